@@ -1,0 +1,7 @@
+"""Focus mode."""
+
+from .base import Mode
+
+
+class FocusMode(Mode):
+    pass

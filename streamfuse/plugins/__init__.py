@@ -1,0 +1,18 @@
+"""Stages before and after fusion."""
+
+from typing import TYPE_CHECKING
+
+from ..table import Table
+
+if TYPE_CHECKING:
+    from .base import Stage
+
+STAGES: "Table[type[Stage]]" = Table(
+    "plug-in",
+    {
+        "denoise": "streamfuse.plugins.denoise:Denoise",
+        "inpaint": "streamfuse.plugins.inpaint:Inpaint",
+        "score": "streamfuse.plugins.score:Score",
+    },
+    group="streamfuse.stages",
+)

@@ -1,0 +1,83 @@
+"""Run the stages of one stream in order, and contain their failures."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+from ..context import Context
+from ..errors import RunError, StreamfuseError, reason
+from ..frame import Frame, check_alike
+from ..settings.fusion import FusionSettings
+from ..settings.model import Parameters
+from . import STAGES
+from .base import Stage
+
+log = logging.getLogger(__name__)
+
+
+def chosen_stages(settings: FusionSettings) -> dict[str, tuple[type[Stage], Parameters]]:
+    """The stages that the settings ask for, in running order, with their checked parameters."""
+    asked: dict[str, dict[str, Any]] = {}
+    if settings.inpaint:
+        number, equals, mask = settings.inpaint.partition("=")
+        for_one_source = equals and number.isdecimal()
+        asked["inpaint"] = {"mask": mask, "source": number} if for_one_source else {"mask": settings.inpaint}
+    if settings.denoise:
+        asked["denoise"] = {}
+    for name, values in settings.plugins.items():
+        asked[name] = asked.get(name, {}) | values
+    kinds = {name: STAGES.load(name) for name in asked}
+    return {name: (kind, kind.Parameters.checked(asked[name], f"{name} parameter")) for name, kind in kinds.items()}
+
+
+class Chain:
+    """A stage that fails ends a recording; on a live stream it is bypassed and shown in the status."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._stages: dict[str, Stage] = {}
+        context.status.pop("bypassed", None)
+        for name, (kind, parameters) in chosen_stages(context.settings).items():
+            try:
+                self._stages[name] = kind(parameters, context)
+            except Exception as error:
+                self._fail(name, error)
+
+    def before(self, frames: Sequence[Frame]) -> Sequence[Frame]:
+        for name, stage in list(self._stages.items()):
+            try:
+                changed = stage.before(frames)
+                if changed is not frames:
+                    frames = [check_alike(new, old) for new, old in zip(changed, frames, strict=True)]
+            except Exception as error:
+                self._fail(name, error)
+        return frames
+
+    def after(self, fused: Frame, frames: Sequence[Frame]) -> Frame:
+        for name, stage in list(self._stages.items()):
+            try:
+                fused = check_alike(stage.after(fused, frames), fused)
+            except Exception as error:
+                self._fail(name, error)
+        return fused
+
+    def close(self) -> None:
+        for name in list(self._stages):
+            self._close(name)
+
+    def _close(self, name: str) -> None:
+        if stage := self._stages.pop(name, None):
+            try:
+                stage.close()
+            except Exception as error:
+                log.warning("The plug-in '%s' failed to close: %s.", name, reason(error))
+
+    def _fail(self, name: str, error: Exception) -> None:
+        if not self._context.live:
+            self.close()
+            if isinstance(error, StreamfuseError):
+                raise error
+            raise RunError(f"The plug-in '{name}' failed: {reason(error)}.") from error
+        log.warning("The plug-in '%s' failed and is bypassed: %s.", name, reason(error))
+        self._context.status.setdefault("bypassed", {})[name] = reason(error)
+        self._close(name)

@@ -1,0 +1,1 @@
+"""Steps that make sources comparable before they are fused."""

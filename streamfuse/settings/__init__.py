@@ -1,0 +1,1 @@
+"""The validated settings that flags, TOML keys and Python arguments share."""

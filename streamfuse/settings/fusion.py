@@ -1,0 +1,53 @@
+"""How frames are fused, wherever they come from and go."""
+
+import os
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from .model import Parameters
+
+PathText = Annotated[
+    str,
+    BeforeValidator(lambda value: os.fspath(value) if isinstance(value, os.PathLike) else value),
+    Field(min_length=1),
+]
+
+
+class FusionSettings(Parameters):
+    """The keyword arguments of `fuse` and `Fuser`, and the like-named flags and TOML keys."""
+
+    mode: Literal["focus", "thermal", "exposure", "medical"] = Field(
+        "focus", description="Chooses the default method, the preparation and the colour rule."
+    )
+    method: str | None = Field(None, description="Replaces the mode's method.")
+    set: dict[str, Any] = Field({}, description="The method's parameters.")
+    align: PathText = Field("auto", description="`auto`, `off`, or a file written by `streamfuse calibrate`.")
+    match_exposure: bool = Field(True, description="In focus mode, match exposure and white balance to the first.")
+    denoise: bool = Field(False, description="Reduce sensor noise.")
+    inpaint: PathText | None = Field(
+        None, description="A mask picture: white is filled in. `N=MASK` for source N alone."
+    )
+    thermal_range: tuple[float, float] | None = Field(
+        None, description="The infrared counts shown as black and white. By default they follow the scene."
+    )
+    black_hot: bool = Field(False, description="The infrared source shows warm things dark.")
+    highlight: bool = Field(False, description="In thermal mode, tint warm targets.")
+    plugins: dict[str, dict[str, Any]] = Field({}, description="Stages by name, each with its parameters.")
+    threads: int | None = Field(None, ge=1, le=256, description="Threads for fusion. By default one a core, up to 4.")
+
+    @field_validator("thermal_range", mode="before")
+    @classmethod
+    def _split_range(cls, value: Any) -> Any:
+        if isinstance(value, str):
+            value = None if value == "auto" else value.replace(":", ",").split(",")
+        if isinstance(value, list | tuple) and len(value) != 2:
+            raise ValueError("it takes two counts, LOW:HIGH, or 'auto'")
+        return value
+
+    @field_validator("thermal_range")
+    @classmethod
+    def _rising_range(cls, value: tuple[float, float] | None) -> tuple[float, float] | None:
+        if value and not 0 <= value[0] < value[1] <= 65535:
+            raise ValueError("its two counts must rise, within 0 to 65535")
+        return value

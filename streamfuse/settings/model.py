@@ -1,0 +1,57 @@
+"""The base of every settings model, and its errors as sentences."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from ..errors import InputError, suggestion
+
+
+class Parameters(BaseModel):
+    """Checked, frozen settings. Declare each as a pydantic field with its default, range and description."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True, hide_input_in_errors=True
+    )
+
+    @classmethod
+    def checked(cls, values: Mapping[str, Any], noun: str = "option") -> Self:
+        """Validate `values`, or raise an `InputError` that names the key. It quotes no text, which may be a secret."""
+        try:
+            return cls.model_validate(dict(values))
+        except ValidationError as error:
+            faults = error.errors()
+            # A misspelt key also makes the right one missing, and is the better clue.
+            fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
+            raise InputError(_sentence(cls, fault, noun)) from None
+
+
+def _sentence(model: type[BaseModel], fault: Mapping[str, Any], noun: str) -> str:
+    path = fault["loc"]
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in path if "[" not in str(part))
+    if fault["type"] == "extra_forbidden":
+        return f"There is no {noun} '{key}': {suggestion(str(path[-1]), _keys(model, path[:-1]))}"
+    if fault["type"] == "missing":
+        return f"The {noun} '{key}' is missing."
+    message = fault["msg"].removeprefix("Value error, ")
+    end = "" if message.endswith((".", "?")) else "."
+    if not key:
+        return message + end
+    if message.startswith("Input should"):
+        return f"The {noun} '{key}' {message.removeprefix('Input ')}{end}"
+    return f"The {noun} '{key}' is wrong: {message[0].lower()}{message[1:]}{end}"
+
+
+def _keys(model: type[BaseModel], path: Sequence[str | int]) -> list[str]:
+    """The keys of the model that `path` leads to."""
+    for part in path:
+        if part in model.model_fields:
+            model = _model_within(model.model_fields[str(part)].annotation) or model
+    return list(model.model_fields)
+
+
+def _model_within(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_within, get_args(annotation))), None)
