@@ -1,0 +1,116 @@
+"""A live pipeline: its sources and outputs, each a text or a table, and how they are kept in step."""
+
+import os
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from ..address import split_options
+from ..limits import MAX_STREAMS
+from ..redact import remember, remember_url, shown
+from .fusion import FusionSettings, PathText
+from .model import Parameters
+
+_DAY = 86_400
+_Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
+
+
+class _Place(Parameters):
+    """What sources and outputs share. The text `URL#key=value#flag` stands for the table."""
+
+    url: PathText = Field(repr=False, description="A URL, a ZeroMQ endpoint, a camera or a path.")
+    user: _Text | None = Field(None, description="The login name, if it is not in the URL.")
+    password: _Text | None = Field(None, repr=False, description="The password, letter for letter.")
+    transport: Literal["tcp", "udp"] = Field("tcp", description="What carries RTSP.")
+    format: str | None = Field(None, description="FFmpeg's name for the container or device, if it cannot be guessed.")
+    timeout: float = Field(5, ge=0.1, le=600, description="Seconds of silence before it is opened afresh.")
+    key: PathText | None = Field(None, description="ZeroMQ: this end's secret key file.")
+    trust: PathText | None = Field(None, description="ZeroMQ: the other end's public key file, or a folder of them.")
+    ffmpeg: dict[str, _Text] = Field({}, repr=False, description="Further options for FFmpeg's container and protocol.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_text(cls, value: Any) -> Any:
+        if isinstance(value, str | os.PathLike):
+            value = {"url": os.fspath(value)}
+        if not isinstance(value, dict) or not isinstance(value.get("url"), str):
+            return value
+        url, options = split_options(value["url"])
+        table: dict[str, Any] = {}
+        for key, text in options.items():
+            if key.startswith("ffmpeg."):
+                table.setdefault("ffmpeg", {})[key.removeprefix("ffmpeg.")] = text
+            else:
+                table[key.replace("-", "_")] = text
+        return table | value | {"url": url}
+
+    @model_validator(mode="after")
+    def _note_secrets(self) -> Self:
+        remember_url(self.url)
+        remember(self.password)
+        for key, value in self.ffmpeg.items():
+            remember_url(f"{key}={value}")
+        return self
+
+    @property
+    def name(self) -> str:
+        """The address without its secrets."""
+        return shown(self.url)
+
+
+class SourceSettings(_Place):
+    """One live source."""
+
+    offset: float = Field(0, ge=-10, le=10, description="Seconds added to its frames' times.")
+    size: str | None = Field(None, pattern=r"^[1-9]\d*x[1-9]\d*$", description="A local camera's WIDTHxHEIGHT.")
+    rate: float | None = Field(None, gt=0, le=1000, description="Frames a second of a local camera or of pictures.")
+    pixel_format: str | None = Field(None, description="A local camera's format, such as `mjpeg` or `gray16le`.")
+    loop: bool = Field(False, description="Play a file again and again.")
+    realtime: bool = Field(False, description="Pace frames by their timestamps, as is always done for files.")
+
+
+class OutputSettings(_Place):
+    """One live output."""
+
+    codec: str | None = Field(None, description="Replaces the pipeline's `codec`.")
+    preset: _Text | None = Field(None, description="Replaces the pipeline's `preset`.")
+    crf: float | None = Field(None, ge=0, le=63, description="Replaces the pipeline's `crf`.")
+    segment: float | None = Field(None, ge=1, le=7 * _DAY, description="Start a new file every so many seconds.")
+    keep_days: float | None = Field(None, gt=0, le=36_500, description="Delete segments older than this.")
+    keep_gigabytes: float | None = Field(None, gt=0, le=1e9, description="Delete the oldest segments past this total.")
+
+    @model_validator(mode="after")
+    def _retention_needs_segments(self) -> Self:
+        if (self.keep_days or self.keep_gigabytes) and not self.segment:
+            raise ValueError("keep_days and keep_gigabytes delete whole segments, so they need 'segment'")
+        return self
+
+
+class LiveSettings(FusionSettings):
+    """The flags of a live `streamfuse fuse`, and the keys of one of the daemon's pipelines."""
+
+    sources: list[SourceSettings] = Field(min_length=1, max_length=MAX_STREAMS, description="The first leads.")
+    output: list[OutputSettings] = Field([], max_length=MAX_STREAMS, description="Where the fused frames go.")
+    offset: dict[int, Annotated[float, Field(ge=-10, le=10)]] = Field(
+        {}, description="Seconds added to the times of source N."
+    )
+    tolerance: float = Field(0.05, ge=0, le=5, description="Seconds that a frame waits for a late partner.")
+    codec: str | None = Field(None, description="The encoder. By default H.264.")
+    preset: _Text | None = Field(None, description="The encoder's speed preset.")
+    crf: float | None = Field(None, ge=0, le=63, description="The encoder's quality: lower is better.")
+    duration: float | None = Field(None, gt=0, description="Stop after this many seconds of output.")
+    overwrite: bool = Field(False, description="Replace an output that exists.")
+
+    @field_validator("sources", "output", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str | dict | os.PathLike) else value
+
+    @model_validator(mode="after")
+    def _offsets_name_sources(self) -> Self:
+        for number in self.offset:
+            if not 1 <= number <= len(self.sources):
+                raise ValueError(
+                    f"There is an offset for source {number}, but the sources are 1 to {len(self.sources)}"
+                )
+        return self

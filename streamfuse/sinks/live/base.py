@@ -1,0 +1,41 @@
+"""What takes the fused frames of a live pipeline."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+from ...frame import Frame
+from ...settings.live import OutputSettings
+
+
+class Sink(ABC):
+    """Runs on a thread of its own, which may block: frames that it is too slow for are dropped and counted.
+
+    Frame times are on the monotonic clock and always rise. Size and colour change at most once, when the first
+    source appears late. If `write` raises, `close` is called, and after a pause `write` is called again.
+    """
+
+    backlog: ClassVar[int] = 1
+    """How many frames may wait. Past that it skips to the newest."""
+
+    @abstractmethod
+    def write(self, frame: Frame) -> None:
+        """Take the next frame, opening whatever is not open."""
+
+    def close(self) -> None:  # noqa: B027
+        """Finish and release whatever is open."""
+
+    def status(self) -> dict[str, Any]:
+        """JSON values to add to this sink's status. Called from other threads."""
+        return {}
+
+
+class Output(Sink):
+    """A sink that the settings name. Making one checks its settings, and touches nothing."""
+
+    def __init__(self, settings: OutputSettings) -> None:
+        self.settings = settings
+        self.rate = 30.0
+        """The frames a second to expect, kept up to date by the pipeline."""
+
+    def claim(self, *, overwrite: bool, resume: bool) -> None:
+        """Before any camera opens: raise an `InputError` if the place is taken or cannot be written."""

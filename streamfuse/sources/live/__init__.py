@@ -1,0 +1,36 @@
+"""Sources that cannot wait: cameras, network streams, ZeroMQ, and files played in real time."""
+
+import re
+from typing import TYPE_CHECKING
+
+from ...address import is_zeromq, scheme, split_options
+from ...table import Table
+
+if TYPE_CHECKING:
+    from .base import Source
+
+SOURCES: "Table[type[Source]]" = Table(
+    "kind of source",
+    {
+        "stream": "streamfuse.sources.live.stream:Stream",
+        "camera": "streamfuse.sources.live.camera:Camera",
+        "file": "streamfuse.sources.live.played:PlayedFile",
+        "zeromq": "streamfuse.sources.live.zeromq:Subscriber",
+    },
+)
+_CAMERA = re.compile(r"camera:|lavfi:|/dev/video\d|/dev/v4l/")
+
+
+def kind_of(address: str) -> str:
+    """The name in `SOURCES` of what reads this address."""
+    if _CAMERA.match(address):
+        return "camera"
+    if is_zeromq(address):
+        return "zeromq"
+    return "file" if scheme(address) in ("", "file") else "stream"
+
+
+def is_live(text: str) -> bool:
+    """Whether this source makes a run live: a URL, a camera, or a file with options such as `#loop`."""
+    address, options = split_options(text)
+    return bool(options) or kind_of(address) != "file"
