@@ -1,32 +1,39 @@
-"""Visible plus infrared."""
+"""Visible plus infrared in real time: detail from both, warm targets kept warm, steady in time."""
 
-from collections.abc import Sequence
+from pydantic import Field
 
-import cv2
-import numpy as np
+from streamfuse_kernels import pyramid_pair as rules
+from streamfuse_kernels import pyramid_scene
 
-from ..frame import Frame
-from .base import Method
+from ..settings import model
+from .paired import Pair, PairedMethod
+
+_LEAST_CONTRAST = 40.0  # grey levels over the median: in a scene with less, nothing counts as fully warm
+_FAVOUR = 1.5  # a warm place's infrared detail counts this much more, so a dark coat does not hollow out its wearer
+_OVERSHOOT = 24.0
+_FOLLOW = 0.1  # of the way to the scene's idea of warm, each frame
 
 
-class Thermal(Method):
+class Thermal(PairedMethod):
     use = "Visible plus infrared: detail from both, warm targets kept warm."
-    live = True
+    source = "After Burt and Adelson's Laplacian pyramid, 1983."
 
-    def fuse(self, frames: Sequence[Frame]) -> Frame:
-        planes = []
-        for first, *others in zip(*(frame.planes for frame in frames), strict=True):
-            fused = first.astype(np.float32)
-            for other in others:
-                fused = _blend(fused, other.astype(np.float32), 6)
-            planes.append(np.clip(np.rint(fused), 0, frames[0].colour.peak).astype(first.dtype))
-        return frames[0].with_planes(planes)
+    class Parameters(model.Parameters):
+        warmth: float = Field(1.0, ge=0, le=2, description="How strongly warm targets are brought out.")
+        balance: float = Field(0.5, ge=0, le=1, description="The infrared share of the overall brightness.")
+        steadiness: int = Field(
+            3, ge=0, le=16, description="The most grey levels by which a pixel is held against flicker."
+        )
 
-
-def _blend(first: np.ndarray, second: np.ndarray, levels: int) -> np.ndarray:
-    if levels == 0:
-        return (first + second) / 2
-    small, size = [cv2.pyrDown(first), cv2.pyrDown(second)], first.shape[::-1]
-    a, b = first - cv2.pyrUp(small[0], dstsize=size), second - cv2.pyrUp(small[1], dstsize=size)
-    wa, wb = (cv2.blur(band * band, (5, 5)) + 0.01 for band in (a, b))
-    return cv2.pyrUp(_blend(small[0], small[1], levels - 1), dstsize=size) + (wa * a + wb * b) / (wa + wb)
+    def set_rule(self, pair: Pair) -> None:
+        rule, warmth = pair.rule, self.parameters.warmth
+        usual, hot = pyramid_scene.two_quantiles(pair.second, 0.5, 0.99)
+        ramp = max(hot - usual, _LEAST_CONTRAST) / 2
+        cool = usual + ramp
+        if pair.age:
+            cool += (1 - _FOLLOW) * (float(rule[rules.COOL]) - cool)
+            ramp += (1 - _FOLLOW) * (1 / float(rule[rules.SLOPE]) - ramp)
+        else:
+            rule[rules.FAVOUR], rule[rules.OVERSHOOT] = _FAVOUR * warmth, _OVERSHOOT * warmth
+            rule[rules.STRENGTH], rule[rules.BASE] = min(warmth, 1), self.parameters.balance
+        rule[rules.COOL], rule[rules.SLOPE] = cool, 1 / ramp

@@ -12,6 +12,7 @@ from ..context import Context
 from ..convert import convert, from_array, resize
 from ..frame import Frame
 from ..prepare.infrared import Infrared, quantiles
+from ..recolour import in_first_colours
 from .base import Fuse, Mode
 
 _log = logging.getLogger(__name__)
@@ -33,18 +34,7 @@ class ThermalMode(Mode):
         return [frames[0], *(source.picture(frames[index], grey) for index, source in self._infrared.items())]
 
     def fuse(self, fuse: Fuse, frames: Sequence[Frame]) -> Frame:
-        visible, others = frames[0], frames[1:]
-        if visible.colour.model == "grey":
-            fused = fuse(frames)
-        elif visible.colour.model == "yuv":
-            bright = fuse([visible.with_planes(visible.planes[:1], visible.colour.grey()), *others]).planes[0]
-            fused = visible.with_planes([bright, *visible.planes[1:]])
-        else:
-            grey = convert(visible, visible.colour.grey())
-            bright = fuse([grey, *others]).planes[0]
-            fused = visible.with_planes(self.context.pool.take(bright.shape, bright.dtype) for _ in range(3))
-            for plane, out in zip(visible.planes, fused.planes, strict=True):
-                self.context.workers.run(colouring.relight, len(out), plane, grey.planes[0], bright, out)
+        fused = in_first_colours(fuse, frames, self.context)
         return self._highlight.apply(fused, frames) if self._highlight else fused
 
 

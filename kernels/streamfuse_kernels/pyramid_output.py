@@ -1,0 +1,48 @@
+"""The last pass of a fusion of two planes, on one row of 8 or 16 bit pixels."""
+
+import numpy as np
+
+from .jit import kernel
+from .pyramid_foot import FRACTION_BITS, between, distance, weighted
+
+# The numbers of `limits`, in the type of the pixels.
+BLACK, WHITE, HOLD, DRIFT = range(4)
+
+
+@kernel
+def blend_row(
+    first: np.ndarray,
+    second: np.ndarray,
+    upper: np.ndarray,
+    lower: np.ndarray,
+    way: np.int16,
+    limits: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """out = first + weight * (second - first) + rest, where both lie `way` from the rows `upper` to `lower`."""
+    whole = upper.dtype.type
+    upper_weight, upper_rest, lower_weight, lower_rest = upper[0], upper[1], lower[0], lower[1]
+    black, white = whole(limits[BLACK]), whole(limits[WHITE])
+    for at in range(out.size):
+        own = whole(first[at])
+        detail = weighted(upper, whole(second[at]) - own, between(upper_weight, lower_weight, at, way))
+        change = whole(detail + between(upper_rest, lower_rest, at, way) + (1 << FRACTION_BITS - 1))
+        out[at] = min(max(whole(own + (change >> FRACTION_BITS)), min(black, own)), max(white, own))
+
+
+@kernel
+def steady_row(first: np.ndarray, second: np.ndarray, past: np.ndarray, limits: np.ndarray, out: np.ndarray) -> None:
+    """Hold back the change of `out` that neither source shows, and note all three rows in the (3, columns) `past`.
+
+    A pixel may always move by DRIFT, and is never held further than HOLD from its true value, which rules out trails.
+    """
+    pixel = out.dtype.type
+    old_first, old_second, old = past[0], past[1], past[2]
+    hold, drift = limits[HOLD], limits[DRIFT]
+    for at in range(out.size):
+        a, b, wanted, shown = first[at], second[at], out[at], old[at]
+        allowed = max(distance(out, a, old_first[at]), distance(out, b, old_second[at]), drift)
+        change = distance(out, wanted, shown)
+        held = min(pixel(max(change, allowed) - allowed), hold)
+        value = pixel(wanted - held) if wanted > shown else pixel(wanted + held)
+        old_first[at], old_second[at], old[at], out[at] = a, b, value, value
