@@ -1,0 +1,1 @@
+"""The demo: footage drawn by code, and its run through the pipeline."""

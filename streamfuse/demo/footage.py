@@ -1,0 +1,61 @@
+"""Film the demo's scenes: two short videos for each mode, which loop without a jump."""
+
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+
+from .canvas import COLUMNS, ROWS
+from .garden import Garden
+from .night import Night
+
+RATE = 30
+FRAMES = 150
+SCENES: dict[str, type[Garden | Night]] = {"focus": Garden, "thermal": Night}
+_NAMES = {"focus": ("near.mp4", "far.mp4"), "thermal": ("visible.mp4", "infrared.mp4")}
+_NOISE_MARGIN = 128
+
+
+def write_footage(folder: Path | str) -> dict[str, list[Path]]:
+    """Write the videos into `folder`, replacing earlier ones, and give each mode's two sources."""
+    Path(folder).mkdir(parents=True, exist_ok=True)
+    footage = {mode: [Path(folder, name) for name in names] for mode, names in _NAMES.items()}
+    for mode, paths in footage.items():
+        _film(SCENES[mode](), paths)
+    return footage
+
+
+def _film(scene: Garden | Night, paths: list[Path]) -> None:
+    random = np.random.default_rng(0)
+    with _Camera(paths[0], scene.noise[0], random) as first, _Camera(paths[1], scene.noise[1], random) as second:
+        for index in range(FRAMES):
+            for camera, view in zip((first, second), scene.views(index / FRAMES), strict=True):
+                camera.record(view)
+
+
+class _Camera:
+    """Adds sensor noise to pictures and encodes them."""
+
+    def __init__(self, path: Path, noise: float, random: np.random.Generator) -> None:
+        self._random = random
+        # Each frame takes another window on one sheet of noise, which costs far less than new noise.
+        self._noise = np.rint(random.normal(0, noise, (ROWS + _NOISE_MARGIN, COLUMNS + _NOISE_MARGIN))).astype(np.int8)
+        self._file = av.open(f"file:{path}", "w")
+        self._stream = self._file.add_stream("libx264", RATE, options={"preset": "ultrafast", "crf": "19"})
+        self._stream.height, self._stream.width, self._stream.pix_fmt = ROWS, COLUMNS, "yuv420p"
+        self._stream.codec_context.colorspace = 6  # BT.601, which is what OpenCV converts to
+
+    def record(self, view: np.ndarray) -> None:
+        rgb = view if view.ndim == 3 else cv2.cvtColor(view, cv2.COLOR_GRAY2RGB)
+        planes = cv2.cvtColor(rgb, cv2.COLOR_RGB2YUV_I420)
+        top, left = self._random.integers(_NOISE_MARGIN, size=2)
+        planes[:ROWS] = cv2.add(planes[:ROWS], self._noise[top : top + ROWS, left : left + COLUMNS], dtype=cv2.CV_8U)
+        self._file.mux(self._stream.encode(av.VideoFrame.from_ndarray(planes, "yuv420p")))
+
+    def __enter__(self) -> "_Camera":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        with self._file:
+            self._file.mux(self._stream.encode())
