@@ -1,6 +1,6 @@
 """Float32 image pyramids, row by row. Edges repeat, and a sample lies at the centre of the four that it covers.
 
-A pyramid's planes live in one (planes, samples) array, level after level, as its `layout` says.
+A pyramid may live in one flat array, level after level, as its `layout` says.
 A `line` is float32 scratch at least three longer than the rows at hand.
 """
 
@@ -8,13 +8,11 @@ import numpy as np
 
 from .jit import inline, kernel
 
-_TOP_SIDE = 8
 
-
-def layout_of(rows: int, columns: int, fewest: int) -> np.ndarray:
-    """Rows, columns, first sample and end of each level, halving until a side is a few samples."""
+def layout_of(rows: int, columns: int, top_side: int, fewest: int) -> np.ndarray:
+    """Rows, columns, first sample and end of each level, halving until a side is at most `top_side`."""
     levels: list[tuple[int, int, int, int]] = [(rows, columns, 0, rows * columns)]
-    while len(levels) < fewest or min(rows, columns) > _TOP_SIDE:
+    while len(levels) < fewest or min(rows, columns) > top_side:
         rows, columns, end = (rows + 1) // 2, (columns + 1) // 2, levels[-1][3]
         levels.append((rows, columns, end, end + rows * columns))
     return np.array(levels, np.int64)

@@ -33,9 +33,9 @@ def distance(row: np.ndarray, a: int, b: int) -> int:
 
 
 @kernel
-def shrink(plane: np.ndarray, cells: np.ndarray, line: np.ndarray, start: int, stop: int) -> None:
-    """Rows `start` to `stop` of `cells`: `plane` through the filter 1 3 5 7 7 5 3 1."""
-    whole, columns = line.dtype.type, plane.shape[1]
+def shrink(plane: np.ndarray, cells: np.ndarray, line: np.ndarray, halves: np.ndarray, start: int, stop: int) -> None:
+    """Rows `start` to `stop` of `cells`: `plane` through the filter 1 3 5 7 7 5 3 1. `halves` is two float32 lines."""
+    whole, columns, rising, falling = line.dtype.type, plane.shape[1], halves[0], halves[1]
     scale = np.float32(1 / 1024) / steps_per_level(plane)
     for row in range(start, stop):
         top = CELL * row
@@ -48,11 +48,13 @@ def shrink(plane: np.ndarray, cells: np.ndarray, line: np.ndarray, start: int, s
         for at in range(columns + 2, columns + 7):
             line[at] = line[columns + 1]
         out = cells[row]
-        for column in range(out.size):
+        # The filter's two halves apart: loads of four vectorise, overlapping loads of eight do not.
+        for column in range(out.size + 1):
             at = CELL * column
-            outer = whole(line[at] + line[at + 7]) + 3 * whole(line[at + 1] + line[at + 6])
-            inner = 5 * whole(line[at + 2] + line[at + 5]) + 7 * whole(line[at + 3] + line[at + 4])
-            out[column] = np.float32(np.int32(outer + inner)) * scale
+            p, q, r, s = np.int32(line[at]), np.int32(line[at + 1]), np.int32(line[at + 2]), np.int32(line[at + 3])
+            rising[column], falling[column] = np.int32(p + 3 * q + 5 * r + 7 * s), np.int32(7 * p + 5 * q + 3 * r + s)
+        for column in range(out.size):
+            out[column] = (rising[column] + falling[column + 1]) * scale
 
 
 @inline
@@ -123,3 +125,11 @@ def weighted(line: np.ndarray, difference: int, weight: int) -> int:
     """A difference of two pixels times a weight, with `FRACTION_BITS`, in the type of `line`."""
     whole = line.dtype.type
     return whole((whole(difference * 128) * weight) >> 16)
+
+
+@inline
+def changed(line: np.ndarray, pixel: int, change: int, black: int, white: int) -> int:
+    """A pixel plus a change with `FRACTION_BITS`, rounded, and no further past black or white than it was."""
+    whole = line.dtype.type
+    value = whole(whole(pixel) + (whole(change + (1 << FRACTION_BITS - 1)) >> FRACTION_BITS))
+    return min(max(value, min(whole(black), whole(pixel))), max(whole(white), whole(pixel)))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .jit import kernel
-from .pyramid_foot import FRACTION_BITS, between, distance, weighted
+from .pyramid_foot import between, changed, distance, weighted
 
 # The numbers of `limits`, in the type of the pixels.
 BLACK, WHITE, HOLD, DRIFT = range(4)
@@ -22,12 +22,11 @@ def blend_row(
     """out = first + weight * (second - first) + rest, where both lie `way` from the rows `upper` to `lower`."""
     whole = upper.dtype.type
     upper_weight, upper_rest, lower_weight, lower_rest = upper[0], upper[1], lower[0], lower[1]
-    black, white = whole(limits[BLACK]), whole(limits[WHITE])
+    black, white = limits[BLACK], limits[WHITE]
     for at in range(out.size):
         own = whole(first[at])
         detail = weighted(upper, whole(second[at]) - own, between(upper_weight, lower_weight, at, way))
-        change = whole(detail + between(upper_rest, lower_rest, at, way) + (1 << FRACTION_BITS - 1))
-        out[at] = min(max(whole(own + (change >> FRACTION_BITS)), min(black, own)), max(white, own))
+        out[at] = changed(upper, own, detail + between(upper_rest, lower_rest, at, way), black, white)
 
 
 @kernel

@@ -21,6 +21,8 @@ BANDED_LEVELS = 2
 """Levels below this one are worked on in bands; the rest are a 256th of the pixels."""
 
 # The numbers of a float32 `rule`. Warmth rises from 0 at the second's level COOL, by SLOPE a level, up to 1.
+# Where it is 1, the second's detail counts FAVOUR more, and STRENGTH of the way to its level plus OVERSHOOT is made up,
+# short of WHITE. The top level is BASE * D + BRIGHTER * |D|: with a half each, the brighter plane sets level and lift.
 COOL, SLOPE, FAVOUR, STRENGTH, OVERSHOOT, BASE, BRIGHTER, WHITE = range(8)
 RULE_SIZE = 8
 
@@ -44,17 +46,17 @@ def analyse(
     stop: int,
 ) -> None:
     """Reduce both planes up to rows `start` to `stop` of level `BANDED_LEVELS`, and measure their finest detail."""
-    line, pixels = np.empty(layout[0, 1] + 3, np.float32), np.empty(first.shape[1] + 8, like.dtype)
+    lines, pixels = np.empty((2, layout[0, 1] + 3), np.float32), np.empty(first.shape[1] + 8, like.dtype)
     middle = widened(2 * start, 2 * stop, layout[1, 0])
     low, high = widened(2 * middle[0], 2 * middle[1], layout[0, 0])
     for index, plane in enumerate((first, second)):
         cells, slopes = plane_of(store[FIRST + index], layout, 0), plane_of(store[FIRST_ACTIVITY + index], layout, 0)
         for row in range(low, high):  # together, while the pixels are in the cache
-            foot.shrink(plane, cells, pixels, row, row + 1)
+            foot.shrink(plane, cells, pixels, lines, row, row + 1)
             foot.cell_activity(plane, slopes, pixels, row, row + 1)
         halved = plane_of(store[FIRST + index], layout, 1)
-        reduce(cells, halved, line, middle[0], middle[1])
-        reduce(halved, plane_of(store[FIRST + index], layout, 2), line, start, stop)
+        reduce(cells, halved, lines[0], middle[0], middle[1])
+        reduce(halved, plane_of(store[FIRST + index], layout, 2), lines[0], start, stop)
 
 
 @kernel
@@ -110,12 +112,14 @@ def _lift(store: np.ndarray, layout: np.ndarray, rule: np.ndarray, start: int, s
     firsts, seconds = plane_of(store[FIRST], layout, 0), plane_of(store[SECOND], layout, 0)
     results, lifts = plane_of(store[FUSED], layout, 0), plane_of(store[LIFT], layout, 0)
     cool, slope, strength, overshoot, white = rule[COOL], rule[SLOPE], rule[STRENGTH], rule[OVERSHOOT], rule[WHITE]
+    brighter = rule[BRIGHTER]
     for row in range(start, stop):
         first, second, fused, lift = firsts[row], seconds[row], results[row], lifts[row]
         for column in range(lift.size):
             difference = second[column] - first[column]
             # A little past it, as the surround is brighter than in the second; not at all where the two agree.
             goal = difference + min(overshoot, np.float32(0.5) * min(abs(difference), white - second[column]))
+            goal += brighter * (abs(difference) - difference)
             lift[column] = strength * _warmth(second[column], cool, slope) * max(goal - fused[column], np.float32(0))
 
 

@@ -9,7 +9,7 @@ _SAMPLES = 4096
 
 @kernel
 def largest_change(store: np.ndarray, start: int, earlier: np.ndarray) -> float:
-    """The most that a plane's samples from `start` on differ, on average, from its row of `earlier`, which gets them."""
+    """The largest mean difference of a plane's samples from `start` on to its row of `earlier`, which gets them."""
     largest = 0.0
     for plane in range(len(earlier)):
         new, old, total = store[plane][start:], earlier[plane], np.float32(0)

@@ -2,9 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from streamfuse_kernels import pyramid, pyramid_foot, pyramid_output, pyramid_pair, pyramid_scene
 
@@ -13,6 +14,9 @@ from ..frame import Frame
 from ..recolour import in_first_colours
 from .base import Method
 
+Steadiness = Annotated[int, Field(ge=0, le=16, description="The most grey levels by which flicker is held back.")]
+
+_TOP_SIDE = 8
 _CUT = 20.0  # mean change of a source, in grey levels, from which it shows another scene
 _DRIFT_PERIOD = 12  # frames between the steps of one grey level by which a held pixel comes home
 
@@ -24,11 +28,10 @@ class Pair:
         self._context = context
         (rows, columns), colour = like.shape, like.colour
         cell, banded = pyramid_foot.CELL, pyramid_pair.BANDED_LEVELS
-        self._layout = pyramid.layout_of(-(-rows // cell), -(-columns // cell), banded + 1)
+        self._layout = pyramid.layout_of(-(-rows // cell), -(-columns // cell), _TOP_SIDE, banded + 1)
         self._cell_rows, self._banded_rows = int(self._layout[0, 0]), int(self._layout[banded, 0])
         self._store = np.zeros((pyramid_pair.PLANES, self._layout[-1, 3]), np.float32)
-        self._summary = self._store[:2, self._layout[banded, 2] : self._layout[banded, 3]]
-        self._earlier_summary = np.zeros(self._summary.shape, np.float32)
+        self._earlier = np.zeros((2, self._layout[banded, :2].prod()), np.float32)
         self._like = pyramid_foot.working_type(like.planes[0].dtype)
         self._past = np.zeros((rows, 3, columns), colour.dtype)
         self._limits = np.array([*colour.levels, 0, 0], colour.dtype)
@@ -47,7 +50,7 @@ class Pair:
         run = self._context.workers.run
         run(pyramid_pair.analyse, self._banded_rows, first, second, self._store, self._layout, self._like)
         start = self._layout[pyramid_pair.BANDED_LEVELS, 2]
-        self.age = 0 if pyramid_scene.largest_change(self._store, start, self._earlier_summary) > _CUT else self.age + 1
+        self.age = 0 if pyramid_scene.largest_change(self._store, start, self._earlier) > _CUT else self.age + 1
 
     def compose(self, first: np.ndarray, second: np.ndarray, hold: int) -> np.ndarray:
         """The fusion of the planes just analysed, held for steadiness by at most `hold` grey levels."""

@@ -6,7 +6,7 @@ from streamfuse_kernels import pyramid_pair as rules
 from streamfuse_kernels import pyramid_scene
 
 from ..settings import model
-from .paired import Pair, PairedMethod
+from .paired import Pair, PairedMethod, Steadiness
 
 _LEAST_CONTRAST = 40.0  # grey levels over the median: in a scene with less, nothing counts as fully warm
 _FAVOUR = 1.5  # a warm place's infrared detail counts this much more, so a dark coat does not hollow out its wearer
@@ -21,9 +21,7 @@ class Thermal(PairedMethod):
     class Parameters(model.Parameters):
         warmth: float = Field(1.0, ge=0, le=2, description="How strongly warm targets are brought out.")
         balance: float = Field(0.5, ge=0, le=1, description="The infrared share of the overall brightness.")
-        steadiness: int = Field(
-            3, ge=0, le=16, description="The most grey levels by which a pixel is held against flicker."
-        )
+        steadiness: Steadiness = 3
 
     def set_rule(self, pair: Pair) -> None:
         rule, warmth = pair.rule, self.parameters.warmth

@@ -1,0 +1,45 @@
+"""Medical mode: anatomy, such as MRI, with function, such as PET, in any order."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import reduce
+
+from streamfuse_kernels import colouring
+
+from ..convert import convert, luma
+from ..frame import Frame
+from ..recolour import greys
+from .base import Fuse, Mode
+
+
+class MedicalMode(Mode):
+    """The method fuses brightness alone, and each pixel takes the colour of its most colourful source.
+
+    So nothing has to guess which picture is the functional one, and grey stored as colour adds none.
+    """
+
+    def conform(self, frames: Sequence[Frame]) -> Sequence[Frame]:
+        coloured = next((frame for frame in frames if frame.colour.model != "grey"), frames[0])
+        colour = replace(coloured.colour, bits=frames[0].colour.bits)
+        return [convert(frame, colour) for frame in frames]
+
+    def fuse(self, fuse: Fuse, frames: Sequence[Frame]) -> Frame:
+        fused = fuse(greys(frames))
+        if frames[0].colour.model == "grey":
+            return fused
+        bright, coloured = fused.planes[0], reduce(self._more_colourful, frames)
+        if coloured.colour.model == "yuv":
+            return coloured.with_planes([bright, *coloured.planes[1:]])
+        out = tuple(self.context.pool.take(bright.shape, bright.dtype) for _ in range(3))
+        self.context.workers.run(colouring.relight_in_gamut, len(bright), coloured.planes, luma(coloured), bright, out)
+        return coloured.with_planes(out)
+
+    def _more_colourful(self, first: Frame, second: Frame) -> Frame:
+        run, take = self.context.workers.run, self.context.pool.take
+        if first.colour.model == "rgb":
+            out = tuple(take(plane.shape, plane.dtype) for plane in first.planes)
+            run(colouring.stronger_colour, len(out[0]), first.planes, second.planes, out)
+            return first.with_planes(out)
+        out = tuple(take(plane.shape, plane.dtype) for plane in first.planes[1:])
+        run(colouring.stronger_chroma, len(out[0]), first.planes[1:], second.planes[1:], first.colour.neutral, out)
+        return first.with_planes([first.planes[0], *out])
