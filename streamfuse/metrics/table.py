@@ -1,0 +1,117 @@
+"""Every metric by name: what it needs, what it means and how it is measured."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Literal
+
+from ..errors import InputError, suggestion
+from . import contrast, edges, fidelity, information, structure, video
+from .sample import Sample
+
+
+@dataclass(frozen=True)
+class Metric:
+    meaning: str
+    measure: Callable[..., float]
+    """Takes the sample, and the one before it if `needs_video`."""
+    best: Literal["higher", "lower", "near 0"] = "higher"
+    smallest_side: int = 1
+    needs_reference: bool = False
+    needs_video: bool = False
+
+    def lacks(self, shape: tuple[int, ...], *, reference: bool, still: bool) -> str | None:
+        """What is missing to measure such input, if anything."""
+        if self.needs_reference and not reference:
+            return "a reference"
+        if self.needs_video and still:
+            return "video"
+        return f"at least {self.smallest_side} pixels a side" if min(shape) < self.smallest_side else None
+
+    def merit(self, value: float) -> float:
+        """A number that is larger for the better value."""
+        return {"higher": value, "lower": -value, "near 0": -abs(value)}[self.best]
+
+
+def _flicker(now: Sample, before: Sample) -> float:
+    return video.flicker((now.fused, before.fused), (now.reference, before.reference))
+
+
+def _invented_change(now: Sample, before: Sample) -> float:
+    return video.invented_change((now.fused, before.fused), zip(now.sources, before.sources, strict=False))
+
+
+METRICS = {
+    "qabf": Metric("Edges kept from the sources", lambda now: edges.qabf(now.fused, now.sources)),
+    "qy": Metric(
+        "Structure kept from the sources",
+        lambda now: structure.qy(now.fused, now.sources),
+        smallest_side=structure.QY_WINDOW,
+    ),
+    "qmi": Metric("Normalised mutual information", lambda now: information.qmi(now.fused, now.sources)),
+    "mi": Metric("Bits shared with the sources", lambda now: information.mutual_information(now.fused, now.sources)),
+    "qnice": Metric("Nonlinear correlation with the sources", lambda now: information.qnice(now.fused, now.sources)),
+    "qcb": Metric("Contrast kept, as the eye sees it", lambda now: contrast.qcb(now.fused, now.sources)),
+    "qsf": Metric("Detail lost (-) or invented (+)", lambda now: edges.qsf(now.fused, now.sources), "near 0", 2),
+    "q": Metric("Piella's local likeness", lambda now: now.piella[0], smallest_side=structure.PIELLA_WINDOW),
+    "qw": Metric("Piella's, weighted by detail", lambda now: now.piella[1], smallest_side=structure.PIELLA_WINDOW),
+    "qe": Metric(
+        "Piella's, with the edges too",
+        lambda now: structure.piella_edges(now.fused, now.sources, now.piella[1]),
+        smallest_side=structure.PIELLA_WINDOW,
+    ),
+    "entropy": Metric("Bits a pixel", lambda now: information.entropy(now.fused)),
+    "average_gradient": Metric("Mean local slope", lambda now: edges.average_gradient(now.fused), smallest_side=2),
+    "spatial_frequency": Metric("Overall activity", lambda now: edges.spatial_frequency(now.fused), smallest_side=2),
+    "target_contrast": Metric(
+        "Warm targets kept, if source 2 is infrared", lambda now: video.target_contrast(now.fused, now.sources[1])
+    ),
+    "invented_change": Metric("Change that no source shows", _invented_change, "lower", needs_video=True),
+    "flicker": Metric("Change of the error in time", _flicker, "lower", needs_reference=True, needs_video=True),
+    "rmse": Metric("Error in grey levels", lambda now: fidelity.rmse(*now.channels), "lower", needs_reference=True),
+    "psnr": Metric("Peak signal to noise, dB", lambda now: fidelity.psnr(*now.channels), needs_reference=True),
+    "ncc": Metric(
+        "Correlation with the reference", lambda now: fidelity.ncc(now.fused, now.reference), needs_reference=True
+    ),
+    "ssim": Metric(
+        "Structural similarity",
+        lambda now: fidelity.ssim(now.fused, now.reference),
+        smallest_side=fidelity.SSIM_WINDOW,
+        needs_reference=True,
+    ),
+    "ms_ssim": Metric(
+        "Structural similarity at five scales",
+        lambda now: fidelity.ms_ssim(now.fused, now.reference),
+        smallest_side=fidelity.MS_SSIM_SIDE,
+        needs_reference=True,
+    ),
+    "reference_mi": Metric(
+        "Bits shared with the reference",
+        lambda now: information.mutual_information(now.fused, [now.reference]),
+        needs_reference=True,
+    ),
+    "vif": Metric(
+        "Visual information fidelity",
+        lambda now: fidelity.vif(now.fused, now.reference),
+        smallest_side=fidelity.VIF_SIDE,
+        needs_reference=True,
+    ),
+}
+
+
+def metric_names(asked: Iterable[str]) -> list[str]:
+    """The table's name for each, once. Case, hyphens and commas between names are all taken."""
+    names = [name.strip().lower().replace("-", "_") for group in asked for name in group.split(",")]
+    for name in names:
+        if name not in METRICS:
+            raise InputError(f"There is no metric '{name}': {suggestion(name, METRICS)}")
+    return list(dict.fromkeys(names))
+
+
+def measure(names: Iterable[str], now: Sample, before: Sample | None = None) -> dict[str, float]:
+    """The value of each named metric that these samples allow."""
+    values = {}
+    for name in names:
+        metric = METRICS[name]
+        if not metric.lacks(now.fused.shape, reference=now.has_reference, still=before is None):
+            values[name] = metric.measure(now, before) if metric.needs_video else metric.measure(now)
+    return values
