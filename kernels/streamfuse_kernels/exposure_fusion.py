@@ -116,7 +116,8 @@ def finish(
 ) -> None:
     """out = first + total + up(rest), from `low` to `high` unless the first is past them. Clears `total`."""
     line, ring = np.empty(rest.shape[1] + 3, np.float32), np.empty((2, foot.CELL * rest.shape[1]), total.dtype)
-    whole, scale = total.dtype.type, foot.steps_per_level(out) * np.float32(1 << foot.FRACTION_BITS)
+    black, white = out.dtype.type(low), out.dtype.type(high)
+    scale = foot.steps_per_level(out) * np.float32(1 << foot.FRACTION_BITS)
     for below in range(start - 1, stop + 1):
         upper, lower = ring[(below + 1) & 1], ring[below & 1]
         foot.stretch_row(row_of(rest, below), scale, line, lower)
@@ -124,4 +125,5 @@ def finish(
             own, sums, target, way = first[row], total[row], out[row], foot.way_down(row)
             for at in range(sums.size):
                 change = sums[at] + foot.between(upper, lower, at, way)
-                target[at], sums[at] = foot.changed(sums, own[at], change, low, high), 0
+                target[at] = foot.changed(sums, own[at], change, min(black, own[at]), max(white, own[at]))
+                sums[at] = 0

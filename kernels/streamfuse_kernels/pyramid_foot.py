@@ -128,8 +128,8 @@ def weighted(line: np.ndarray, difference: int, weight: int) -> int:
 
 
 @inline
-def changed(line: np.ndarray, pixel: int, change: int, black: int, white: int) -> int:
-    """A pixel plus a change with `FRACTION_BITS`, rounded, and no further past black or white than it was."""
+def changed(line: np.ndarray, pixel: int, change: int, low: int, high: int) -> int:
+    """A pixel plus a change with `FRACTION_BITS`, rounded and clipped, in the type of `line`."""
     whole = line.dtype.type
     value = whole(whole(pixel) + (whole(change + (1 << FRACTION_BITS - 1)) >> FRACTION_BITS))
-    return min(max(value, min(whole(black), whole(pixel))), max(whole(white), whole(pixel)))
+    return min(max(value, whole(low)), whole(high))

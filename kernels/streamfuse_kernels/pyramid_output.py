@@ -19,14 +19,19 @@ def blend_row(
     limits: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """out = first + weight * (second - first) + rest, where both lie `way` from the rows `upper` to `lower`."""
-    whole = upper.dtype.type
+    """out = first + weight * (second - first) + rest, where both lie `way` from the rows `upper` to `lower`.
+
+    A pixel goes at most half way from the sources to black or to white, so shadows and hot faces keep their detail.
+    """
+    whole, pixel = upper.dtype.type, out.dtype.type
     upper_weight, upper_rest, lower_weight, lower_rest = upper[0], upper[1], lower[0], lower[1]
     black, white = limits[BLACK], limits[WHITE]
     for at in range(out.size):
-        own = whole(first[at])
-        detail = weighted(upper, whole(second[at]) - own, between(upper_weight, lower_weight, at, way))
-        out[at] = changed(upper, own, detail + between(upper_rest, lower_rest, at, way), black, white)
+        a, b = first[at], second[at]
+        detail = weighted(upper, whole(b) - whole(a), between(upper_weight, lower_weight, at, way))
+        darker, brighter = min(a, b), max(a, b)
+        low, high = min(pixel((darker + black + 1) >> 1), a), max(pixel((brighter + white + 1) >> 1), a)
+        out[at] = changed(upper, a, detail + between(upper_rest, lower_rest, at, way), low, high)
 
 
 @kernel

@@ -21,14 +21,18 @@ def largest_change(store: np.ndarray, start: int, earlier: np.ndarray) -> float:
 
 
 @kernel
-def two_quantiles(cells: np.ndarray, lower: float, upper: float) -> tuple[float, float]:
-    """The grey levels under which these shares of the cells lie, from a grid of a few thousand."""
+def two_quantiles(cells: np.ndarray, other: np.ndarray, lower: float, upper: float) -> tuple[float, float]:
+    """The grey levels under which these shares of the cells lie, from a grid of a few thousand.
+
+    Cells that equal `other` are left out: there, one source only stands in for the other.
+    """
     step = max(int(np.sqrt(cells.size / _SAMPLES)), 1)
     counts, total = np.zeros(256, np.int64), 0
     for row in range(0, cells.shape[0], step):
         for column in range(0, cells.shape[1], step):
-            counts[min(int(cells[row, column]), 255)] += 1
-            total += 1
+            if cells[row, column] != other[row, column]:
+                counts[min(int(cells[row, column]), 255)] += 1
+                total += 1
     low, high, seen = 0.0, 0.0, 0
     for level in range(256):
         if counts[level]:

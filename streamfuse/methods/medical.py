@@ -1,6 +1,5 @@
 """Scans of one body in real time: detail from each, and nothing dimmed by another's black."""
 
-
 from streamfuse_kernels import pyramid_pair as rules
 
 from ..settings import model

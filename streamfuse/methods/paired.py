@@ -16,7 +16,7 @@ from .base import Method
 
 Steadiness = Annotated[int, Field(ge=0, le=16, description="The most grey levels by which flicker is held back.")]
 
-_TOP_SIDE = 8
+_TOP_SIDE = 4  # with fewer levels a target sinks its surround; with more, shadows go black
 _CUT = 20.0  # mean change of a source, in grey levels, from which it shows another scene
 _DRIFT_PERIOD = 12  # frames between the steps of one grey level by which a held pixel comes home
 
@@ -39,10 +39,10 @@ class Pair:
         self.rule = np.zeros(pyramid_pair.RULE_SIZE, np.float32)
         """How to fuse: see `pyramid_pair`."""
         self.rule[pyramid_pair.WHITE] = colour.levels[1] / self._level
-        self.second = self._cells(pyramid_pair.SECOND)
-        """The second plane at a quarter of its size, in 8-bit grey levels."""
+        self.first, self.second = self._cells(pyramid_pair.FIRST), self._cells(pyramid_pair.SECOND)
+        """The planes at a quarter of their size, in 8-bit grey levels."""
         self.weight = self._cells(pyramid_pair.WEIGHT)
-        """Its share of the finest detail."""
+        """The second's share of the finest detail."""
         self.age = -1
         """Frames since the scene began."""
 

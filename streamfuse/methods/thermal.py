@@ -25,7 +25,7 @@ class Thermal(PairedMethod):
 
     def set_rule(self, pair: Pair) -> None:
         rule, warmth = pair.rule, self.parameters.warmth
-        usual, hot = pyramid_scene.two_quantiles(pair.second, 0.5, 0.99)
+        usual, hot = pyramid_scene.two_quantiles(pair.second, pair.first, 0.5, 0.99)
         ramp = max(hot - usual, _LEAST_CONTRAST) / 2
         cool = usual + ramp
         if pair.age:

@@ -20,10 +20,13 @@ _FOLLOW = 0.03  # of the way to the scene's range, each frame
 _FASTEST = 0.003  # of the span, each frame: under one grey level
 
 
-def quantiles(plane: np.ndarray, *shares: float) -> list[float]:
-    """The levels under which these shares of the pixels lie, from a grid of a few thousand."""
+def quantiles(plane: np.ndarray, *shares: float, within: np.ndarray | None = None) -> list[float]:
+    """The levels under which these shares of the pixels lie, from a grid of a few thousand `within` a mask."""
     step = max(isqrt(plane.size // _SAMPLES), 1)
-    grid = plane[min(step, len(plane)) // 2 :: step, min(step, plane.shape[1]) // 2 :: step]
+    places = tuple(slice(min(step, side) // 2, None, step) for side in plane.shape)
+    grid = plane[places]
+    if within is not None and within[places].any():
+        grid = grid[within[places] > 0]
     ordered = np.sort(grid, axis=None, kind="stable")  # a radix sort, for these types
     return [float(ordered[round(share * (ordered.size - 1))]) for share in shares]
 
@@ -70,8 +73,7 @@ class Infrared:
             self._raw = colour.bits > _MOST_PICTURE_BITS and high - low < colour.peak / 2
         if not self._raw:
             return colour.levels
-        low, high = self._follow(*self._scene_range(plane, count))
-        return low, high
+        return self._follow(*self._scene_range(plane, count))
 
     def _scene_range(self, plane: np.ndarray, count: float) -> tuple[float, float]:
         sign = -1 if self._context.settings.black_hot else 1
