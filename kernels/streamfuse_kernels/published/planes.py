@@ -1,0 +1,99 @@
+"""Load, choose, mix and store planes. Each kernel works on rows `start` to `stop`."""
+
+import numpy as np
+
+from ..jit import exact_kernel, kernel
+
+
+@kernel
+def load(plane: np.ndarray, gain: float, offset: float, out: np.ndarray, start: int, stop: int) -> None:
+    """out = gain * plane + offset, from 8 or 16 bits."""
+    slope, lift = np.float32(gain), np.float32(offset)
+    for row in range(start, stop):
+        source, target = plane[row], out[row]
+        for column in range(target.size):
+            target[column] = np.float32(source[column]) * slope + lift
+
+
+@kernel
+def project(
+    first: np.ndarray, second: np.ndarray, third: np.ndarray, terms: np.ndarray, out: np.ndarray, start: int, stop: int
+) -> None:
+    """out = terms . (first, second, third, 1), from 8 or 16 bits."""
+    ka, kb, kc, lift = terms[0], terms[1], terms[2], terms[3]
+    for row in range(start, stop):
+        a, b, c, target = first[row], second[row], third[row], out[row]
+        for column in range(target.size):
+            target[column] = np.float32(a[column]) * ka + np.float32(b[column]) * kb + np.float32(c[column]) * kc + lift
+
+
+@kernel
+def keep_best(score: np.ndarray, source: int, best: np.ndarray, winners: np.ndarray, start: int, stop: int) -> None:
+    """Enter a source's score in a contest that source 0 opens. A tie stays with the earlier source."""
+    index, opens = np.uint16(source), source == 0
+    for row in range(start, stop):
+        offered, held, holder = score[row], best[row], winners[row]
+        for column in range(offered.size):
+            new, old, owner = offered[column], held[column], holder[column]
+            wins = opens | (new > old)
+            held[column] = new if wins else old
+            holder[column] = index if wins else owner
+
+
+@kernel
+def take(plane: np.ndarray, source: int, winners: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+    """Copy a plane of any type to `out` where its source won."""
+    index = np.uint16(source)
+    for row in range(start, stop):
+        offered, holder, target = plane[row], winners[row], out[row]
+        for column in range(target.size):
+            new, old = offered[column], target[column]
+            target[column] = new if holder[column] == index else old
+
+
+@kernel
+def mix(plane: np.ndarray, share: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+    """Move `out` towards `plane` by `share`, 0 to 1."""
+    for row in range(start, stop):
+        offered, weight, target = plane[row], share[row], out[row]
+        for column in range(target.size):
+            target[column] += weight[column] * (offered[column] - target[column])
+
+
+@kernel
+def running_share(weight: np.ndarray, total: np.ndarray, start: int, stop: int) -> None:
+    """Add `weight` to `total`, and make it its share of the new total: `mix` by those shares is a weighted mean."""
+    for row in range(start, stop):
+        weights, totals = weight[row], total[row]
+        for column in range(weights.size):
+            totals[column] += weights[column]
+            weights[column] /= max(totals[column], np.float32(1e-20))
+
+
+@kernel
+def add_up(plane: np.ndarray, opens: bool, total: np.ndarray, start: int, stop: int) -> None:
+    """Add an 8 or 16 bit plane to the uint32 `total`, which the first plane `opens`."""
+    kept = np.uint32(0 if opens else 0xFFFFFFFF)
+    for row in range(start, stop):
+        source, target = plane[row], total[row]
+        for column in range(target.size):
+            target[column] = (target[column] & kept) + source[column]
+
+
+@exact_kernel
+def divide(total: np.ndarray, count: int, out: np.ndarray, start: int, stop: int) -> None:
+    """out = total / count, with halves rounded to even so that the picture does not brighten."""
+    for row in range(start, stop):
+        source, target = total[row], out[row]
+        for column in range(target.size):
+            target[column] = np.int32(np.rint(np.int32(source[column]) / count))
+
+
+@kernel
+def midway(first: np.ndarray, second: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+    """The mean of two 8 or 16 bit planes in one pass, rounded as `divide` does."""
+    for row in range(start, stop):
+        a, b, target = first[row], second[row], out[row]
+        for column in range(target.size):
+            total = np.int32(a[column]) + np.int32(b[column])
+            target[column] = (total + ((total >> 1) & 1)) >> 1

@@ -1,0 +1,129 @@
+"""Float planes and the steps on them that the published methods share."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamfuse_kernels import pixels
+from streamfuse_kernels.published import planes, smoothing
+
+from ...context import Context
+from ...frame import Colour, Frame
+from ..base import Method
+
+Planes = list[np.ndarray]
+"""Brightness in grey levels, 0 to 255, then for colour two planes of colour difference around 0; all float32."""
+
+FROM_RGB = np.array([[0.299, 0.587, 0.114], [-0.168736, -0.331264, 0.5], [0.5, -0.418688, -0.081312]])
+_TO_RGB = np.linalg.inv(FROM_RGB)
+
+
+@lru_cache(maxsize=64)
+def box(size: int) -> np.ndarray:
+    return np.full(size, 1 / size, np.float32)
+
+
+@lru_cache(maxsize=64)
+def gaussian(sigma: float) -> np.ndarray:
+    radius = int(3 * sigma + 0.5)
+    taps = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
+    return (taps / taps.sum()).astype(np.float32)
+
+
+def _scale(colour: Colour, plane: int) -> tuple[float, int]:
+    """A plane's counts to one grey level, and its count at 0."""
+    black, white = colour.levels
+    return (white - black) / 255, colour.neutral if colour.model == "yuv" and plane else black
+
+
+class Workbench:
+    """One method's buffers, found by name and shape so that each is allocated once, and its threads."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._buffers: dict[Hashable, np.ndarray] = {}
+
+    def buffer(self, name: Hashable, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.ndarray:
+        if (name, shape) not in self._buffers:
+            self._buffers[name, shape] = np.zeros(shape, dtype)
+        return self._buffers[name, shape]
+
+    def copy(self, name: Hashable, plane: np.ndarray) -> np.ndarray:
+        out = self.buffer(name, plane.shape, plane.dtype)
+        np.copyto(out, plane)
+        return out
+
+    def run(self, kernel: Callable[..., None], *arguments: Any, step: int = 1) -> np.ndarray:
+        """Run a kernel over the rows of its last array, and give that array."""
+        last = next(argument for argument in reversed(arguments) if isinstance(argument, np.ndarray))
+        self._context.workers.run(kernel, len(last), *arguments, step=step)
+        return last
+
+    def smooth(self, name: Hashable, plane: np.ndarray, taps: np.ndarray) -> np.ndarray:
+        return self.run(smoothing.correlate, plane, taps, 1, self.buffer(name, plane.shape))
+
+    def brightness(self, frame: Frame, name: Hashable = "source") -> np.ndarray:
+        return self._load(frame, 0, name)
+
+    def load(self, frame: Frame, name: Hashable = "source") -> Planes:
+        return [self._load(frame, index, name) for index in range(len(frame.planes))]
+
+    def _load(self, frame: Frame, index: int, name: Hashable) -> np.ndarray:
+        counts, zero = _scale(frame.colour, index)
+        out = self.buffer((name, index), frame.planes[index].shape)
+        if frame.colour.model != "rgb":
+            return self.run(planes.load, frame.planes[index], 1 / counts, -zero / counts, out)
+        terms = np.array([*FROM_RGB[index], -zero * FROM_RGB[index].sum()]) / counts
+        return self.run(planes.project, *frame.planes, terms.astype(np.float32), out)
+
+    def store(self, fused: Planes, like: Frame) -> Frame:
+        made = [self._context.pool.take(plane.shape, plane.dtype) for plane in like.planes]
+        for index, out in enumerate(made):
+            counts, zero = _scale(like.colour, index)
+            if like.colour.model == "rgb":
+                self.run(pixels.combine, *fused, np.array([*_TO_RGB[index] * counts, zero], np.float32), out)
+            else:
+                self.run(pixels.rescale, fused[index], counts, float(zero), out)
+        return like.with_planes(made)
+
+    def contest(self, name: Hashable, score: np.ndarray, source: int) -> np.ndarray:
+        """Enter the sources in turn from 0. Gives the index of the highest score so far at each place."""
+        best, winners = self.buffer((name, "best"), score.shape), self.buffer((name, "winners"), score.shape, np.uint16)
+        return self.run(planes.keep_best, score, source, best, winners)
+
+    def sampled(self, decision: np.ndarray, plane: np.ndarray) -> np.ndarray:
+        """A map over the brightness plane, at the samples of `plane`, which may be subsampled."""
+        if decision.shape == plane.shape:
+            return decision
+        rows, columns = (-(-whole // part) for whole, part in zip(decision.shape, plane.shape, strict=True))
+        return self.copy(("sampled", decision.dtype), decision[::rows, ::columns])
+
+    def mix(self, offered: Planes, share: np.ndarray, fused: Planes) -> None:
+        """Move each fused plane towards the offered one by `share`."""
+        for plane, out in zip(offered, fused, strict=True):
+            self.run(planes.mix, plane, self.sampled(share, plane), out)
+
+    def choose(self, frames: Sequence[Frame], winners: np.ndarray) -> Frame:
+        """Each pixel, unchanged, from the source that won it."""
+        made = []
+        for same in zip(*(frame.planes for frame in frames), strict=True):
+            out, decision = self._context.pool.take(same[0].shape, same[0].dtype), self.sampled(winners, same[0])
+            for source, plane in enumerate(same):
+                self.run(planes.take, plane, source, decision, out)
+            made.append(out)
+        return frames[0].with_planes(made)
+
+
+class Published(Method):
+    """A method that works at a `Workbench`. It leaves its map of winning sources, if it has one, in `_winners`."""
+
+    def __init__(self, parameters: Any, context: Context) -> None:
+        super().__init__(parameters, context)
+        self.bench = Workbench(context)
+        self._winners: np.ndarray | None = None
+
+    def winners(self) -> np.ndarray | None:
+        return None if self._winners is None else self._winners.copy()
