@@ -43,7 +43,7 @@ class Workbench:
     """One method's buffers, found by name and shape so that each is allocated once, and its threads."""
 
     def __init__(self, context: Context) -> None:
-        self._context = context
+        self.workers, self._pool = context.workers, context.pool
         self._buffers: dict[Hashable, np.ndarray] = {}
 
     def buffer(self, name: Hashable, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.ndarray:
@@ -59,7 +59,7 @@ class Workbench:
     def run(self, kernel: Callable[..., None], *arguments: Any, step: int = 1) -> np.ndarray:
         """Run a kernel over the rows of its last array, and give that array."""
         last = next(argument for argument in reversed(arguments) if isinstance(argument, np.ndarray))
-        self._context.workers.run(kernel, len(last), *arguments, step=step)
+        self.workers.run(kernel, len(last), *arguments, step=step)
         return last
 
     def smooth(self, name: Hashable, plane: np.ndarray, taps: np.ndarray) -> np.ndarray:
@@ -80,7 +80,7 @@ class Workbench:
         return self.run(planes.project, *frame.planes, terms.astype(np.float32), out)
 
     def store(self, fused: Planes, like: Frame) -> Frame:
-        made = [self._context.pool.take(plane.shape, plane.dtype) for plane in like.planes]
+        made = [self._pool.take(plane.shape, plane.dtype) for plane in like.planes]
         for index, out in enumerate(made):
             counts, zero = _scale(like.colour, index)
             if like.colour.model == "rgb":
@@ -91,8 +91,11 @@ class Workbench:
 
     def contest(self, name: Hashable, score: np.ndarray, source: int) -> np.ndarray:
         """Enter the sources in turn from 0. Gives the index of the highest score so far at each place."""
-        best, winners = self.buffer((name, "best"), score.shape), self.buffer((name, "winners"), score.shape, np.uint16)
-        return self.run(planes.keep_best, score, source, best, winners)
+        best = self.buffer((name, "best"), score.shape)
+        return self.run(planes.keep_best, score, source, best, self.winners(name, score.shape))
+
+    def winners(self, name: Hashable, shape: tuple[int, ...]) -> np.ndarray:
+        return self.buffer((name, "winners"), shape, np.uint16)
 
     def sampled(self, decision: np.ndarray, plane: np.ndarray) -> np.ndarray:
         """A map over the brightness plane, at the samples of `plane`, which may be subsampled."""
@@ -106,11 +109,27 @@ class Workbench:
         for plane, out in zip(offered, fused, strict=True):
             self.run(planes.mix, plane, self.sampled(share, plane), out)
 
+    def accumulate(self, name: Hashable, offered: Planes, source: int, share: np.ndarray) -> Planes:
+        """A mean of the sources, which enter in turn from 0, each with its share of those so far."""
+        if source == 0:
+            return [self.copy((name, index), plane) for index, plane in enumerate(offered)]
+        fused = [self.buffer((name, index), plane.shape) for index, plane in enumerate(offered)]
+        self.mix(offered, share, fused)
+        return fused
+
+    def weigh(self, name: Hashable, offered: Planes, source: int, weight: np.ndarray) -> Planes:
+        """Like `accumulate`, with a weight of 0 or more, which is overwritten."""
+        total = self.buffer((name, "total"), weight.shape)
+        if source == 0:
+            total.fill(0)
+        self.run(planes.running_share, weight, total)
+        return self.accumulate(name, offered, source, weight)
+
     def choose(self, frames: Sequence[Frame], winners: np.ndarray) -> Frame:
         """Each pixel, unchanged, from the source that won it."""
         made = []
         for same in zip(*(frame.planes for frame in frames), strict=True):
-            out, decision = self._context.pool.take(same[0].shape, same[0].dtype), self.sampled(winners, same[0])
+            out, decision = self._pool.take(same[0].shape, same[0].dtype), self.sampled(winners, same[0])
             for source, plane in enumerate(same):
                 self.run(planes.take, plane, source, decision, out)
             made.append(out)

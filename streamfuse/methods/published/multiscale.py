@@ -1,0 +1,46 @@
+"""The Laplacian pyramid, and transforms of 2x2 blocks."""
+
+from collections.abc import Hashable
+from itertools import pairwise
+
+import numpy as np
+
+from streamfuse_kernels.published import smoothing, transforms
+
+from .workbench import Workbench
+
+HAAR = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]], np.float32) / 2
+"""One band a row, for `split` and `join`."""
+
+
+def _halved(plane: np.ndarray) -> tuple[int, ...]:
+    return tuple((side + 1) // 2 for side in plane.shape)
+
+
+def laplacian(bench: Workbench, name: Hashable, plane: np.ndarray, levels: int) -> list[np.ndarray]:
+    """`levels` bands of detail from the finest, then what is left. `plane` itself becomes the first band."""
+    bands = [plane]
+    for level in range(levels):
+        small = bench.buffer((name, "level", level), _halved(bands[-1]))
+        bench.run(smoothing.correlate, bands[-1], transforms.PYRAMID_TAPS, 2, small)
+        bench.run(transforms.add_expanded, small, -1.0, bands[-1])
+        bands.append(small)
+    return bands
+
+
+def collapse(bench: Workbench, bands: list[np.ndarray]) -> np.ndarray:
+    """Undo `laplacian`, in place."""
+    for small, large in pairwise(reversed(bands)):
+        bench.run(transforms.add_expanded, small, 1.0, large)
+    return bands[0]
+
+
+def split(bench: Workbench, name: Hashable, plane: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """The four half-size bands of a plane, in one array."""
+    bands = bench.buffer((name, "bands"), (4, *_halved(plane)))
+    bench.workers.run(transforms.split_blocks, bands.shape[1], plane, basis, bands)
+    return bands
+
+
+def join(bench: Workbench, bands: np.ndarray, basis: np.ndarray, out: np.ndarray) -> np.ndarray:
+    return bench.run(transforms.join_blocks, bands, basis, out)

@@ -1,0 +1,56 @@
+"""Medical fusion by the segment graph filter and sparse representation: Li (2019), section 4.2.2."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field
+
+from streamfuse_kernels.published import measures
+
+from ...frame import Frame
+from .dictionary import Dictionary, overcomplete_dct
+from .segment_filter import find_superpixels, segment_filter
+from .sliding import Coder, Grid, fuse_patches
+from .sparse import Patches
+from .workbench import Published, box
+
+_ENERGY_BOX = 3
+_TRAINING_PATCHES = 8192
+_TRAINING_ATOMS = 8
+
+
+class SegmentGraph(Published):
+    use = "Medical stills: keeps the brighter structure, and the detail with the strongest learned code. Slow."
+    source = "Li 2019, sections 2.2.2 and 4.2.2"
+
+    class Parameters(Patches):
+        radius: int = Field(12, ge=2, le=64, description="Radius of the filter's window, and side of a superpixel.")
+        sigma: float = Field(0.01, ge=1e-4, le=10, description="The tree distance that smoothing spans; white is 1.")
+        tau: float = Field(40 / 255, ge=0, le=1, description="The step that parts two superpixels; white is 1.")
+        iterations: int = Field(10, ge=0, le=200, description="Rounds of K-SVD. 0 keeps the overcomplete DCT.")
+
+    def fuse(self, frames: Sequence[Frame]) -> Frame:
+        bench, given, details = self.bench, self.parameters, []
+        for source, frame in enumerate(frames):
+            plane, *colour = bench.load(frame)
+            labels = find_superpixels(bench, plane, given.radius)
+            base = segment_filter(
+                bench, plane, labels, radius=given.radius, sigma=255 * given.sigma, tau=255 * given.tau
+            )
+            details.append(np.subtract(plane, base, out=bench.buffer(("detail", source), base.shape)))
+            energy = bench.smooth("energy", bench.run(measures.log_energy, base, plane), box(_ENERGY_BOX))
+            self._winners = bench.contest("energy", energy, source)
+            fused = bench.weigh("fused", [base, *colour], source, energy)
+        grid, detail = Grid(frames[0].shape, given.patch, given.step), bench.buffer("detail", frames[0].shape)
+        fuse_patches(details, grid, Coder(self._learn(details, grid), given.error, centred=False), detail)
+        fused[0] += detail
+        return bench.store(fused, frames[0])
+
+    def _learn(self, details: list[np.ndarray], grid: Grid) -> Dictionary:
+        """Train on patches from the same places in every source."""
+        given = self.parameters
+        places = min(max(_TRAINING_PATCHES // len(details), 1), grid.count)
+        numbers = np.random.default_rng(0).choice(grid.count, places, replace=False)
+        signals = np.concatenate([grid.gather(detail, numbers) for detail in details])
+        start = Dictionary(overcomplete_dct(given.patch), self.context.workers)
+        return start.learn(signals, given.error, _TRAINING_ATOMS, given.iterations)
