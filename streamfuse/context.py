@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .frame import Shape
 from .pool import Pool
 from .settings.fusion import FusionSettings
 from .workers import Workers
@@ -27,6 +28,8 @@ class Context:
     """True if frames cannot wait: slow work belongs on another thread. Otherwise results must repeat exactly."""
     presence: tuple[float, ...] = ()
     """For the frames at hand, each source's share, from 0 (lost: its frame means nothing) to 1."""
+    shapes: dict[int, Shape] = field(default_factory=dict)
+    """By its index, the own size of each source that has shown a picture."""
     status: dict[str, Any] = field(default_factory=dict)
     """JSON values for the daemon's status, under the name of the stage that sets them."""
     place: Callable[[int, np.ndarray], np.ndarray] = _unmoved

@@ -10,6 +10,7 @@ from .frame import Colour, Frame, Shape
 from .pool import Pool
 
 _RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
+_RED_AND_BLUE["unknown"] = _RED_AND_BLUE["bt601"]
 _pool = Pool()
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 Shape = tuple[int, int]
 """Rows and columns."""
+Matrix = Literal["bt601", "bt709", "bt2020", "unknown"]
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -19,7 +20,8 @@ class Colour:
     """Significant bits. Over 8, planes are uint16 with those bits at the top."""
     full_range: bool = True
     """False for video levels: black at 16 and white at 235, times 256 in uint16."""
-    matrix: Literal["bt601", "bt709", "bt2020"] = "bt601"
+    matrix: Matrix = "bt601"
+    """Of YUV. "unknown" converts as BT.601, as in FFmpeg, but leaves the output untagged."""
     subsampling: tuple[int, int] = (1, 1)
     """Luma rows and columns to one chroma sample: (2, 2) is 4:2:0 and (1, 2) is 4:2:2."""
     primaries: int = 2

@@ -2,7 +2,7 @@
 
 from .errors import InputError
 
-MAX_PIXELS = 2**28
+MAX_PIXELS = 2**27
 MAX_SIDE = 65_535
 MAX_STREAMS = 64
 MAX_STACK = 10_000

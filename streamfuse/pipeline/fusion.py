@@ -102,6 +102,7 @@ class Fusion:
         # Transforms lead to the first source, so they mean nothing until it has shown a picture.
         aligned = 0 in self._pinned
         self.context.settings = self._settings if aligned else self._settings.model_copy(update={"align": "off"})
+        self.context.shapes = {index: shape for index, (_, shape) in self._pinned.items()}
         return _Steps(self.context)
 
     def _run_method(self, frames: Sequence[Frame]) -> Frame:

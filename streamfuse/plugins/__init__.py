@@ -12,6 +12,7 @@ STAGES: "Table[type[Stage]]" = Table(
     {
         "denoise": "streamfuse.plugins.denoise:Denoise",
         "inpaint": "streamfuse.plugins.inpaint:Inpaint",
+        "restore": "streamfuse.plugins.restore:Restore",
         "score": "streamfuse.plugins.score:Score",
     },
     group="streamfuse.stages",

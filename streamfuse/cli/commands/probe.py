@@ -1,0 +1,38 @@
+"""`streamfuse probe`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from ...frame import Frame
+
+_SAMPLINGS = {(1, 1): "4:4:4", (1, 2): "4:2:2", (2, 2): "4:2:0", (2, 1): "4:4:0", (1, 4): "4:1:1", (4, 4): "4:1:0"}
+
+
+def command(source: Annotated[str, typer.Argument(help="A video, picture, folder, camera or URL.")]) -> None:
+    """Show a source as streamfuse reads it: size, colour, rate and length."""
+    for label, value in _recording(source).items():
+        print(f"{label + ':':<8}{value}")
+
+
+def _recording(source: str) -> dict[str, str]:
+    from ...sources import open_recording, read_still
+
+    recording = open_recording(source)
+    facts = {"Source": source, "Codec": recording.codec, **_picture(read_still(source))}
+    if not recording.still:
+        facts["Rate"] = f"{float(recording.rate):.5g} fps" if recording.timed else "none of its own"
+        if recording.count:
+            seconds = f", {float(recording.count / recording.rate):.2f} s" if recording.timed else ""
+            facts["Length"] = f"{recording.count} frames{seconds}"
+        facts["Sound"] = "yes" if recording.has_sound else "no"
+    return facts
+
+
+def _picture(frame: "Frame") -> dict[str, str]:
+    colour = frame.colour
+    model = {"grey": "grey", "rgb": "RGB"}.get(colour.model)
+    model = model or f"YUV {_SAMPLINGS.get(colour.subsampling, '')}, matrix {colour.matrix}"
+    levels = "full" if colour.full_range else "limited"
+    return {"Size": f"{frame.shape[1]}x{frame.shape[0]}", "Colour": f"{colour.bits}-bit {model}, {levels} range"}

@@ -1,0 +1,66 @@
+"""Run a job in the terminal: a progress bar, a clean stop on Ctrl-C, and a summary."""
+
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from .messages import say
+
+if TYPE_CHECKING:
+    from ..pipeline.job import Summary
+    from ..pipeline.making import Process
+    from ..settings.job import JobSettings
+
+
+def run_with_progress(job: "JobSettings", process: "Process | None" = None) -> "Summary":
+    from ..compiling import announce_compiling
+    from ..pipeline.job import run_plan
+    from ..pipeline.plan import plan_job
+
+    announce_compiling()
+    plan = plan_job(job, fuses=process is None)
+    with progress_bar("frames") as progress, _interruption() as interrupt:
+        summary = run_plan(plan, process, progress, interrupt)
+    frames = f"{summary.frames:,} frame{'s' * (summary.frames != 1)}"
+    rate = f"{summary.frames / summary.seconds:.1f} fps"
+    start = "Interrupted: wrote" if summary.interrupted else "Wrote"
+    say(f"{start} {frames} in {summary.seconds:.1f} s ({rate}) to {', '.join(summary.outputs)}")
+    if summary.interrupted:
+        raise KeyboardInterrupt
+    return summary
+
+
+@contextmanager
+def progress_bar(unit: str) -> Iterator[Callable[[int, int | None], None]]:
+    """Gives the function that takes how many are done, of how many. Only a terminal shows the bar."""
+    if not sys.stderr.isatty():
+        yield lambda done, total: None
+        return
+    from rich import progress
+    from rich.console import Console
+
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), unit, progress.TimeRemainingColumn()
+    with progress.Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total and max(total, done))
+
+
+@contextmanager
+def _interruption() -> Iterator[threading.Event]:
+    """The first Ctrl-C or SIGTERM sets the event, so that files can be closed; a second does not wait."""
+    asked = threading.Event()
+
+    def handle(number: int, frame: object) -> None:
+        if asked.is_set():
+            raise KeyboardInterrupt
+        asked.set()
+
+    before = {number: signal.signal(number, handle) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield asked
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

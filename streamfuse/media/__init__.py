@@ -1,0 +1,1 @@
+"""Between frames and what PyAV and Pillow read and write."""

@@ -1,0 +1,30 @@
+"""Open what FFmpeg reads, safely and on every supported PyAV."""
+
+import os
+from typing import Any
+
+import av
+from av.container import InputContainer
+from av.stream import Disposition
+from av.video.stream import VideoStream
+
+from ..limits import MAX_PIXELS
+
+# Before PyAV 19, a tag that is not UTF-8 raises unless this is given; from 19 on, the argument is gone.
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+
+
+def file_url(path: str | os.PathLike[str]) -> str:
+    """The name under which FFmpeg takes no colon in a path for a protocol."""
+    return f"file:{os.path.abspath(path)}"
+
+
+def open_input(url: str, options: dict[str, str] | None = None, **arguments: Any) -> InputContainer:
+    """`av.open` for reading. Probing decodes frames, so the size limit applies from the start."""
+    options = {"max_pixels": str(MAX_PIXELS), "pattern_type": "none"} | (options or {})
+    return av.open(url, "r", options=options, **_LENIENT_TAGS, **arguments)
+
+
+def main_video(container: InputContainer) -> VideoStream | None:
+    """The first video stream that is not cover art."""
+    return next((video for video in container.streams.video if not video.disposition & Disposition.attached_pic), None)

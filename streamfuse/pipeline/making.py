@@ -1,0 +1,125 @@
+"""Make the output frames of a planned job."""
+
+import logging
+import threading
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+from itertools import islice, takewhile
+from typing import TypeVar, cast
+
+import numpy as np
+
+from ..errors import InputError
+from ..frame import Colour, Frame
+from ..sync.recordings import pair_tracks, track_of
+from ..workers import usable_cores
+from .crew import Crew
+from .fusion import Fusion, chosen_method
+from .plan import Plan
+
+log = logging.getLogger(__name__)
+
+Process = Callable[[Sequence[Frame]], Frame]
+Progress = Callable[[int, int | None], None]
+"""Told the frames done and, if known, about how many there are."""
+
+Item = TypeVar("Item")
+
+_SLACK = 1e-6
+
+
+class Maker:
+    def __init__(self, plan: Plan, process: Process | None, progress: Progress, interrupt: threading.Event) -> None:
+        self._plan, self._process, self._progress, self._interrupt = plan, process, progress, interrupt
+        self.depth: Frame | None = None
+        """After the last frame, the depth map if the job asks for one."""
+
+    def frames(self, crew: Crew) -> Generator[Frame, None, None]:
+        plan = self._plan
+        if plan.folded:
+            yield self._fold(crew)
+            return
+        sets = self._sets(crew)
+        if self._process:
+            yield from (self._process(cast(list[Frame], frames)) for frames in self._counted(sets))
+            return
+        with closing(Fusion(plan.job)) as fusion:
+            for index, frames in enumerate(self._counted(sets)):
+                fused = fusion.push(frames)
+                if plan.job.depth_map and index == 0:
+                    self._winners(fusion)
+                yield fused
+            if plan.job.depth_map:
+                self.depth = _depth_map(self._winners(fusion), fused)
+
+    def _sets(self, crew: Crew) -> Iterator[Sequence[Frame | None]]:
+        """Start reading. The frames that show the same moment, for each moment of the output."""
+        plan = self._plan
+        if plan.stacked:
+            readers = [crew.produce(f"read {each.name}", each.frames()) for each in plan.recordings]
+            return iter([[frame.at(0.0) for reader in readers for frame in reader]])
+        sets = paired_sets(plan, crew)
+        if plan.only_stills and not plan.leader.still and not self._accumulates():
+            log.warning("The output is a picture, so only the first frame is fused; name a video or a folder for all.")
+            return islice(sets, 1)
+        return sets
+
+    def _accumulates(self) -> bool:
+        """Whether the method gathers one source through time, so that its last frame is its result."""
+        return self._process is None and chosen_method(self._plan.job)[0].fewest_sources == 1
+
+    def _fold(self, crew: Crew) -> Frame:
+        from .stack import fuse_stack
+
+        def pictures() -> Iterator[Frame]:
+            every = (frame for recording in self._plan.recordings for frame in recording.frames())
+            for frame in self._counted(every):
+                if self._interrupt.is_set():
+                    raise KeyboardInterrupt
+                yield frame.at(0.0)
+
+        fused, winners = fuse_stack(pictures(), self._plan.job)
+        if self._plan.job.depth_map:
+            self.depth = _depth_map(winners, fused)
+        return fused
+
+    def _counted(self, items: Iterator[Item]) -> Iterator[Item]:
+        total = self._plan.expected_frames
+        for done, item in enumerate(items, 1):
+            yield item
+            self._progress(done, total)
+
+    def _winners(self, fusion: Fusion) -> np.ndarray:
+        winners = fusion.winners()
+        if winners is None:
+            name = self._plan.job.method or self._plan.job.mode
+            raise InputError(f"The method '{name}' has no winning source, so it gives no depth map.")
+        return winners
+
+
+def paired_sets(plan: Plan, crew: Crew, start: float = 0.0) -> Iterator[list[Frame | None]]:
+    """The time-matched frames of a job's sources, from `start` seconds to the job's end."""
+    threads = max((plan.job.threads or usable_cores()) // len(plan.recordings), 1)
+    readers = [
+        crew.produce(f"read {recording.name}", recording.frames(start - offset, threads))
+        for recording, offset in zip(plan.recordings, plan.offsets, strict=True)
+    ]
+    tracks = [track_of(*parts) for parts in zip(plan.recordings, readers, plan.offsets, strict=True)]
+    end = plan.job.duration or float("inf")
+    sets = pair_tracks(tracks, longest=plan.job.end == "longest")
+    return (
+        frames
+        for frames in takewhile(lambda frames: time_of(frames) < end - _SLACK, sets)
+        if time_of(frames) >= start - _SLACK
+    )
+
+
+def time_of(frames: Sequence[Frame | None]) -> float:
+    return next(frame.time for frame in frames if frame)
+
+
+def _depth_map(winners: np.ndarray, like: Frame) -> Frame:
+    """The winning indices as 16-bit grey at the frame's size: the first source black, the last that wins white."""
+    rows, columns = (np.arange(side) * small // side for side, small in zip(like.shape, winners.shape, strict=True))
+    levels = np.rint(winners * (65535 / max(int(winners.max()), 1))).astype(np.uint16)
+    return Frame((levels[np.ix_(rows, columns)],), Colour(model="grey", bits=16))

@@ -1,0 +1,185 @@
+"""Choose and check the codec for a container, and the pixel format for a codec."""
+
+import io
+import os
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import av
+
+from ..errors import InputError, suggestion
+from ..frame import Colour, Shape
+from ..media.pixel_formats import Layout, is_high_definition, planar_layout
+from ..settings.job import EncodingSettings
+from . import STILL_SUFFIXES
+
+_FORMATS = {
+    ".mp4": "mp4",
+    ".m4v": "mp4",
+    ".mov": "mov",
+    ".mkv": "matroska",
+    ".webm": "webm",
+    ".ts": "mpegts",
+    ".flv": "flv",
+    ".avi": "avi",
+    ".nut": "nut",
+}
+_COMMON = [
+    "libx264",
+    "libx265",
+    "libsvtav1",
+    "libvpx-vp9",
+    "libvpx",
+    "ffv1",
+    "prores_ks",
+    "mjpeg",
+    "mpeg4",
+    "mpeg2video",
+]
+# FFmpeg cannot list what these formats take, or lists too much.
+_ONLY = {
+    "mpegts": {"h264", "hevc", "mpeg2video", "mpeg4"},
+    "rtsp": {"h264", "hevc", "mpeg4", "mjpeg", "vp8", "vp9"},
+    "mov": {"h264", "hevc", "prores", "mjpeg", "mpeg4", "mpeg2video", "png", "qtrle", "ffv1", "dnxhd"},
+}
+_X264_PRESETS = (
+    "ultrafast",
+    "superfast",
+    "veryfast",
+    "faster",
+    "fast",
+    "medium",
+    "slow",
+    "slower",
+    "veryslow",
+    "placebo",
+)
+_DEFAULT_OPTIONS = {
+    "libx264": {"preset": "veryfast", "crf": "20"},
+    "libx264rgb": {"preset": "veryfast", "crf": "20"},
+    "libx265": {"preset": "veryfast", "crf": "22", "x265-params": "log-level=none"},
+    "libsvtav1": {"preset": "10", "crf": "28"},
+    "libvpx-vp9": {"crf": "26", "b": "0", "deadline": "realtime", "cpu-used": "6", "row-mt": "1"},
+    "libvpx": {"crf": "10", "b": "20M", "deadline": "realtime", "cpu-used": "6"},
+    "ffv1": {"level": "3"},
+    **{name: {"qmin": "2", "qmax": "3"} for name in ("mjpeg", "mpeg4", "mpeg2video")},
+}
+_ARCHIVE_FORMATS = ("matroska", "nut")
+
+
+@dataclass(frozen=True)
+class Codec:
+    """An encoder that fits a container."""
+
+    form: str
+    """FFmpeg's name of the container."""
+    name: str
+    options: dict[str, str]
+    for_any_player: bool
+    """Whether to write 8-bit 4:2:0 at video levels, which is all that browsers play."""
+
+
+def container_of(path: str) -> str:
+    suffix = os.path.splitext(path)[1].lower()
+    if suffix not in _FORMATS:
+        known = ", ".join([*_FORMATS, *STILL_SUFFIXES])
+        raise InputError(f"Cannot write {path}: the extension '{suffix}' is none of {known}.")
+    return _FORMATS[suffix]
+
+
+def choose_codec(form: str, settings: EncodingSettings) -> Codec:
+    """The encoder that the settings name, or the container's default; an `InputError` lists those that would do."""
+    asked = settings.codec or ("libvpx-vp9" if form == "webm" else "libx264")
+    encoder = _encoder(asked)
+    if encoder is None or not _fits(encoder, form):
+        fitting = [name for name in _COMMON if (other := _encoder(name)) and _fits(other, form)]
+        fault = f"does not fit in {form}" if encoder else "is not a video encoder of this FFmpeg"
+        raise InputError(f"The codec '{asked}' {fault}: choose from {', '.join(fitting)}.")
+    family = encoder.canonical_name
+    options = _DEFAULT_OPTIONS.get(encoder.name, {}) | _asked_options(encoder, settings)
+    web_codec = family in ("h264", "vp8", "vp9") and encoder.name != "libx264rgb"
+    return Codec(form, encoder.name, options, web_codec and form not in _ARCHIVE_FORMATS)
+
+
+def _encoder(name: str) -> av.Codec | None:
+    try:
+        encoder = av.Codec(name, "w")
+    except ValueError:
+        return None
+    return encoder if encoder.type == "video" else None
+
+
+def _fits(encoder: av.Codec, form: str) -> bool:
+    if form in _ONLY:
+        return encoder.canonical_name in _ONLY[form]
+    with av.open(io.BytesIO(), "w", format=form) as container:
+        return encoder.name in container.supported_codecs
+
+
+def _asked_options(encoder: av.Codec, settings: EncodingSettings) -> dict[str, str]:
+    """Options that the encoder does not have, it ignores: one command may write several kinds of output."""
+    options = {}
+    if settings.preset is not None:
+        if encoder.name.startswith("libx26") and settings.preset not in _X264_PRESETS:
+            raise InputError(f"There is no preset '{settings.preset}': {suggestion(settings.preset, _X264_PRESETS)}")
+        if encoder.name == "libsvtav1" and not settings.preset.isdecimal():
+            raise InputError("The presets of libsvtav1 are the numbers 0 to 13.")
+        options["preset"] = settings.preset
+    if settings.crf is not None:
+        if encoder.name.startswith("libx26") and settings.crf > 51:
+            raise InputError(f"The crf of {encoder.name} goes up to 51.")
+        options["crf"] = f"{settings.crf:g}"
+    return options
+
+
+def stored_colour(codec: Codec, colour: Colour, shape: Shape) -> tuple[Colour, str, str]:
+    """How to store such frames with the least loss: their colour, its planar pixel format, and the encoder's format.
+
+    The last two differ for an encoder that takes no planar format near enough, such as packed RGB or NV12.
+    """
+    offered = [form.name for form in av.Codec(codec.name, "w").video_formats or []] or ["yuv420p"]
+    candidates = {name: planar for name in offered if (planar := _planar_stand_in(name))}
+    if codec.name == "mjpeg":
+        candidates = {name: planar for name, planar in candidates.items() if name.startswith("yuvj")}
+    elif codec.name != "ffv1":
+        # Few decoders take the grey or RGB forms of the lossy codecs.
+        candidates = {name: planar for name, planar in candidates.items() if planar.startswith("yuv")} or candidates
+    if codec.for_any_player:
+        candidates = {name: planar for name, planar in candidates.items() if planar == "yuv420p"} or candidates
+    layouts = {name: layout for name, planar in candidates.items() if (layout := planar_layout(planar))}
+    if not layouts:
+        raise InputError(f"The codec '{codec.name}' takes no pixel format that streamfuse can give it.")
+    must_divide = codec.name != "ffv1"
+    name = min(layouts, key=lambda name: (_loss(layouts[name], colour, shape, must_divide), name != candidates[name]))
+    layout = layouts[name]
+    stored = replace(colour, **layout._asdict())
+    if layout.model != "yuv" or name.startswith("yuvj"):
+        stored = replace(stored, full_range=True)
+    elif colour.model != "yuv" or codec.for_any_player:
+        stored = replace(stored, full_range=False)
+    if layout.model == "yuv" and (colour.model != "yuv" or codec.name == "mjpeg"):
+        wide = is_high_definition(*shape) and codec.name != "mjpeg"
+        matrix: Literal["bt709", "bt601"] = "bt709" if wide else "bt601"
+        stored = replace(stored, matrix=matrix)
+    return stored, candidates[name], name
+
+
+def _planar_stand_in(name: str) -> str | None:
+    packed = {"nv12": "yuv420p", "p010le": "yuv420p10le", "rgb24": "gbrp", "bgr0": "gbrp", "rgb48be": "gbrp16le"}
+    has_alpha = name.startswith(("yuva", "gbrap"))
+    return packed.get(name) or (name if planar_layout(name) and not has_alpha else None)
+
+
+def _loss(layout: Layout, colour: Colour, shape: Shape, must_divide: bool) -> tuple[int, ...]:
+    """Orders pixel formats: first by what they lose of the frames, then by what they waste."""
+    has_chroma = colour.model != "grey"
+    coarser = sum(stored > own for stored, own in zip(layout.subsampling, colour.subsampling, strict=True))
+    return (
+        has_chroma and layout.model == "grey",
+        must_divide and any(side % step for side, step in zip(shape, layout.subsampling, strict=True)),
+        max(colour.bits - layout.bits, 0),
+        coarser if has_chroma else 0,
+        layout.model != colour.model,
+        layout.bits,
+        -layout.subsampling[0] * layout.subsampling[1],
+    )

@@ -1,0 +1,161 @@
+"""A video file, or any other file that FFmpeg decodes to pictures."""
+
+import logging
+from collections.abc import Iterator
+from fractions import Fraction
+
+import av
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from ..errors import InputError, reason
+from ..frame import Frame
+from ..limits import MAX_PIXELS, check_size
+from ..media.containers import file_url, main_video, open_input
+from ..media.upright import Deinterlacer, upright
+from .recording import DEFAULT_RATE, Recording
+from .timeline import Timeline
+
+log = logging.getLogger(__name__)
+
+_FASTEST_RATE = 500  # past this, a "rate" is only the container's clock
+_SEEK_MARGINS = (0.0, 2.0, 10.0, 60.0)  # some containers land after the time asked for
+
+
+class VideoFile(Recording):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._damaged = False
+        container, stream = self._open()
+        with container:
+            self.codec = stream.codec_context.name
+            self.has_sound = bool(container.streams.audio)
+            self.rate = _rate(stream)
+            self._length = _length(container, stream)
+            pictures = self._decode(container, stream, report=False)
+            first = next(pictures, None)
+            if first is None:
+                raise InputError(f"Cannot read {name}: no frame of it decodes, or they pass {MAX_PIXELS:,} pixels.")
+            self.origin = self._timeline(container, stream).stamp(first) or 0.0
+            form = container.format.name
+            if form.endswith("_pipe") or form == "image2" or form == "gif" or name.lower().endswith(".avif"):
+                self.timed = next(pictures, None) is not None
+            else:
+                self.timed = True
+            self.count = (stream.frames or round(self._length * self.rate) or None) if self.timed else 1
+
+    def frames(self, start: float = 0.0, threads: int = 1) -> Iterator[Frame]:
+        for margin in _SEEK_MARGINS:
+            if start - margin <= 0:
+                break
+            frames = self._read(start - margin, threads)
+            if (first := next(frames, None)) and first.time <= start:
+                yield first
+                yield from frames
+                return
+        yield from self._read(0.0, threads)
+
+    def _read(self, start: float, threads: int) -> Iterator[Frame]:
+        container, stream = self._open()
+        with container:
+            stream.codec_context.thread_count = threads
+            stream.thread_type = "AUTO"
+            if start and not self._seek(container, stream, start):
+                return
+            timeline, time = self._timeline(container, stream), 0.0
+            pixel_aspect = stream.sample_aspect_ratio
+            for decoded in self._decode(container, stream):
+                time = timeline.place(decoded, self.origin)
+                if decoded.is_corrupt:
+                    self._report(time)
+                yield upright(decoded, time, pixel_aspect)
+            if time + 1 / self.rate < self._length - max(1.0, 3 / self.rate) and self._lacks_frames(stream):
+                log.warning("%s ends at %.2f s of the %.2f s that it declares.", self.name, time, self._length)
+
+    def _open(self) -> tuple[InputContainer, VideoStream]:
+        try:
+            container = open_input(file_url(self.name))
+        except av.InvalidDataError:
+            raise InputError(f"Cannot read {self.name}: it is not a video or picture, or it is damaged.") from None
+        except (av.FFmpegError, OSError) as error:
+            raise InputError(f"Cannot read {self.name}: {reason(error)}.") from None
+        try:
+            stream = main_video(container)
+            # FFmpeg would draw a text file as a terminal's screen.
+            if stream is None or container.format.name in ("tty", "bin", "xbin"):
+                raise InputError(f"Cannot read {self.name}: it holds no video or picture.")
+            if stream.codec_context is None:
+                raise InputError(f"Cannot read {self.name}: there is no decoder for its video.")
+            check_size(stream.height, stream.width, self.name)
+        except InputError:
+            container.close()
+            raise
+        return container, stream
+
+    def _timeline(self, container: InputContainer, stream: VideoStream) -> Timeline:
+        return Timeline(self.rate, stream.time_base or 1 / self.rate, container.format.name)
+
+    def _seek(self, container: InputContainer, stream: VideoStream, start: float) -> bool:
+        if not stream.time_base or container.format.flags & av.format.Flags.no_timestamps.value:
+            return False
+        try:
+            container.seek(int((self.origin + start) / stream.time_base), stream=stream)
+        except av.FFmpegError:
+            return False
+        return True
+
+    def _decode(self, container: InputContainer, stream: VideoStream, report: bool = True) -> Iterator[av.VideoFrame]:
+        """Every frame that can be had: damage is stepped over."""
+        deinterlacer = Deinterlacer(stream.time_base or 1 / self.rate)
+        self._packets, reached = 0, 0.0
+        for packet in self._demux(container, stream):
+            self._packets += packet is not None
+            try:
+                decoded = stream.codec_context.decode(packet)
+                damaged = packet is not None and packet.is_corrupt
+            except av.FFmpegError:
+                decoded, damaged = [], True
+            if packet is not None and packet.pts is not None and packet.time_base:
+                reached = float(packet.pts * packet.time_base) - self.origin
+            if damaged and report:
+                self._report(reached)
+            for picture in decoded:
+                yield from deinterlacer.push(picture)
+        yield from deinterlacer.flush()
+
+    def _demux(self, container: InputContainer, stream: VideoStream) -> Iterator[av.Packet | None]:
+        """The packets up to the end or to damage that stops the reader, and then None to drain the decoder."""
+        try:
+            yield from (packet for packet in container.demux(stream) if packet.size)
+        except (av.FFmpegError, IndexError) as error:  # IndexError: a damaged transport stream sprouts new streams
+            log.warning("%s cannot be read past frame %d: %s.", self.name, self._packets, reason(error))
+        yield None
+
+    def _lacks_frames(self, stream: VideoStream) -> bool:
+        """False if the last frame is merely shown for long."""
+        return not stream.frames or self._packets < stream.frames
+
+    def _report(self, time: float) -> None:
+        if not self._damaged:
+            self._damaged = True
+            log.warning("%s is damaged at %.2f s; what can be read of it is used.", self.name, max(time, 0))
+
+
+def _rate(stream: VideoStream) -> Fraction:
+    """The nominal rate, unless it is far from the average, as when frames come unevenly."""
+    rates = [rate for rate in (stream.guessed_rate, stream.average_rate) if rate and rate <= _FASTEST_RATE]
+    if len(rates) == 2 and rates[0] > 4 * rates[1] and rates[0] > 60:
+        del rates[0]
+    return Fraction(rates[0]).limit_denominator(1001) or Fraction(rates[0]) if rates else DEFAULT_RATE
+
+
+def _length(container: InputContainer, stream: VideoStream) -> float:
+    """The seconds of video that the file declares; 0 if it does not."""
+    if stream.duration and stream.time_base:
+        return float(stream.duration * stream.time_base)
+    start = float((stream.start_time or 0) * (stream.time_base or 0))
+    try:  # Matroska keeps a track's end in a tag
+        hours, minutes, seconds = map(float, stream.metadata["DURATION"].split(":"))
+    except (KeyError, ValueError):
+        return 0.0 if container.streams.audio else max((container.duration or 0) / av.time_base - start, 0)
+    return 3600 * hours + 60 * minutes + seconds - start

@@ -1,0 +1,1 @@
+"""Pair the frames of several sources by time."""
