@@ -8,7 +8,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from ..address import split_options
 from ..limits import MAX_STREAMS
 from ..redact import remember, remember_url, shown
-from .fusion import FusionSettings, PathText
+from .fusion import PathText
+from .job import EncodingSettings, RunSettings
 from .model import Parameters
 
 _DAY = 86_400
@@ -30,7 +31,7 @@ class _Place(Parameters):
 
     @model_validator(mode="before")
     @classmethod
-    def _from_text(cls, value: Any) -> Any:
+    def _as_table(cls, value: Any) -> Any:
         if isinstance(value, str | os.PathLike):
             value = {"url": os.fspath(value)}
         if not isinstance(value, dict) or not isinstance(value.get("url"), str):
@@ -45,17 +46,28 @@ class _Place(Parameters):
         return table | value | {"url": url}
 
     @model_validator(mode="after")
-    def _note_secrets(self) -> Self:
+    def _validated(self) -> Self:
+        self.note_secrets()
+        return self
+
+    def note_secrets(self) -> None:
         remember_url(self.url)
         remember(self.password)
         for key, value in self.ffmpeg.items():
             remember_url(f"{key}={value}")
-        return self
+
+    @classmethod
+    def from_text(cls, text: str) -> Self:
+        return cls.checked({"url": text})
 
     @property
     def name(self) -> str:
         """The address without its secrets."""
         return shown(self.url)
+
+    @property
+    def path(self) -> str:
+        return self.url.removeprefix("file://")
 
 
 class SourceSettings(_Place):
@@ -69,12 +81,9 @@ class SourceSettings(_Place):
     realtime: bool = Field(False, description="Pace frames by their timestamps, as is always done for files.")
 
 
-class OutputSettings(_Place):
-    """One live output."""
+class OutputSettings(_Place, EncodingSettings):
+    """One live output. Its `codec`, `preset` and `crf` replace the pipeline's."""
 
-    codec: str | None = Field(None, description="Replaces the pipeline's `codec`.")
-    preset: _Text | None = Field(None, description="Replaces the pipeline's `preset`.")
-    crf: float | None = Field(None, ge=0, le=63, description="Replaces the pipeline's `crf`.")
     segment: float | None = Field(None, ge=1, le=7 * _DAY, description="Start a new file every so many seconds.")
     keep_days: float | None = Field(None, gt=0, le=36_500, description="Delete segments older than this.")
     keep_gigabytes: float | None = Field(None, gt=0, le=1e9, description="Delete the oldest segments past this total.")
@@ -86,31 +95,14 @@ class OutputSettings(_Place):
         return self
 
 
-class LiveSettings(FusionSettings):
+class LiveSettings(RunSettings):
     """The flags of a live `streamfuse fuse`, and the keys of one of the daemon's pipelines."""
 
     sources: list[SourceSettings] = Field(min_length=1, max_length=MAX_STREAMS, description="The first leads.")
     output: list[OutputSettings] = Field([], max_length=MAX_STREAMS, description="Where the fused frames go.")
-    offset: dict[int, Annotated[float, Field(ge=-10, le=10)]] = Field(
-        {}, description="Seconds added to the times of source N."
-    )
-    tolerance: float = Field(0.05, ge=0, le=5, description="Seconds that a frame waits for a late partner.")
-    codec: str | None = Field(None, description="The encoder. By default H.264.")
-    preset: _Text | None = Field(None, description="The encoder's speed preset.")
-    crf: float | None = Field(None, ge=0, le=63, description="The encoder's quality: lower is better.")
-    duration: float | None = Field(None, gt=0, description="Stop after this many seconds of output.")
-    overwrite: bool = Field(False, description="Replace an output that exists.")
+    tolerance: float = Field(0.1, ge=0, le=5, description="Seconds that a frame waits for a late partner.")
 
     @field_validator("sources", "output", mode="before")
     @classmethod
     def _one_is_a_list(cls, value: Any) -> Any:
         return [value] if isinstance(value, str | dict | os.PathLike) else value
-
-    @model_validator(mode="after")
-    def _offsets_name_sources(self) -> Self:
-        for number in self.offset:
-            if not 1 <= number <= len(self.sources):
-                raise ValueError(
-                    f"There is an offset for source {number}, but the sources are 1 to {len(self.sources)}"
-                )
-        return self

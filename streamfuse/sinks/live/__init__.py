@@ -2,8 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from ...address import scheme, split_options
+from ...address import is_zeromq, scheme, split_options
 from ...table import Table
+from .. import kind_of_output
 
 if TYPE_CHECKING:
     from .base import Output
@@ -11,13 +12,20 @@ if TYPE_CHECKING:
 SINKS: "Table[type[Output]]" = Table(
     "kind of output",
     {
-        "recording": "streamfuse.sinks.live.recording:Recorder",
+        "video": "streamfuse.sinks.live.recording:Recorder",
         "stream": "streamfuse.sinks.live.stream:StreamPublisher",
         "zeromq": "streamfuse.sinks.live.zeromq:FramePublisher",
         "still": "streamfuse.sinks.live.pictures:LatestStill",
         "folder": "streamfuse.sinks.live.pictures:FrameFolder",
     },
 )
+
+
+def kind_of(address: str, form: str | None = None) -> str:
+    """The name in `SINKS` of what writes to this address. With a format, `tcp://` is FFmpeg's and not ZeroMQ's."""
+    if is_zeromq(address) and not form:
+        return "zeromq"
+    return kind_of_output(address) if scheme(address) in ("", "file") else "stream"
 
 
 def is_live(text: str) -> bool:

@@ -1,6 +1,7 @@
 """What takes the fused frames of a live pipeline."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 from ...frame import Frame
@@ -24,6 +25,9 @@ class Sink(ABC):
     def close(self) -> None:  # noqa: B027
         """Finish and release whatever is open."""
 
+    def abort(self) -> None:  # noqa: B027
+        """Make a `write` that blocks give up, if that can be done. Called from another thread, at the end."""
+
     def status(self) -> dict[str, Any]:
         """JSON values to add to this sink's status. Called from other threads."""
         return {}
@@ -36,6 +40,9 @@ class Output(Sink):
         self.settings = settings
         self.rate = 30.0
         """The frames a second to expect, kept up to date by the pipeline."""
+
+    def check(self, inputs: Sequence[str]) -> None:
+        """Raise an `InputError` if the place could never be written, or is one of these files. Change nothing."""
 
     def claim(self, *, overwrite: bool, resume: bool) -> None:
         """Before any camera opens: raise an `InputError` if the place is taken or cannot be written."""

@@ -21,11 +21,11 @@ SOURCES: "Table[type[Source]]" = Table(
 _CAMERA = re.compile(r"camera:|lavfi:|/dev/video\d|/dev/v4l/")
 
 
-def kind_of(address: str) -> str:
-    """The name in `SOURCES` of what reads this address."""
+def kind_of(address: str, form: str | None = None) -> str:
+    """The name in `SOURCES` of what reads this address. With a format, `tcp://` is FFmpeg's and not ZeroMQ's."""
     if _CAMERA.match(address):
         return "camera"
-    if is_zeromq(address):
+    if is_zeromq(address) and not form:
         return "zeromq"
     return "file" if scheme(address) in ("", "file") else "stream"
 

@@ -1,0 +1,104 @@
+"""The middle of a live pipeline: take the sources' frames, match them, fuse them, hand them on."""
+
+import threading
+import time
+from collections.abc import Callable
+
+import numpy as np
+
+from ...errors import RunError
+from ...frame import Frame
+from ...meter import Counter, Delays, Meter
+from ...settings.live import LiveSettings
+from ...sources.live.feed import Feed
+from ...sync.live import Match, Synchroniser
+from ..fusion import Fusion
+from .link import LiveLink
+from .parts import Parts
+
+_DEPTH = 16
+_LOOK_UP = 0.1  # seconds between looks at the sources' states while no frame comes
+_WINNERS_WANTED = 2.0
+_WINNERS_EVERY = 0.1
+_NO_SHOW = 3.0  # a run with a duration gives up this long after it would have ended, if nothing ever came
+
+
+class Engine:
+    """`run` has a thread to itself. Other threads only read the attributes, and call `halt` and `winners`."""
+
+    def __init__(self, settings: LiveSettings, parts: Parts, relay: bool) -> None:
+        self._changed = threading.Condition()
+        self.links = [LiveLink(_DEPTH, self._changed) for _ in parts.sources]
+        self.feeds = [Feed(source, index + 1, self.links[index].send) for index, source in enumerate(parts.sources)]
+        self.sync = Synchroniser(parts.offsets, settings.tolerance)
+        self.fusion = None if relay else Fusion(settings, live=True)
+        self.meter, self.frames, self.dropped, self.delays = Meter(), Counter(), Counter(), Delays()
+        self.match: Match | None = None
+        self.fused: Frame | None = None
+        self._duration = settings.duration
+        self._halted = False
+        self._winners: np.ndarray | None = None
+        self._winners_asked = self._winners_made = float("-inf")
+
+    def run(self, deliver: Callable[[Frame, float], None]) -> None:
+        """Call `deliver(fused, arrived)` until halted, the duration is over, or every source has ended."""
+        began = time.monotonic()
+        end = float("inf")
+        while not self._halted:
+            ended = all(feed.state == "ended" for feed in self.feeds)
+            connecting = any(feed.state == "connecting" for feed in self.feeds)
+            match, now = self._next(connecting), time.monotonic()
+            if match is None:
+                if (ended and not self.sync.pending) or now > end + self.sync.wait + 1:
+                    return
+                if self._duration and not self.match and not connecting and now > began + self._duration + _NO_SHOW:
+                    raise RunError(f"No source gave a picture; source 1: {self.feeds[0].error}.")
+                continue
+            if self._duration and not self.match:
+                end = match.time + self._duration
+            elif match.time + 0.5 / self.sync.rate >= end:
+                return
+            with self.meter:
+                self.fused, self.match = self._fuse(match), match
+                deliver(self.fused, match.arrived)
+            self.frames.add()
+            self.delays.add(time.monotonic() - match.arrived)
+
+    def halt(self) -> None:
+        with self._changed:
+            self._halted = True
+            self._changed.notify_all()
+
+    def winners(self) -> np.ndarray | None:
+        self._winners_asked = time.monotonic()
+        return self._winners
+
+    def close(self) -> None:
+        for link in self.links:
+            link.close()
+        if self.fusion:
+            self.fusion.close()
+
+    def _next(self, connecting: bool) -> Match | None:
+        with self._changed:
+            pause = min(self.sync.due(connecting) - time.monotonic(), _LOOK_UP)
+            self._changed.wait_for(lambda: self._halted or any(link.waiting for link in self.links), pause)
+        for index, link in enumerate(self.links):
+            while arrival := link.receive():
+                self.sync.add(index, arrival, self.feeds[index].source.rate)
+        match = self.sync.take(time.monotonic(), connecting)
+        if match:
+            lost = self.sync.dropped + self.links[self.sync.pacer].dropped.count
+            self.dropped.add(max(0, lost - self.dropped.count))
+        return match
+
+    def _fuse(self, match: Match) -> Frame:
+        if self.fusion is None:
+            return next(filter(None, match.frames))
+        fused, now = self.fusion.push(match.frames, match.presence), time.monotonic()
+        if now > self._winners_asked + _WINNERS_WANTED:
+            self._winners = None
+        elif now > self._winners_made + _WINNERS_EVERY:
+            winners = self.fusion.winners()
+            self._winners, self._winners_made = None if winners is None else winners.copy(), now
+        return fused

@@ -1,0 +1,56 @@
+"""Make and check what a live pipeline is built from, opening no camera."""
+
+import os
+from dataclasses import dataclass
+
+from ...address import scheme
+from ...errors import InputError
+from ...settings.job import EncodingSettings
+from ...settings.live import LiveSettings, OutputSettings
+from ...sinks.live import SINKS, kind_of
+from ...sinks.live.base import Output
+from ...sources.live.base import Source
+from ...sources.live.feed import make_source
+from ..fusion import check_settings
+from ..offsets import time_offsets
+
+_LARGEST_OFFSET = 10.0  # the other sources' frames wait that long in memory
+
+
+@dataclass
+class Parts:
+    sources: list[Source]
+    offsets: list[float]
+    outputs: list[Output]
+
+
+def check_live(settings: LiveSettings, *, relay: bool = False) -> Parts:
+    """Raise every `InputError` that shows without opening a camera or writing. A `relay` passes one source on."""
+    count = len(settings.sources)
+    if not relay:
+        check_settings(settings, count)
+    elif count != 1:
+        raise InputError(f"A capture node passes on one source, not {count}.")
+    own = [source.offset for source in settings.sources]
+    given = {number: offset for number, offset in enumerate(own, 1) if offset} | settings.offset
+    offsets = time_offsets(settings.model_copy(update={"offset": given}), count)
+    if (spread := max(offsets) - min(offsets)) > _LARGEST_OFFSET:
+        raise InputError(f"The offsets are {spread:g} s apart, past the live limit of {_LARGEST_OFFSET:g} s.")
+    places = [output.url if scheme(output.url) else os.path.realpath(output.path) for output in settings.output]
+    if len(set(places)) < len(places):
+        raise InputError("The same output is named twice.")
+    sources = [make_source(source) for source in settings.sources]
+    inputs = [file for source in sources for file in source.files]
+    inputs += [path for path in (settings.inpaint, (settings.inpaint or "").partition("=")[2]) if path]
+    outputs = [_output(output, settings) for output in settings.output]
+    for output in outputs:
+        output.check([name for name in inputs if os.path.exists(name)])
+    return Parts(sources, offsets, outputs)
+
+
+def _output(output: OutputSettings, settings: LiveSettings) -> Output:
+    kind = kind_of(output.url, output.format)
+    if output.segment and kind != "video":
+        raise InputError(f"The output {output.name} is not a video file, so it cannot have segments.")
+    inherited = {key: getattr(settings, key) for key in EncodingSettings.model_fields if getattr(output, key) is None}
+    return SINKS.load(kind)(output.model_copy(update=inherited))

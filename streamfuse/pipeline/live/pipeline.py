@@ -1,0 +1,181 @@
+"""Start, watch and stop a live pipeline."""
+
+import gc
+import logging
+import threading
+import time
+from typing import Any
+
+import numpy as np
+
+from ...compiling import announce_compiling
+from ...errors import RunError, StreamfuseError, reason
+from ...frame import Frame
+from ...redact import redact
+from ...settings.live import LiveSettings
+from ...sinks.live.base import Sink
+from ..fusion import chosen_method
+from .engine import Engine
+from .outlet import Outlet
+from .parts import check_live
+from .status import status_of
+from .warm import warm_up
+
+log = logging.getLogger(__name__)
+
+_HEAD_START = 0.25  # for files to open, so that they start to play at one moment
+_LAST_FRAME = 1.0
+_DRAIN = 2.5
+
+
+class LivePipeline:
+    """Making one checks the settings and opens nothing. Any thread may call any method.
+
+    A `relay` passes one source on, unfused. With `resume`, an existing recording is neither refused nor
+    replaced: the run goes on in a new file.
+    """
+
+    def __init__(self, settings: LiveSettings, *, relay: bool = False, resume: bool = False) -> None:
+        for place in (*settings.sources, *settings.output):
+            place.note_secrets()  # settings that were unpickled have not been validated in this process
+        self.settings, self._relay, self._resume = settings, relay, resume
+        self.error: StreamfuseError | None = None
+        self._parts = check_live(settings, relay=relay)
+        self._engine = Engine(settings, self._parts, relay)
+        self._outlets: tuple[Outlet, ...] = ()
+        self._lock = threading.RLock()
+        self._made = time.monotonic()
+        self._started = self._stopped = False
+        self._ended = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="streamfuse-fusion", daemon=True)
+
+    def start(self) -> None:
+        """Claim the outputs, compile the kernels, which takes a while on a first run, and open the sources."""
+        try:
+            for output in self._parts.outputs:
+                output.claim(overwrite=self.settings.overwrite, resume=self._resume)
+            if not self._relay:
+                self._prepare_method()
+        except BaseException:
+            self._release_outputs()
+            self.stop()
+            raise
+        # A full collection of all that the imports made would hold up several frames.
+        gc.collect()
+        gc.freeze()
+        with self._lock:
+            if self._stopped:
+                self._release_outputs()
+                return
+            self._started = True
+            for output in self._parts.outputs:
+                self.attach(output, output.settings.name)
+            epoch = time.monotonic() + _HEAD_START
+            for feed in self._engine.feeds:
+                feed.start(epoch)
+            self._thread.start()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """True once no more frames will come. `error` then says if it failed. Call `stop` either way."""
+        return self._ended.wait(timeout)
+
+    def stop(self) -> None:
+        """Close every file. It takes a few seconds at most, whatever is stuck."""
+        with self._lock:
+            if self._stopped:
+                return
+            self._stopped = True
+            self._engine.halt()
+            for feed in self._engine.feeds:
+                feed.stop()
+            if self._started:
+                self._thread.join(_LAST_FRAME)
+            else:
+                self._engine.close()
+            for outlet in self._outlets:
+                outlet.end()
+            now = time.monotonic()
+            for outlet in self._outlets:
+                outlet.join(now + _DRAIN)
+            for feed in self._engine.feeds:
+                feed.join(now + _LAST_FRAME)
+            gc.unfreeze()
+            self._ended.set()
+
+    def attach(self, sink: Sink, name: str) -> Outlet:
+        """Give the fused frames to one more sink, on a thread of its own."""
+        with self._lock:
+            outlet = Outlet(sink, name)
+            self._outlets += (outlet,)
+            if self._stopped:
+                outlet.end()
+        return outlet
+
+    def detach(self, outlet: Outlet) -> None:
+        """Returns at once; the sink is closed on its own thread."""
+        with self._lock:
+            self._outlets = tuple(other for other in self._outlets if other is not outlet)
+        outlet.end()
+
+    @property
+    def rate(self) -> float:
+        """The frames a second to expect."""
+        return self._engine.sync.rate
+
+    def fused(self) -> Frame | None:
+        return self._engine.fused
+
+    def source_frames(self) -> list[Frame | None]:
+        """What was last fused; None for a source that is lost."""
+        match, tracks, now = self._engine.match, self._engine.sync.tracks, time.monotonic()
+        frames = match.frames if match else [None] * len(tracks)
+        return [frame if now < track.gone_from else None for frame, track in zip(frames, tracks, strict=True)]
+
+    def winners(self) -> np.ndarray | None:
+        """The method's map of the winning source. It is made only while somebody asks, so at first it is None."""
+        return self._engine.winners()
+
+    def status(self) -> dict[str, Any]:
+        """JSON values without secrets."""
+        if self._ended.is_set():
+            state = "failed" if self.error else "stopped"
+        elif not self._started:
+            state = "starting"
+        else:
+            state = "running" if any(self.source_frames()) else "waiting"
+        own = {
+            "state": state,
+            "error": self.error and str(self.error),
+            "uptime": round(time.monotonic() - self._made, 1),
+        }
+        return own | status_of(self._engine, self._outlets)
+
+    def _prepare_method(self) -> None:
+        if not chosen_method(self.settings)[0].live:
+            name = self.settings.method or self.settings.mode
+            log.warning("The method '%s' is too slow for live video at most sizes: frames will be dropped.", name)
+        announce_compiling()
+        warm_up(self.settings)
+
+    def _release_outputs(self) -> None:
+        for output in self._parts.outputs:
+            output.close()
+
+    def _run(self) -> None:
+        try:
+            self._engine.run(self._deliver)
+        except StreamfuseError as error:
+            self.error = type(error)(redact(str(error)))
+        except Exception as error:
+            self.error = RunError(f"Fusion failed: {redact(reason(error))}.")
+        finally:
+            try:
+                self._engine.close()
+            finally:
+                self._ended.set()
+
+    def _deliver(self, frame: Frame, arrived: float) -> None:
+        for output in self._parts.outputs:
+            output.rate = self.rate
+        for outlet in self._outlets:
+            outlet.link.send(frame, arrived)

@@ -1,0 +1,76 @@
+"""Pictures from a live run: the newest in one file, or each in a folder."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from ...frame import Frame
+from ...media.metadata import Metadata
+from ...settings.live import OutputSettings
+from ..staging import check_output, staging_name
+from ..still import save_picture, write_still
+from .base import Output
+
+_EVERY = 1.0
+_NUMBERED = re.compile(r"\d{6,}\.png")
+
+
+class LatestStill(Output):
+    """Replaced whole once a second, and at the end."""
+
+    backlog = 15
+    _unwritten: Frame | None = None
+    _written = float("-inf")
+
+    def check(self, inputs: Sequence[str]) -> None:
+        check_output(self.settings.path, inputs, overwrite=True)
+
+    def claim(self, *, overwrite: bool, resume: bool) -> None:
+        check_output(self.settings.path, [], overwrite or resume)
+
+    def write(self, frame: Frame) -> None:
+        self._unwritten = frame
+        if frame.time - self._written >= _EVERY:
+            self.close()
+
+    def close(self) -> None:
+        if frame := self._unwritten:
+            self._unwritten = None
+            write_still(self.settings.path, frame)
+            self._written = frame.time
+
+
+class FrameFolder(Output):
+    """`000001.png` and on. After a restart the numbers go on from the last."""
+
+    backlog = 15
+
+    def __init__(self, settings: OutputSettings) -> None:
+        super().__init__(settings)
+        self._folder = Path(settings.path)
+        self._count = 0
+        self._older: list[Path] = []
+
+    def check(self, inputs: Sequence[str]) -> None:
+        check_output(self._folder, [Path(name).parent for name in inputs], overwrite=True, folder=True)
+
+    def claim(self, *, overwrite: bool, resume: bool) -> None:
+        check_output(self._folder, [], overwrite or resume, folder=True)
+        frames = [path for path in self._folder.glob("*.png") if _NUMBERED.fullmatch(path.name)]
+        if resume:
+            self._count = max((int(path.stem) for path in frames), default=0)
+        else:
+            self._older = frames
+
+    def write(self, frame: Frame) -> None:
+        self._folder.mkdir(exist_ok=True)
+        while self._older:
+            self._older.pop().unlink(missing_ok=True)
+        path = self._folder / f"{self._count + 1:06d}.png"
+        temporary = staging_name(path)
+        try:
+            save_picture(temporary, frame, Metadata())
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+        self._count += 1

@@ -1,0 +1,28 @@
+"""A program: copy an encoded NUT stream from standard input to the place that STREAMFUSE_SEND describes."""
+
+import json
+import os
+import sys
+
+import av
+
+
+def send(url: str, form: str, options: dict[str, str]) -> None:
+    quick = {"probesize": "32", "analyzeduration": "1", "fpsprobesize": "0"}
+    with (
+        av.open("pipe:0", format="nut", options=quick) as source,
+        av.open(url, "w", format=form, container_options=options) as target,
+    ):
+        stream = target.add_stream_from_template(source.streams.video[0], opaque=True)
+        for packet in source.demux():
+            if packet.size:
+                packet.stream = stream
+                packet.dts = packet.pts if packet.dts is None else packet.dts
+                target.mux(packet)
+
+
+if __name__ == "__main__":
+    try:
+        send(*json.loads(os.environ["STREAMFUSE_SEND"]))
+    except Exception as error:
+        sys.exit(getattr(error, "strerror", None) or type(error).__name__)  # the full message quotes the URL

@@ -1,0 +1,78 @@
+"""Publish to an RTSP or RTMP server, or over SRT or UDP."""
+
+import json
+import os
+import sys
+
+from ...address import scheme, with_login
+from ...child import SRT_LISTENS_FOR, Child, as_flags, system_ffmpeg
+from ...errors import InputError, suggestion
+from ...frame import Frame
+from ...settings.live import OutputSettings
+from .base import Output
+from .movie import Movie, Recipe
+
+_FORMATS = {"rtsp": "rtsp", "rtsps": "rtsp", "rtmp": "flv", "rtmps": "flv", "srt": "mpegts", "udp": "mpegts"}
+_KEY_SECONDS = 1.0
+_PACKET_BYTES = "1316"  # seven transport-stream packets, which fit any network
+_GRACE = 2.0
+
+
+class StreamPublisher(Output):
+    """Encodes here, and sends from a child process.
+
+    PyAV keeps Python's lock while it connects and says goodbye, so a silent server would freeze every thread.
+    """
+
+    backlog = 15
+
+    def __init__(self, settings: OutputSettings) -> None:
+        super().__init__(settings)
+        protocol = scheme(settings.url)
+        if protocol not in _FORMATS and not settings.format:
+            raise InputError(f"Cannot publish to {settings.name}, as '{protocol}': {suggestion(protocol, _FORMATS)}")
+        form = settings.format or _FORMATS[protocol]
+        self._recipe = Recipe(form, settings)
+        url = with_login(settings.url, settings.user, settings.password)
+        options = {"flush_packets": "1", "rw_timeout": str(round(2e6 * settings.timeout))}
+        if form == "rtsp":
+            options |= {"rtsp_transport": settings.transport, "timeout": options["rw_timeout"]}
+        if protocol in ("udp", "srt"):
+            options["pkt_size"] = _PACKET_BYTES
+        if protocol == "srt":
+            options["listen_timeout"] = SRT_LISTENS_FOR
+        options |= settings.ffmpeg
+        if protocol == "srt":
+            copy = ["-probesize", "32", "-f", "nut", "-i", "pipe:0", "-c", "copy", "-f", form]
+            self._command, self._environment = [*system_ffmpeg(), *copy, *as_flags(options), url], None
+        else:
+            # Other users can read a command line, but not an environment.
+            self._command = [sys.executable, "-P", os.path.join(os.path.dirname(__file__), "sender.py")]
+            self._environment = {**os.environ, "STREAMFUSE_SEND": json.dumps([url, form, options])}
+        self._child: Child | None = None
+        self._movie: Movie | None = None
+
+    def claim(self, *, overwrite: bool, resume: bool) -> None:
+        self._recipe.try_out()
+
+    def write(self, frame: Frame) -> None:
+        if self._movie and not self._movie.takes(frame):
+            self.close()
+        if self._child is None or self._movie is None:
+            self._child = Child(self._command, self.settings.timeout, self._environment)
+            self._movie = Movie(self._child, "nut", {"write_index": "0"}, self._recipe, frame, self.rate, _KEY_SECONDS)
+        self._movie.write(frame)
+        self._child.check()
+
+    def close(self) -> None:
+        movie, child, self._movie, self._child = self._movie, self._child, None, None
+        try:
+            if movie:
+                movie.close()
+        finally:
+            if child:
+                child.close(_GRACE)
+
+    def abort(self) -> None:
+        if child := self._child:
+            child.kill()

@@ -1,0 +1,35 @@
+"""Raw frames for any number of ZeroMQ subscribers. One that is slow misses frames."""
+
+import zmq
+
+from ... import wire
+from ...endpoint import Endpoint, Socket
+from ...errors import InputError, reason
+from ...frame import Frame
+from ...settings.live import OutputSettings
+from .base import Output
+
+
+class FramePublisher(Output):
+    backlog = 4
+
+    def __init__(self, settings: OutputSettings) -> None:
+        super().__init__(settings)
+        self._endpoint = Endpoint(settings.url, settings.key, settings.trust)
+        self._end: Socket | None = None
+
+    def claim(self, *, overwrite: bool, resume: bool) -> None:
+        try:
+            self._end = Socket(self._endpoint, publish=True)
+        except (zmq.ZMQError, OSError) as error:
+            why = zmq.strerror(error.errno) if isinstance(error, zmq.ZMQError) and error.errno else reason(error)
+            raise InputError(f"Cannot listen on {self._endpoint.name}: {why}.") from None
+
+    def write(self, frame: Frame) -> None:
+        self._end = self._end or Socket(self._endpoint, publish=True)
+        self._end.socket.send_multipart(wire.pack(frame), copy=False)
+
+    def close(self) -> None:
+        if end := self._end:
+            self._end = None
+            end.close()

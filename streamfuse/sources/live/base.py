@@ -1,0 +1,52 @@
+"""What a kind of live source does. Deadlines and reconnection are not its business: see `feed`."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from threading import Event
+from typing import ClassVar
+
+from ...frame import Frame
+from ...meter import Meter
+from ...settings.live import SourceSettings
+
+MAX_LIVE_PIXELS = 2**26
+
+
+class MalformedError(Exception):
+    """One piece made no sense. It is counted and dropped, and the source goes on."""
+
+
+@dataclass(frozen=True, slots=True)
+class Piece:
+    """Data as it came, not yet decoded."""
+
+    arrived: float
+    decode: Callable[[], Iterable[Frame]]
+    """Gives frames with the stream's own timestamps, or NaN for none."""
+    size: int
+    key: bool = True
+    """Whether decoding can start here."""
+
+
+class Source(ABC):
+    """Making one checks its settings and opens nothing."""
+
+    bursts: ClassVar[bool] = False
+    """Whether it may open with old frames that come all at once."""
+    watched: ClassVar[bool] = True
+    """Whether a long silence is a fault."""
+
+    def __init__(self, settings: SourceSettings) -> None:
+        self.settings = settings
+        self.rate = settings.rate
+        """The frames a second that it declares, once it is open."""
+        self.files: list[str] = []
+        self.meter = Meter()
+        """Times the decoding."""
+        self.epoch: float | None = None
+        """When files start to play: one moment for all, which keeps them in step."""
+
+    @abstractmethod
+    def receive(self, stop: Event) -> Iterator[Piece]:
+        """Open the source and give its data until `stop` is set. Return if it has a natural end; raise if it breaks."""

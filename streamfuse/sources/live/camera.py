@@ -1,0 +1,67 @@
+"""A camera on this machine: V4L2, AVFoundation or DirectShow. `lavfi:` stands in for one, with generated pictures."""
+
+import sys
+
+import av
+from av.container import InputContainer
+
+from ...errors import InputError, reason
+from ...settings.live import SourceSettings
+from .demuxed import Demuxed
+
+_DRIVERS = {"darwin": "avfoundation", "win32": "dshow"}
+_COMPRESSED = ("mjpeg", "h264", "hevc")
+
+
+def device_of(settings: SourceSettings, platform: str = sys.platform) -> tuple[str, str, dict[str, str]]:
+    """FFmpeg's driver, its name for the device, and its options."""
+    if settings.url.startswith("lavfi:"):
+        filters = {"scale": settings.size, "fps": settings.rate, "format": settings.pixel_format}
+        steps = [f"{name}={value}" for name, value in filters.items() if value]
+        return "lavfi", ",".join([settings.url.removeprefix("lavfi:"), *steps]), {}
+    driver, name = settings.format or _DRIVERS.get(platform, "v4l2"), settings.url.removeprefix("camera:")
+    options = {"video_size": settings.size, "framerate": settings.rate and f"{settings.rate:g}"}
+    if driver == "v4l2":
+        name = f"/dev/video{name}" if name.isdecimal() else name
+        options["input_format"] = settings.pixel_format
+    elif settings.pixel_format not in _COMPRESSED:
+        options["pixel_format"] = settings.pixel_format
+    elif driver in _DRIVERS.values():
+        raise InputError(f"Only V4L2 can be asked for {settings.pixel_format}: choose a raw pixel format, or none.")
+    if driver == "avfoundation":
+        name = f"{name}:none"
+        options["framerate"] = options["framerate"] or "30"  # cameras refuse its default, 29.97
+    if driver == "dshow":
+        name = name if name.isdecimal() else f"video={name}"
+        options["rtbufsize"] = "64M"  # the default holds less than one 1080p frame
+    return driver, name, {key: str(value) for key, value in options.items() if value}
+
+
+class Camera(Demuxed):
+    def __init__(self, settings: SourceSettings) -> None:
+        super().__init__(settings)
+        self._driver, self._device, self._options = device_of(settings)
+        if settings.url in ("camera:", "lavfi:"):
+            raise InputError(f"The source {settings.url} lacks a name: write camera:0, or lavfi:testsrc2.")
+        if settings.pixel_format and settings.pixel_format not in _COMPRESSED:
+            try:
+                av.VideoFormat(settings.pixel_format)
+            except ValueError:
+                raise InputError(f"There is no pixel format '{settings.pixel_format}'.") from None
+        if self._driver == "lavfi":
+            try:
+                self.open().close()
+            except av.FFmpegError as error:
+                raise InputError(f"Cannot read {settings.name}: {reason(error)}.") from None
+
+    def open(self) -> InputContainer:
+        device = self._device
+        if self._driver == "dshow" and device.isdecimal():  # DirectShow knows only names
+            cameras = [found for found in av.enumerate_input_devices("dshow") if "video" in found.media_types]
+            if int(device) >= len(cameras):
+                raise FileNotFoundError(f"there are only {len(cameras)} cameras, counted from 0")
+            device = f"video={cameras[int(device)].name}"
+        return self.open_with(device, self._driver, self._options)
+
+    def ends(self, container: InputContainer) -> bool:
+        return self._driver == "lavfi"

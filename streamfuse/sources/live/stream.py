@@ -1,0 +1,62 @@
+"""A network stream: RTSP, HTTP MJPEG, HLS, RTMP, SRT, UDP."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import av
+from av.container import InputContainer
+
+from ...address import scheme, with_login
+from ...child import SRT_LISTENS_FOR, Child, as_flags, system_ffmpeg
+from ...errors import InputError, suggestion
+from ...settings.live import SourceSettings
+from .demuxed import Demuxed
+
+_SCHEMES = ("rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "rtmpt", "srt", "udp", "rtp", "tcp", "tls", "ftp")
+_SCHEMES += ("udplite", "srtp", "mmsh", "mmst", "unix")
+
+
+class Stream(Demuxed):
+    def __init__(self, settings: SourceSettings) -> None:
+        super().__init__(settings)
+        self._scheme = scheme(settings.url)
+        if self._scheme not in _SCHEMES:
+            raise InputError(f"Cannot read {settings.name}, as '{self._scheme}': {suggestion(self._scheme, _SCHEMES)}")
+        self._url = with_login(settings.url, settings.user, settings.password)
+        self._relay = system_ffmpeg() if self._scheme == "srt" else None
+
+    @contextmanager
+    def open(self) -> Iterator[InputContainer]:
+        try:
+            with self._relayed(self._relay) if self._relay else self._direct() as container:
+                yield container
+        except (av.HTTPUnauthorizedError, av.HTTPForbiddenError):
+            raise PermissionError("it refuses the login") from None
+        except av.ExitError:
+            raise TimeoutError("it does not answer") from None
+
+    def ends(self, container: InputContainer) -> bool:
+        return self._scheme in ("http", "https", "ftp") and super().ends(container)
+
+    def _direct(self) -> InputContainer:
+        options = {}
+        if self._scheme in ("rtsp", "rtsps"):
+            options = {"rtsp_transport": self.settings.transport, "allowed_media_types": "video"}
+        if self._scheme in ("udp", "rtp") or self.settings.transport == "udp":
+            options |= {"buffer_size": str(2**22), "overrun_nonfatal": "1"}  # a key frame comes as one rush of packets
+        return self.open_with(self._url, self.settings.format, options)
+
+    @contextmanager
+    def _relayed(self, command: list[str]) -> Iterator[InputContainer]:
+        options = {"analyzeduration": "2M", "listen_timeout": SRT_LISTENS_FOR} | self.settings.ffmpeg
+        copy = ["-map", "0:v:0", "-c", "copy", "-flush_packets", "1", "-f", "nut", "pipe:1"]
+        child = Child([*command, *as_flags(options), "-i", self._url, *copy], 3 * self.settings.timeout)
+        try:
+            with self.open_with(child, "nut", {}) as container:
+                child.timeout = self.settings.timeout
+                yield container
+        except av.FFmpegError:
+            child.check(wait=1)
+            raise
+        finally:
+            child.close()

@@ -1,0 +1,45 @@
+"""Frames from `streamfuse publish`, or from any program that sends the same message."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from functools import partial
+from threading import Event
+
+import zmq
+
+from ... import wire
+from ...endpoint import Endpoint, Socket
+from ...errors import InputError, reason
+from ...frame import Frame
+from ...settings.live import SourceSettings
+from .base import MAX_LIVE_PIXELS, MalformedError, Piece, Source
+
+_POLL_MS = 100
+
+
+class Subscriber(Source):
+    def __init__(self, settings: SourceSettings) -> None:
+        super().__init__(settings)
+        self._endpoint = Endpoint(settings.url, settings.key, settings.trust)
+        if len(self._endpoint.trusted) > 1:
+            raise InputError(f"The source {settings.name} has one publisher, so 'trust' takes that one's key file.")
+        if "*" in self._endpoint.address:
+            raise InputError(f"The source {settings.name} must name the publisher's host.")
+
+    def receive(self, stop: Event) -> Iterator[Piece]:
+        with closing(Socket(self._endpoint, publish=False)) as end:
+            while not stop.is_set():
+                if end.socket.poll(_POLL_MS):
+                    parts = end.socket.recv_multipart(copy=False)
+                    yield Piece(time.monotonic(), partial(self._unpack, parts), sum(map(len, parts)))
+
+    def _unpack(self, parts: Sequence[zmq.Frame]) -> list[Frame]:
+        with self.meter:
+            try:
+                frame = wire.unpack(parts)
+            except InputError as error:
+                raise MalformedError(reason(error)) from None
+        if frame.planes[0].size > MAX_LIVE_PIXELS:
+            raise MalformedError(f"its frame is past the limit of {MAX_LIVE_PIXELS:,} pixels")
+        return [frame]
