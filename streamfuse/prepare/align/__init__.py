@@ -1,25 +1,17 @@
 """Bring every source into the first one's geometry."""
 
-from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
-import numpy as np
+if TYPE_CHECKING:
+    from .aligner import Aligner
 
-from ...context import Context
-from ...convert import convert, resize
-from ...frame import Frame
+__all__ = ["Aligner"]
 
 
-class Aligner:
-    def __init__(self, context: Context) -> None:
-        self._context = context
-        self._shape = (0, 0)
+def __getattr__(name: str) -> Any:
+    """Import the aligner late, so that reading a rig file does not load the kernels."""
+    if name != "Aligner":
+        raise AttributeError(name)
+    from .aligner import Aligner
 
-    def apply(self, frames: Sequence[Frame]) -> Sequence[Frame]:
-        self._shape = frames[0].shape
-        return [convert(frame, shape=self._shape) for frame in frames]
-
-    def place(self, source: int, plane: np.ndarray) -> np.ndarray:
-        return resize(plane, self._shape)
-
-    def close(self) -> None:
-        pass
+    return Aligner

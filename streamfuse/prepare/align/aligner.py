@@ -1,0 +1,154 @@
+"""Bring every source into the first one's geometry."""
+
+import logging
+import threading
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...context import Context
+from ...convert import luma
+from ...frame import Frame
+from .estimate import ALIKE_MODES, Pair
+from .geometry import describe
+from .picture import Picture
+from .rig import Rig, chosen_rig
+from .tracker import CHECK_PERIOD, Tracker
+from .view import View
+
+_log = logging.getLogger(__name__)
+_USUAL_STEP = 1 / 30  # seconds, for frames whose times do not rise
+_LIVE_REST = 9  # times the work done, so that estimation takes at most a tenth of a core
+
+
+def warn_unsure(index: int) -> None:
+    _log.warning(
+        "Source %d could not be aligned with certainty, so it is left as it is. If its edges show double, "
+        "make a rig file with streamfuse calibrate; if not, align 'off' silences this.",
+        index + 1,
+    )
+
+
+class Aligner:
+    """Aligns the frames of one stream as `settings.align` says. Sources keep their sizes throughout."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._rig: Rig | None = chosen_rig(context.settings.align)
+        self._views: list[View] = []
+        self._trackers: dict[int, Tracker] = {}
+        self._news: dict[int, View] = {}  # from the estimating thread, which only ever adds whole views
+        self._warned: set[int] = set()
+        self._thread: threading.Thread | None = None
+        self._closed = self._looked = False
+        self._time, self._clock, self._due, self._rested = -np.inf, 0.0, 0.0, 0.0
+
+    def apply(self, frames: Sequence[Frame]) -> Sequence[Frame]:
+        """The frames, each in its own colour description, at the first one's size and in its geometry."""
+        presence = self._context.presence or (1.0,) * len(frames)
+        if not self._views:
+            self._start(frames, presence)
+        step, self._time = frames[0].time - self._time, frames[0].time
+        self._clock += min(step, CHECK_PERIOD) if step > 0 else _USUAL_STEP
+        if self._trackers and presence[0] > 0:
+            self._schedule(frames, [index for index in self._trackers if presence[index] > 0])
+        if self._looked:
+            self._take_news()
+        first = frames[0] if presence[0] > 0 else None
+        return [view.apply(frame, first) for view, frame in zip(self._views, frames, strict=True)]
+
+    def place(self, source: int, plane: np.ndarray) -> np.ndarray:
+        """A uint8 plane that spans a source, as the output shows it: 0 outside that source's view."""
+        return self._views[source].place(plane)
+
+    def transform(self, source: int) -> np.ndarray:
+        """The matrix in use for a source."""
+        return self._views[source].matrix
+
+    def close(self) -> None:
+        self._closed = True
+        if self._thread:
+            self._thread.join(2.0)
+
+    def _start(self, frames: Sequence[Frame], presence: Sequence[float]) -> None:
+        shapes = [frame.shape for frame in frames]
+        matrices: list[np.ndarray | None] = [None] * len(frames)
+        if self._rig:
+            # A source that has shown nothing yet comes with another's frame. Its first own one starts a new Aligner.
+            self._rig.check([shape if share > 0 else None for shape, share in zip(shapes, presence, strict=True)])
+            for index, shape in enumerate(self._rig.shapes):
+                if (shapes[0], shapes[index]) == (self._rig.shapes[0], shape):
+                    matrices[index] = self._rig.transforms[index]
+        elif self._context.settings.align == "auto":
+            self._trackers = {index: Tracker() for index in range(1, len(frames))}
+        self._views = [View(self._context, shapes[0], *pair) for pair in zip(shapes, matrices, strict=True)]
+        self._context.placement += 1
+        self._report()
+
+    def _schedule(self, frames: Sequence[Frame], present: list[int]) -> None:
+        newcomer = any(not self._trackers[index].looked for index in present)
+        if not present or (self._clock < self._due and not newcomer):
+            return
+        if not self._context.live:
+            self._look(frames, present, self._clock)
+        elif time.monotonic() < self._rested or (self._thread and self._thread.is_alive()):
+            return
+        else:
+            arguments = list(frames), present, self._clock
+            self._thread = threading.Thread(
+                target=self._look_aside, args=arguments, name="streamfuse-align", daemon=True
+            )
+            self._thread.start()
+        self._due = self._clock + CHECK_PERIOD - 1e-6
+
+    def _look_aside(self, frames: Sequence[Frame], present: list[int], clock: float) -> None:
+        start = time.thread_time()
+        try:
+            self._look(frames, present, clock)
+        except Exception as error:  # the picture goes on without it
+            if 0 not in self._warned:
+                self._warned.add(0)
+                _log.warning("Alignment failed, and keeps its last transforms: %s.", error)
+        self._rested = time.monotonic() + min((time.thread_time() - start) * _LIVE_REST, 5.0)
+
+    def _look(self, frames: Sequence[Frame], present: list[int], clock: float) -> None:
+        alike = self._context.settings.mode in ALIKE_MODES
+        first = Picture(luma(frames[0]))
+        neighbour: tuple[Picture, np.ndarray] | None = None
+        for index in present:
+            if self._closed:
+                return
+            tracker, source = self._trackers[index], Picture(luma(frames[index]))
+            before = tracker.matrix
+            tracker.look(Pair(first, source, alike), clock, neighbour if alike else None)
+            view = self._news.get(index) or self._views[index]
+            if tracker.matrix is not before:
+                view = View(self._context, first.shape, source.shape, tracker.matrix)
+                if self._context.live:
+                    view.compile(frames[index])
+                self._news[index] = view
+            if tracker.sure:
+                neighbour = source, view.matrix
+            elif index not in self._warned:
+                self._warned.add(index)
+                warn_unsure(index)
+        self._looked = True
+
+    def _take_news(self) -> None:
+        self._looked = False
+        for index in list(self._news):
+            self._views[index] = self._news.pop(index)
+            self._context.placement += 1
+        self._report()
+
+    def _report(self) -> None:
+        report: list[dict[str, Any]] = []
+        for index, view in enumerate(self._views[1:], 1):
+            state = "rig" if self._rig else "off"
+            if tracker := self._trackers.get(index):
+                settled = "agrees" if tracker.sure and tracker.matrix is None else "waiting"
+                state = "aligned" if view.moved else "unsure" if index in self._warned and not tracker.sure else settled
+            report.append({"source": index + 1, "state": state, **describe(view.matrix, view.first, view.source)})
+        self._context.status["align"] = report

@@ -1,0 +1,130 @@
+"""Find the transform between two pictures, and judge whether it is sure and worth a resampling."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .geometry import distances, fault_of, lattice, zoom
+from .picture import Picture
+from .search import FAR, NEAR, search
+from .tiles import PERSPECTIVE, SIMILARITY, Match, match
+
+ALIKE_MODES = ("focus", "exposure")
+
+# Confidences. Unrelated pictures give about 1 at one transform, and up to about 4.5 at the best of a search.
+_HOPELESS = 2.5
+PLAUSIBLE = 4.5
+SURE = 6.0
+_FAIR, _GOOD = 7.0, 8.0
+STRONG = 12.0
+
+# The geometric mean of a level's sides.
+_COARSE, _MIDDLE, _FINE, _FINEST = 112, 220, 320, 720
+_MOST_STEPS = 10
+_CANDIDATES = 3
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two pictures of one moment. `alike` is False if they show different things, such as light and heat."""
+
+    first: Picture
+    source: Picture
+    alike: bool
+
+    def measure(self, matrix: np.ndarray) -> Match:
+        """The match under a transform, at the level where confidences are judged."""
+        return match(self.first, self.source, matrix, self._factor(_FINE if self.alike else _MIDDLE, matrix))
+
+    def identical(self, factor: int) -> bool:
+        """Whether both are one picture when reduced by `factor`, which settles even blank ones."""
+        same_shape = self.first.shape == self.source.shape
+        return same_shape and np.array_equal(self.first.level(factor), self.source.level(factor))
+
+    def estimate(self, start: np.ndarray) -> Match | None:
+        """The best match, or None if no transform is sure. Near `start`, a less sure one will do."""
+        near = best = self._refine(start, SIMILARITY)
+        found = [near]
+        for poses, enough in ((NEAR, STRONG), (FAR, _GOOD if self.alike else _FAIR)):
+            if best.confidence >= enough:
+                break
+            for guess in search(self.first, self.source, poses, _CANDIDATES):
+                if all(o.confidence < _GOOD or o.distance(guess) > 2 * self._side / _COARSE for o in found):
+                    found.append(self._refine(guess, SIMILARITY))
+            best = max(found, key=lambda other: other.confidence)
+        if near.confidence > max(PLAUSIBLE, 0.85 * best.confidence):
+            best = near
+        elif any(o.confidence > 0.9 * best.confidence and best.distance(o.matrix) > 4 * best.factor for o in found):
+            return None  # a repeating pattern, which fits in several places
+
+        tilted = self._refine(best.matrix, PERSPECTIVE)
+        if tilted.confidence > _GOOD and tilted.distance(best.matrix) > self.precision(tilted) / 2:
+            clear = self.dissent(tilted, best.matrix) < (0.1 if self.alike else 0.03)
+            best = tilted if clear or tilted.confidence > best.confidence + 2 else best
+        if best.confidence < (PLAUSIBLE if best.distance(start) < self.tolerance(best) else SURE):
+            return None
+        if self.alike and best.distance(start) > self.precision(best):
+            return self._polish(best, PERSPECTIVE if best is tilted else SIMILARITY)
+        return best
+
+    def precision(self, found: Match) -> float:
+        """The distance, in pixels, under which two transforms count as one."""
+        return max(0.5, found.factor / 8) if self.alike else 0.004 * self._side
+
+    def tolerance(self, found: Match) -> float:
+        """The distance that parallax and soft edges can explain in a registered pair."""
+        return max(2.0, found.factor / 2) if self.alike else 0.015 * self._side
+
+    def differs(self, found: Match, matrix: np.ndarray) -> bool:
+        """Whether `found` is enough of a gain over `matrix` to replace it. A small move must suit nearly every tile."""
+        distance, tolerance = found.distance(matrix), self.tolerance(found)
+        if not self.precision(found) < distance < tolerance:
+            return distance >= tolerance
+        return found.confidence > _GOOD and self.dissent(found, matrix) < 0.08 * (distance / tolerance) ** 2
+
+    def dissent(self, found: Match, matrix: np.ndarray) -> float:
+        """How much of the scene fits `matrix` better than `found`, from 0 up; 1 is a tie."""
+        share = found.dissent(match(self.first, self.source, matrix, found.factor))
+        usual = self._factor(_FINE if self.alike else _MIDDLE, found.matrix)
+        if usual == found.factor:
+            return share
+        one, other = (match(self.first, self.source, each, usual) for each in (found.matrix, matrix))
+        return min(share, one.dissent(other))  # noise adds to it, at one level more than at the other
+
+    @property
+    def _side(self) -> float:
+        return float(np.sqrt(np.prod(self.first.shape)))
+
+    def _factor(self, side: int, matrix: np.ndarray) -> int:
+        """The reduction that gives about `side`, but no finer than the source resolves."""
+        coarseness = min(1 / zoom(matrix, self.first.shape) - 0.25, self._side / _COARSE)
+        return max(1, round(max(self._side / side, coarseness)))
+
+    def _refine(self, matrix: np.ndarray, freedom: int) -> Match:
+        sides = (_COARSE, _MIDDLE, _FINE) if self.alike else (_COARSE, _MIDDLE)
+        for factor in sorted({self._factor(side, matrix) for side in sides}, reverse=True):
+            matrix = self._climb(matrix, factor, freedom)
+        return self.measure(matrix)
+
+    def _polish(self, found: Match, freedom: int) -> Match:
+        """Go on at a finer level, unless that shows mostly noise or blur."""
+        factor = self._factor(_FINEST, found.matrix)
+        if factor >= found.factor:
+            return found
+        finer = match(self.first, self.source, self._climb(found.matrix, factor, freedom), factor)
+        return finer if finer.confidence > max(SURE, 0.8 * found.confidence) else found
+
+    def _climb(self, matrix: np.ndarray, factor: int, freedom: int) -> np.ndarray:
+        points = lattice(self.first.shape, 4)
+        for count in range(_MOST_STEPS):
+            now = match(self.first, self.source, matrix, factor)
+            if count >= 3 and now.confidence < _HOPELESS:
+                break
+            # Unrelated detail stiffens the steps between unlike pictures, so those are made longer.
+            better = now.improved(freedom, 1.0 if self.alike else 1.5)
+            if fault_of(better, self.first.shape, self.source.shape):
+                break
+            matrix, step = better, distances(matrix, better, points).max()
+            if step < 0.03 * factor:
+                break
+        return matrix

@@ -1,0 +1,96 @@
+"""Show a source's frames in the first source's geometry."""
+
+from functools import cached_property
+
+import numpy as np
+
+from streamfuse_kernels import warp
+
+from ...context import Context
+from ...convert import convert, resize
+from ...frame import Frame, Shape
+from .geometry import corners, lattice, project, scaling, stretch, within, zoom
+from .tones import tone_table
+
+_TENSION = 0.75  # crisper than Catmull-Rom, so that a resampled source is not taken for the blurred one
+_MOST_SKIPPING = 1.5  # past this many source pixels to one, a cubic aliases: average first
+_SLACK = 1.0  # source pixels past its edge that repeat the edge instead of showing the first source
+# The width of the passage to the first source, as a share of the view: wide where the two look different.
+_FEATHER = {"focus": 0.01, "exposure": 0.02, "thermal": 0.08, "medical": 0.03}
+
+
+class View:
+    """One transform, ready to apply. Without a matrix it only stretches."""
+
+    def __init__(self, context: Context, first: Shape, source: Shape, matrix: np.ndarray | None = None) -> None:
+        self._context, self.first, self.source = context, first, source
+        plain = stretch(first, source)
+        self.moved = matrix is not None and not np.allclose(matrix, plain, rtol=0, atol=1e-7)
+        self.matrix = plain if matrix is None else matrix
+
+    def apply(self, frame: Frame, first: Frame | None) -> Frame:
+        """`frame` at the first's size. Outside its view stands `first`, or without that its own edge, repeated."""
+        if not self.moved:
+            return convert(frame, shape=self.first)
+        colour, context = frame.colour, self._context
+        stand_in = convert(first, colour) if first and len(self._edges) else None
+        planes = []
+        for index, (plane, shape) in enumerate(zip(frame.planes, colour.plane_shapes(self.first), strict=True)):
+            down, across = colour.subsampling if index else (1, 1)
+            to_luma = scaling(across, down)
+            out = self._warp(plane, np.linalg.solve(to_luma, self.matrix @ to_luma), shape)
+            if stand_in:
+                other, samples = stand_in.planes[index], (self._samples[:, 1] // down, self._samples[:, 0] // across)
+                chroma = index > 0 and colour.model == "yuv"
+                tones = tone_table(other[samples], out[samples], colour, chroma, context.settings.mode)
+                context.workers.run(warp.fill_outside, shape[0], other, tones, self._edges @ to_luma, out)
+            planes.append(out)
+        return frame.with_planes(planes)
+
+    def place(self, plane: np.ndarray) -> np.ndarray:
+        """A uint8 plane that spans the source, as the output shows it: 0 outside the source's view."""
+        if not self.moved:
+            return resize(plane, self.first)
+        out = self._warp(plane, stretch(self.source, plane.shape) @ self.matrix, self.first)
+        warp.fill_outside(out.copy(), np.zeros(256, np.uint8), self._borders(1.0), out, 0, len(out))
+        return out
+
+    def compile(self, frame: Frame) -> None:
+        """Load the kernels that `apply` will need for such frames, so that the frame path does not wait for them."""
+        dot = np.zeros((1, 1), frame.colour.dtype)
+        warp.warp(dot, self.matrix, _TENSION, dot, 0, 0)
+        warp.fill_outside(dot, dot[0], self._edges, dot, 0, 0)
+
+    def _warp(self, plane: np.ndarray, matrix: np.ndarray, shape: Shape) -> np.ndarray:
+        if (skipping := zoom(matrix, shape)) > _MOST_SKIPPING:
+            smaller = max(1, round(plane.shape[0] / skipping)), max(1, round(plane.shape[1] / skipping))
+            plane, matrix = resize(plane, smaller), stretch(plane.shape, smaller) @ matrix
+        # The kernel needs rows that run from left to right: turn or mirror the pixels of a camera that does not.
+        start, end = project(matrix, np.array([[0, shape[0] / 2], [shape[1], shape[0] / 2]]))
+        heading = end - start
+        if abs(heading[1]) > abs(heading[0]):
+            plane, matrix, heading = plane.T, matrix[[1, 0, 2]], heading[::-1]
+        if heading[0] < 0:
+            plane, matrix = plane[:, ::-1], np.array([[-1, 0, plane.shape[1] - 1], [0, 1, 0], [0, 0, 1]]) @ matrix
+        out = self._context.pool.take(shape, plane.dtype)
+        self._context.workers.run(warp.warp, shape[0], np.ascontiguousarray(plane), matrix, _TENSION, out)
+        return out
+
+    @cached_property
+    def _edges(self) -> np.ndarray:
+        side = min(*self.first, min(self.source) / zoom(self.matrix, self.first))
+        return self._borders(max(1.0, side * _FEATHER[self._context.settings.mode]))
+
+    def _borders(self, feather: float) -> np.ndarray:
+        """The source's edges that cross the output, as lines that give the distance inside in units of `feather`."""
+        rows, columns = self.source
+        sides = np.array([[1, 0, 0.5], [-1, 0, columns - 0.5], [0, 1, 0.5], [0, -1, rows - 0.5]])
+        reach = project(self.matrix, corners(self.first)) @ sides[:, :2].T + sides[:, 2]
+        lines = sides[reach.min(axis=0) < -_SLACK] @ self.matrix
+        return lines / (np.hypot(lines[:, :1], lines[:, 1:2]) * feather + 1e-12)
+
+    @cached_property
+    def _samples(self) -> np.ndarray:
+        """Columns and rows of pixels that both sources see."""
+        points = lattice(self.first, 48)
+        return np.rint(points[within(project(self.matrix, points), self.source)]).astype(np.intp)

@@ -1,0 +1,134 @@
+import subprocess
+import sys
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tests.support import data, pictures
+
+from .rigs import Watched, aligned, error, focus_scene, moved, pose, texture, thermal_pairs
+
+
+@pytest.mark.parametrize(
+    "misplacement",
+    [
+        {"right": 1},
+        {"scale": 1.02},
+        {"turn": 1.2, "scale": 1.03, "right": 9},
+        {"tilt": 0.02},
+        {"turn": 3, "scale": 1.1, "right": 40, "down": 20, "tilt": 0.1},
+        {"turn": -20},
+        {"scale": 0.6, "right": 50},
+    ],
+    ids=str,
+)
+def test_finds_shift_turn_scale_and_perspective_between_focus_settings(misplacement):
+    near, far, _ = next(focus_scene(gain=0.92))
+    truth = pose(near.shape, **misplacement)
+    assert error(aligned(near, moved(far, truth)).matrix(), truth, near.shape) < 0.25
+
+
+@pytest.mark.parametrize("plain", [False, True])
+@pytest.mark.parametrize("noise", [3, 10])
+def test_blur_gain_and_noise_move_nothing(plain, noise, caplog):
+    watched = Watched()
+    for near, far, _ in focus_scene(plain, frames=17, gain=0.92, noise=noise):
+        assert watched.push(near, far)[1] is far
+    assert watched.state() == "agrees"
+    assert not caplog.records
+
+
+def test_registered_focus_pairs_are_not_resampled():
+    for folder in sorted(data("lytro").iterdir()):
+        near, far = pictures(f"lytro/{folder.name}")
+        assert Watched().push(near, far)[1] is far, folder.name
+
+
+def test_registered_thermal_pairs_are_not_resampled():
+    for name, (visible, infrared) in thermal_pairs().items():
+        assert Watched(mode="thermal").push(visible, infrared)[1] is infrared, name
+
+
+@pytest.mark.parametrize(("scale", "right", "down"), [(1.05, 8, -5), (0.9, -14, 10)])
+def test_thermal_pairs_are_recovered_or_warned_of(scale, right, down, caplog):
+    # Several pairs are themselves 3 to 7 pixels off, so the truth is the applied move after the pair's own transform.
+    from streamfuse.prepare.align.estimate import Pair
+    from streamfuse.prepare.align.picture import Picture
+
+    recovered = as_published = 0
+    for name, (visible, infrared) in thermal_pairs().items():
+        caplog.clear()
+        move = pose(visible.shape, scale=scale, right=right, down=down)
+        found = aligned(visible, moved(infrared, move), mode="thermal").matrix()
+        own = Pair(Picture(visible), Picture(infrared), alike=False).estimate(np.eye(3))
+        recovered += own is not None and error(found, move @ own.matrix, visible.shape) <= 2
+        as_published += error(found, move, visible.shape) <= 2
+        assert caplog.records or error(found, move, visible.shape) < error(np.eye(3), move, visible.shape), name
+    print(recovered, as_published)
+    assert recovered >= 12
+    assert as_published >= 8
+
+
+def test_brackets_are_left_alone_or_brought_back():
+    brackets = pictures("exposure/house")
+    assert all(out is given for out, given in zip(Watched(mode="exposure").push(*brackets), brackets, strict=True))
+    shape = brackets[0].shape
+    truths = [pose(shape, turn=0.5 * step, right=5 * step, down=-3 * step) for step in (1, 2, 3)]
+    watched = aligned(brackets[0], *map(moved, brackets[1:], truths), mode="exposure")
+    for source, truth in enumerate(truths, 1):
+        assert error(watched.matrix(source), truth, shape) < 1
+
+
+def test_unrelated_pictures_are_left_with_one_warning(caplog):
+    first, other = texture((240, 320), 1), texture((240, 320), 2)
+    watched = Watched()
+    for _ in range(40):
+        assert watched.push(first, other)[1] is other
+    assert watched.state() == "unsure"
+    assert [record.getMessage()[:29] for record in caplog.records] == ["Source 2 could not be aligned"]
+
+
+def test_a_source_that_shares_nothing_with_the_first_goes_through_its_neighbour():
+    left, right = texture((300, 400), 1), texture((300, 400), 2)
+    left[:, 200:], right[:, :200] = 128, 128
+    truth = pose(left.shape, scale=1.03, right=6)
+    watched = aligned(left, np.hstack([left[:, :200], right[:, 200:]]), moved(right, truth))
+    assert error(watched.matrix(2), truth, left.shape) < 0.5
+
+
+@pytest.mark.parametrize("size", [(200, 150), (1000, 750), (400, 200)])
+def test_a_source_of_another_size_is_aligned(size):
+    first = texture((300, 400))
+    other = cv2.resize(moved(first, pose(first.shape, turn=2, right=7)), size, interpolation=cv2.INTER_CUBIC)
+    back = Watched().push(first, other)[1]
+    assert np.abs(back.astype(int) - first)[30:-30, 30:-30].mean() < (4 if size != (400, 200) else 6)
+
+
+def test_off_only_stretches():
+    first = texture((120, 160))
+    other = moved(first, pose(first.shape, right=9))
+    watched = Watched(align="off")
+    assert watched.push(first, other, other[::2, ::2])[1] is other
+    assert watched.push(first, other, other[::2, ::2])[2].shape == first.shape
+    assert watched.state() == "off"
+
+
+def test_agreeing_sources_need_no_opencv():
+    program = """
+import sys, numpy as np, streamfuse
+picture = np.kron(np.random.default_rng(0).integers(0, 200, (60, 80), np.uint8), np.ones((8, 8), np.uint8))
+streamfuse.fuse([picture, picture + 9], method="average")
+sys.exit("cv2" in sys.modules)
+"""
+    assert subprocess.run([sys.executable, "-c", program], timeout=500).returncode == 0
+
+
+@settings(derandomize=True, deadline=None, max_examples=25)
+@given(st.lists(st.tuples(st.integers(1, 70), st.integers(1, 70)), min_size=2, max_size=3), st.sampled_from([1, 256]))
+def test_any_sizes_come_out_as_the_first(shapes, levels):
+    random = np.random.default_rng(0)
+    outs = Watched().push(*(random.integers(0, levels, shape, np.uint8) for shape in shapes))
+    assert {out.shape for out in outs} == {shapes[0]}
