@@ -1,9 +1,17 @@
-"""Run a kernel over bands of rows, on several threads."""
+"""Run a kernel on several threads."""
 
 import os
+import threading
+import time
+import weakref
+from collections import deque
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from queue import SimpleQueue
 from typing import Any
+
+_Job = Callable[[int], object]
+_NAP = 0.0001  # seconds
 
 
 def usable_cores() -> int:
@@ -12,22 +20,75 @@ def usable_cores() -> int:
 
 
 class Workers:
-    """The calling thread and `threads - 1` more."""
+    """The calling thread and `threads - 1` more, which start on first use, sleep when idle and end with this object.
+
+    The caller does whatever the others have not begun, so it never waits for a thread that has yet to get a core.
+    """
 
     def __init__(self, threads: int = 1) -> None:
         self.threads = threads
-        self._executor = ThreadPoolExecutor(threads - 1, "streamfuse-band") if threads > 1 else None
+        self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
+        self._unstarted = iter(range(1, threads))
+        weakref.finalize(self, _dismiss, self._jobs, threads - 1)
 
     def run(self, kernel: Callable[..., Any], rows: int, *arguments: Any, step: int = 1) -> None:
         """Call `kernel(*arguments, start, stop)` for bands that cover `rows` and start at multiples of `step`."""
         band = -(-rows // (self.threads * step)) * step
-        if self._executor is None or band >= rows:
+        if band >= rows:
             kernel(*arguments, 0, rows)
             return
-        others = [
-            self._executor.submit(kernel, *arguments, start, min(start + band, rows))
-            for start in range(band, rows, band)
-        ]
-        kernel(*arguments, 0, band)
-        for other in others:
-            other.result()
+        bands = deque((*arguments, start, min(start + band, rows)) for start in range(0, rows, band))
+        count = len(bands)
+        outcomes: SimpleQueue[BaseException | None] = SimpleQueue()
+        job = partial(_run_bands, kernel, bands, outcomes)
+        self._offer(job, count - 1)
+        job(0)
+        for error in [outcomes.get() for _ in range(count)]:
+            if error:
+                raise error
+
+    def share(self, kernel: Callable[..., bool], *arguments: Any, holding: object = None) -> None:
+        """Call `kernel(*arguments, worker)` on every thread, for a kernel that deals out its own tasks.
+
+        See `streamfuse_kernels.tasks`. The kernel returns whether every task has finished, and must not raise.
+        `worker` numbers the threads from 0. A thread may arrive after this returns, and must then find nothing to do.
+        `holding` is memory that the kernel reaches by address: it outlives the other threads' work even on Ctrl-C.
+        """
+        if self.threads > 1:
+            self._offer(lambda worker: (kernel(*arguments, worker), holding), self.threads - 1)
+        while not kernel(*arguments, 0):
+            time.sleep(_NAP)
+
+    def _offer(self, job: _Job, copies: int) -> None:
+        for worker in self._unstarted:
+            threading.Thread(target=_serve, args=(self._jobs, worker), name="streamfuse-band", daemon=True).start()
+        # A job in the queue holds its frames, so a thread that gets no core must not let jobs pile up.
+        for _ in range(min(copies, self.threads - self._jobs.qsize())):
+            self._jobs.put(job)
+
+
+def _run_bands(
+    kernel: Callable[..., Any], bands: deque[tuple[Any, ...]], outcomes: SimpleQueue[BaseException | None], worker: int
+) -> None:
+    while True:
+        try:
+            arguments = bands.popleft()
+        except IndexError:
+            return
+        try:
+            kernel(*arguments)
+        except BaseException as error:
+            outcomes.put(error)
+        else:
+            outcomes.put(None)
+
+
+def _serve(jobs: SimpleQueue[_Job | None], worker: int) -> None:
+    while job := jobs.get():
+        job(worker)
+        del job  # an idle thread must not keep frames, or its own Workers, alive
+
+
+def _dismiss(jobs: SimpleQueue[_Job | None], count: int) -> None:
+    for _ in range(count):
+        jobs.put(None)

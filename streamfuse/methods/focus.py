@@ -1,30 +1,52 @@
-"""Focus fusion."""
+"""Focus fusion in real time: Li's recursive-filter method, decided on cells of 4x4 pixels and carried through time."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from pydantic import Field
 
-from ..convert import luma, resize
 from ..frame import Frame
+from ..settings import model
 from .base import Method
+from .focus_engine import FocusEngine
+
+
+class ReachParameters(model.Parameters):
+    reach: float = Field(24, ge=1, le=1000, description="Pixels over which a decision spreads where there is no edge.")
 
 
 class Focus(Method):
-    use = "Live video that is sharp at every depth."
+    use = "Live video, or a few stills, sharp at every depth."
+    source = "After Li 2019, section 4.1.2"
     live = True
-    _winners: np.ndarray | None = None
 
-    def fuse(self, frames: Sequence[Frame]) -> Frame:
-        import cv2
-
-        greys = [luma(frame).astype(np.float32) for frame in frames]
-        sharpness = [cv2.blur(cv2.absdiff(cv2.blur(grey, (3, 3)), grey), (15, 15)) for grey in greys]
-        self._winners = winners = np.argmax(sharpness, axis=0).astype(np.uint8)
-        planes = zip(*(frame.planes for frame in frames), strict=True)
-        return frames[0].with_planes(
-            np.take_along_axis(np.array(same), resize(winners, same[0].shape)[None].clip(0, len(same) - 1), 0)[0]
-            for same in planes
+    class Parameters(ReachParameters):
+        softness: float = Field(
+            0.1, ge=0, le=1, description="Sources whose sharpness differs by less than this share are blended."
+        )
+        steadiness: float = Field(
+            0.75, ge=0, le=0.95, description="The share of the decision that is carried over where nothing moves."
         )
 
+    _engine: FocusEngine | None = None
+
+    def fuse(self, frames: Sequence[Frame]) -> Frame:
+        if self._engine:
+            return self._engine.fuse(frames)
+        chosen = self.parameters
+        engine = FocusEngine(frames[0], len(frames), self.context, reach=chosen.reach, softness=chosen.softness)
+        fused = engine.fuse(frames)
+        engine.change(memory=float(chosen.steadiness))
+        self._engine = engine
+        return fused
+
     def winners(self) -> np.ndarray | None:
-        return self._winners
+        if self._engine is None:
+            return None
+        leads = self._engine.maps.lead[self._engine.cells]
+        best = np.zeros(leads.shape[1:], np.float32)
+        winners = np.zeros(best.shape, np.min_scalar_type(len(leads)))
+        for source, lead in enumerate(leads, 1):
+            np.copyto(winners, source, where=lead > best)
+            np.maximum(best, lead, out=best)
+        return winners

@@ -1,0 +1,1 @@
+"""Real-time focus fusion: measure, decide, blend."""

@@ -1,0 +1,81 @@
+"""One frame of focus fusion as one kernel call, whose tasks any number of threads share."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import tasks
+from ..jit import exact_kernel
+from ..lanes import TILE
+from .blend import blend_band
+from .decide import decide_band, spread_strip
+from .maps import CELL, STRIP, Maps, Scratch
+from .measure import measure_band, survey
+
+PHASES = MEASURE, SURVEY, DECIDE, SPREAD, BLEND = range(5)
+
+
+class Plan(NamedTuple):
+    """The layout of the pictures, and how to fuse them."""
+
+    rows: int
+    columns: int
+    chroma_rows: int
+    chroma_columns: int
+    """Pixels to one sample of the second and third plane."""
+    luma_planes: int
+    """3 for RGB, else 1."""
+    first_measured: int
+    """Sources before this one have their maps already."""
+    reach: float
+    """How far a decision spreads where there is no edge, in cells."""
+    memory: float
+    """The share of the evidence that is carried over where nothing moves."""
+    hardness: float
+    """One over the lead at which a source is used alone."""
+
+
+def phase_ends(maps: Maps, plan: Plan, phases: Sequence[int] = PHASES) -> np.ndarray:
+    """The number of tasks up to the end of each phase, if only `phases` have any."""
+    sources, rows, cells = maps.sharpness.shape
+    bands, strips = rows // TILE, -(-cells // STRIP)
+    counts = bands * (sources - plan.first_measured), 1, bands, strips * (sources - 1), bands
+    return np.cumsum([count * (phase in phases) for phase, count in enumerate(counts)], dtype=np.int64)
+
+
+@exact_kernel
+def fuse(
+    planes: np.ndarray,
+    like: np.ndarray,
+    plan: Plan,
+    maps: Maps,
+    scratch: Scratch,
+    ends: np.ndarray,
+    progress: np.ndarray,
+    worker: int,
+) -> bool:
+    """Work on the frame, and say whether it is finished.
+
+    `planes` holds the addresses of C-contiguous planes of the type of `like`, by plane and source, with the result
+    as the last source. For `ends` and `progress`, see `tasks`.
+    """
+    shape, (sources, bands, _) = (plan.rows, plan.columns), maps.bands.shape
+    while True:
+        phase, task = tasks.take(progress, ends)
+        if phase == MEASURE:
+            source = plan.first_measured + task // bands
+            luma = planes[: plan.luma_planes, source]
+            measure_band(luma, shape, like, maps, source, task % bands, scratch.lines[worker])
+        elif phase == SURVEY:
+            survey(maps, plan.first_measured, like.itemsize > 1)
+        elif phase == DECIDE:
+            decide_band(maps, task, plan.reach, plan.memory, scratch, worker)
+        elif phase == SPREAD:
+            spread_strip(maps, -(-plan.rows // CELL), task % (sources - 1), task // (sources - 1))
+        elif phase == BLEND:
+            subsampling = plan.chroma_rows, plan.chroma_columns
+            blend_band(planes, shape, subsampling, like, maps.lead, plan.hardness, task, scratch, worker)
+        else:
+            return phase == tasks.FINISHED
+        tasks.finish(progress)

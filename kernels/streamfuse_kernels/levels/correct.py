@@ -1,0 +1,86 @@
+"""Apply a correction. `terms` is (3, 4) float32: for each plane, the factors of the three planes and a constant."""
+
+import numpy as np
+
+from ..jit import inline
+from ..lanes import Vector, cast, evens, fill, least, load_within, most, store_within, weave
+from .sample import Planes
+
+_RUN = 64
+_HALF_RUN = _RUN // 2
+
+
+@inline
+def _real(pixels: Vector) -> Vector:
+    return cast(cast(pixels, np.int32), np.float32)
+
+
+@inline
+def _rounded(levels: Vector, like: np.ndarray) -> Vector:
+    """`levels` has the half that rounds it added already."""
+    return cast(least(most(cast(levels, np.int32), 0), np.iinfo(like.dtype).max), like.dtype)
+
+
+@inline
+def _write(
+    own: Vector, gain: float, lift: Vector, first: np.ndarray, white: int, out: np.ndarray, index: tuple[int, int]
+) -> None:
+    made = _rounded(_real(own) * gain + lift, out)
+    if gain < 1:
+        # A clipped pixel says only "at least this bright", so the first source may raise it.
+        made = most(made, load_within(first, index, _RUN) * (least(most(own, white - 1), white) - (white - 1)))
+    store_within(out, index, made)
+
+
+@inline
+def correct_planes(
+    first: Planes, own: Planes, channels: int, terms: np.ndarray, white: int, out: Planes, start: int, stop: int
+) -> None:
+    """Grey or RGB, whose planes do not mix: rows `start` to `stop`."""
+    for channel in range(channels):
+        gain, lift = terms[channel, channel], fill(terms[channel, 3] + np.float32(0.5), _RUN)
+        source, model, target = own[channel], first[channel], out[channel]
+        for row in range(start, stop):
+            for column in range(0, target.shape[1], _RUN):
+                _write(load_within(source, (row, column), _RUN), gain, lift, model, white, target, (row, column))
+
+
+@inline
+def correct_yuv(
+    first: Planes, own: Planes, down: int, terms: np.ndarray, white: int, out: Planes, start: int, stop: int
+) -> None:
+    """YUV with one chroma sample to two columns and `down` rows: chroma rows `start` to `stop`."""
+    (luma, blue, red), (luma_out, blue_out, red_out), model = own, out, first[0]
+    yy, yu, yv, y1 = terms[0, 0], terms[0, 1], terms[0, 2], terms[0, 3] + np.float32(0.5)
+    uy, uu, uv, u1 = terms[1, 0], terms[1, 1], terms[1, 2], terms[1, 3] + np.float32(0.5)
+    vy, vu, vv, v1 = terms[2, 0], terms[2, 1], terms[2, 2], terms[2, 3] + np.float32(0.5)
+    for row in range(start, stop):
+        for column in range(0, blue.shape[1], _HALF_RUN):
+            at = row, column
+            u, v = _real(load_within(blue, at, _HALF_RUN)), _real(load_within(red, at, _HALF_RUN))
+            y = _real(evens(load_within(luma, (row * down, 2 * column), _RUN)))
+            store_within(blue_out, at, _rounded(y * uy + (u * uu + (v * uv + u1)), blue_out))
+            store_within(red_out, at, _rounded(y * vy + (u * vu + (v * vv + v1)), red_out))
+            lift = u * yu + (v * yv + y1)
+            for line in range(row * down, min((row + 1) * down, len(luma))):
+                index = line, 2 * column
+                _write(load_within(luma, index, _RUN), yy, weave(lift, lift), model, white, luma_out, index)
+
+
+@inline
+def correct_mixed(
+    first: Planes, own: Planes, terms: np.ndarray, white: int, out: Planes, start: int, stop: int
+) -> None:
+    """YUV with a chroma sample for each pixel: rows `start` to `stop`."""
+    for channel in range(3):
+        ky, ku, kv, lift = terms[channel, 0], terms[channel, 1], terms[channel, 2], terms[channel, 3] + np.float32(0.5)
+        (luma, blue, red), target = own, out[channel]
+        for row in range(start, stop):
+            for column in range(0, target.shape[1], _RUN):
+                at = row, column
+                y = load_within(luma, at, _RUN)
+                tint = _real(load_within(blue, at, _RUN)) * ku + (_real(load_within(red, at, _RUN)) * kv + lift)
+                if channel:
+                    store_within(target, at, _rounded(_real(y) * ky + tint, target))
+                else:
+                    _write(y, ky, tint, first[0], white, target, at)

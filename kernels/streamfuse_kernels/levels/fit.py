@@ -1,0 +1,93 @@
+"""Find each channel's gain and offset from the patches, and follow them through time. Levels run from 0 to 255."""
+
+import numpy as np
+
+from ..jit import inline
+from ..lanes import TILE, fill, load, total
+
+DIFFERS, FAILED = 1, 2
+"""The bits of a verdict."""
+
+_ROUNDS = 16
+_TOLERANCE = 2.5  # mean errors at which a patch has a quarter of its weight
+_FEWEST_PATCHES = 4
+_MOST_GAIN = 8.0
+_WORTH_AN_OFFSET = 0.7  # of the error that a gain alone leaves
+_UNRELATED, _UNRELATED_LEVELS = 0.3, 4.0  # an error over this share of the picture's contrast, and over these levels
+_VISIBLE = 0.75  # levels: a smaller correction would do little but round the pixels
+_STEP, _SLOWEST = 2.0, 0.125  # a change of this many levels is followed at once, a tiny one by this share a frame
+
+
+@inline
+def _moments(
+    own: np.ndarray, wanted: np.ndarray, trust: np.ndarray, gain: float, offset: float, tolerance: float
+) -> tuple[float, float, float, float, float, float]:
+    """Total weight; means of own and wanted; their deviations; the mean error. Patches far off the line weigh little."""
+    weights = xs = ys = xx = yy = errors = fill(np.float32(0), TILE)
+    for patch in range(0, own.size, TILE):
+        x, y = load(own, (patch,), TILE) - 128, load(wanted, (patch,), TILE) - 128
+        error = abs((x + 128) * gain + (offset - 128) - y)
+        nearness = 1 / (1 + error * error * (1 / (tolerance * tolerance)))
+        weight = load(trust, (patch,), TILE) * nearness * nearness
+        weights, xs, ys, errors = weights + weight, xs + weight * x, ys + weight * y, errors + weight * error
+        xx, yy = xx + weight * x * x, yy + weight * y * y
+    count = total(weights) + 1e-20
+    x_mean, y_mean = total(xs) / count, total(ys) / count
+    x_spread = np.sqrt(max(total(xx) / count - x_mean * x_mean, 0.0))
+    y_spread = np.sqrt(max(total(yy) / count - y_mean * y_mean, 0.0))
+    return count, x_mean + 128, y_mean + 128, x_spread, y_spread, total(errors) / count
+
+
+@inline
+def _line(own: np.ndarray, wanted: np.ndarray, trust: np.ndarray) -> tuple[float, float, float]:
+    """Gain, offset and mean error, by reweighting with a tolerance that closes in on the patches that agree.
+
+    Defocus lowers contrast a little, which a free offset would take for exposure. So it has to earn its place.
+    """
+    best = 1.0, 0.0, np.inf
+    for free in range(2):
+        gain, offset, tolerance, error = 1.0, 0.0, 1e4, 0.0
+        for _ in range(_ROUNDS):
+            _, x, y, x_spread, y_spread, error = _moments(own, wanted, trust, gain, offset, tolerance)
+            gain = (y_spread + 1e-3) / (x_spread + 1e-3) if free else y / x
+            offset, tolerance = y - gain * x, _TOLERANCE * error + 0.1
+        if not free or (error + 0.1 < _WORTH_AN_OFFSET * best[2] and 0.5 < gain / best[0] < 2):
+            best = gain, offset, error
+    return best
+
+
+@inline
+def _distance(gain: float, offset: float, mean: float, spread: float) -> float:
+    """The root mean square of gain * level + offset over the picture."""
+    return np.hypot(gain * mean + offset, gain * spread)
+
+
+@inline
+def follow(colours: np.ndarray, trust: np.ndarray, channels: int, fresh: bool, active: bool, lines: np.ndarray) -> int:
+    """Move `lines` (gain and offset by channel) towards what takes `colours[1]` to `colours[0]`; give the verdict.
+
+    `colours` and `trust` are by source, channel and patch. A channel that cannot be fitted keeps its line.
+    `active` says that the source differed last time: it then takes more to call it equal.
+    """
+    differs = failed = False
+    for channel in range(channels):
+        wanted, own, both = colours[0, channel], colours[1, channel], trust[1, channel]
+        apart = 0.0
+        for patch in range(both.size):
+            both[patch] = min(both[patch], trust[0, channel, patch])
+            apart += (wanted[patch] - own[patch]) / both.size
+        count, mean, _, spread, contrast, _ = _moments(own, wanted, both, 1.0, 0.0, 1e4)
+        gain, offset, error = _line(own, wanted, both)
+        unrelated = error > max(_UNRELATED * max(contrast, gain * spread), _UNRELATED_LEVELS)
+        if count < _FEWEST_PATCHES or unrelated or not 1 / _MOST_GAIN < gain < _MOST_GAIN:
+            failed |= abs(apart) > _UNRELATED_LEVELS
+            differs |= active
+            continue
+        gain_change, offset_change = gain - lines[channel, 0], offset - lines[channel, 1]
+        jump = _distance(gain_change, offset_change, mean, spread) / (_STEP + error)
+        rate = 1.0 if fresh else min(_SLOWEST + jump * jump, 1.0)
+        lines[channel, 0] += rate * gain_change
+        lines[channel, 1] += rate * offset_change
+        correction = _distance(lines[channel, 0] - 1, lines[channel, 1], mean, spread)
+        differs |= correction > max(_VISIBLE, error) * (0.5 if active else 1.0)
+    return differs * DIFFERS + failed * FAILED

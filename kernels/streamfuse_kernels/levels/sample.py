@@ -1,0 +1,64 @@
+"""Mean colours of a grid of patches. Defocus moves light about inside a patch, but hardly changes its mean."""
+
+import numpy as np
+
+from ..jit import inline
+from ..lanes import cast, fill, least, load, load_within, most, total
+
+GRID = 16
+"""Patches along each side of the picture."""
+_ROWS, _COLUMNS = 32, 64
+_LITTLE_CLIPPED, _MOST_CLIPPED = 0.02, 0.25  # shares of a patch that halve its weight, and that leave it out
+_MARGIN = 3  # levels from black and white within which the mean of a channel shows that it clips
+_LANE_NUMBERS = np.arange(_COLUMNS, dtype=np.int32)
+
+Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+@inline
+def _patch(
+    plane: np.ndarray, top: int, rows: int, stride: int, left: int, width: int, levels: tuple[int, int]
+) -> tuple[float, float]:
+    """The mean of every `stride`th row of a patch, and the share of those pixels that are at black or white."""
+    sums = clipped = fill(np.int32(0), _COLUMNS)
+    count = 0
+    for row in range(top, min(top + rows, len(plane)), stride):
+        pixels = cast(load_within(plane, (row, left), _COLUMNS), np.int32)
+        sums, count = sums + pixels, count + 1
+        clipped += least(most(most(pixels - levels[1], levels[0] - pixels) + 1, 0), 1)
+    width = min(width, plane.shape[1] - left)
+    inside = least(most(width - load(_LANE_NUMBERS, (0,), _COLUMNS), 0), 1)
+    return total(sums * inside) / (count * width), total(clipped * inside) / (count * width)
+
+
+@inline
+def sample_row(
+    planes: Planes,
+    channels: int,
+    yuv: bool,
+    subsampling: tuple[int, int],
+    levels: tuple[int, int],
+    to_rgb: np.ndarray,
+    stride: int,
+    grid_row: int,
+    colours: np.ndarray,
+    trust: np.ndarray,
+) -> None:
+    """For a row of the grid, write `colours` (0 to 255) and `trust` (0 to 1), both by channel and patch."""
+    rows, columns = planes[0].shape
+    top = max(rows - _ROWS, 0) * grid_row // (GRID - 1)
+    for patch in range(grid_row * GRID, (grid_row + 1) * GRID):
+        left = max(columns - _COLUMNS, 0) * (patch % GRID) // (GRID - 1) & -subsampling[1]
+        for channel in range(channels):
+            down, across = subsampling if channel else (1, 1)
+            height, width = _ROWS // down, _COLUMNS // across
+            mean, clipped = _patch(planes[channel], top // down, height, stride, left // across, width, levels)
+            colours[channel, patch] = mean
+            weight = (clipped < _MOST_CLIPPED) / (1 + (clipped / _LITTLE_CLIPPED) * (clipped / _LITTLE_CLIPPED))
+            trust[channel, patch] = trust[0, patch] if yuv and channel else weight
+        first, second, third = colours[0, patch], colours[1, patch], colours[2, patch]
+        for channel in range(channels):
+            level = to_rgb[channel, 0] * first + to_rgb[channel, 1] * second + to_rgb[channel, 2] * third
+            level += to_rgb[channel, 3]
+            colours[channel, patch] = level
+            trust[channel, patch] *= _MARGIN < level < 255 - _MARGIN
