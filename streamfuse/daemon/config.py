@@ -1,0 +1,102 @@
+"""Read and check the daemon's file."""
+
+import contextlib
+import hashlib
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..address import scheme
+from ..errors import InputError
+from ..redact import redact
+from ..settings.daemon import DaemonSettings, HttpSettings, is_relay
+from ..settings.fusion import FusionSettings
+from ..settings.live import LiveSettings
+from ..textfile import read_toml
+from .environment import expand
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that one pipeline's process depends on. A reload restarts it only if this changes."""
+
+    settings: LiveSettings
+    folder: Path
+    """Its working folder, so that every relative path, a plug-in's too, starts at the config file."""
+    files: tuple[bytes, ...]
+    """Digests of the rig file, masks and keys that it reads when it starts."""
+    table: dict[str, Any] = field(compare=False, repr=False)
+    """The settings as the file gives them."""
+
+
+@dataclass(frozen=True)
+class Config:
+    http: HttpSettings
+    plans: dict[str, Plan]
+
+
+def load_config(path: Path) -> Config:
+    """Raise every `InputError` that shows without opening a camera. It changes the working folder while it runs."""
+    values = read_toml(path)
+    folder = path.absolute().parent
+    try:
+        values = expand(values)
+        settings = DaemonSettings.checked(values, "key")
+        with contextlib.chdir(folder):
+            plans = {
+                name: _plan(name, pipeline, folder, values["pipelines"][name])
+                for name, pipeline in settings.pipelines.items()
+            }
+            _check_outputs_differ(settings.pipelines)
+    except InputError as error:
+        raise InputError(f"{path}: {redact(str(error))}") from None
+    return Config(settings.http, plans)
+
+
+def describe(config: Config) -> str:
+    """What the daemon would do, without secrets."""
+    lines = [f"HTTP on {config.http.listen}, {'with' if config.http.token else 'without'} a token"]
+    for name, plan in config.plans.items():
+        lines.append(f"Pipeline '{name}': {what_it_does(plan.settings)}")
+        lines += [f"  source {n}  {redact(source.name)}" for n, source in enumerate(plan.settings.sources, 1)]
+        lines += [f"  output    {redact(output.name)}" for output in plan.settings.output]
+    return "\n".join([*lines, "The file is valid."])
+
+
+def what_it_does(settings: LiveSettings) -> str:
+    return "relay" if is_relay(settings) else settings.method or settings.mode
+
+
+def _plan(name: str, settings: LiveSettings, folder: Path, table: dict[str, Any]) -> Plan:
+    from ..pipeline.live import check_live
+
+    try:
+        if is_relay(settings) and (unused := sorted(settings.model_fields_set & set(FusionSettings.model_fields))):
+            raise InputError(f"A lone source is passed on unfused, so '{unused[0]}' would do nothing.")
+        check_live(settings, relay=is_relay(settings))
+    except InputError as error:
+        raise InputError(f"In the pipeline '{name}': {error}") from None
+    names = [settings.align, settings.inpaint, (settings.inpaint or "").partition("=")[2]]
+    names += [settings.plugins.get("inpaint", {}).get("mask")]
+    names += [key for place in (*settings.sources, *settings.output) for key in (place.key, place.trust)]
+    paths = [Path(name) for name in names if name]
+    files = [file for path in paths for file in (sorted(path.glob("*.key")) if os.path.isdir(path) else [path])]
+    return Plan(settings, folder, tuple(map(_digest, files)), table)
+
+
+def _digest(path: Path) -> bytes:
+    with contextlib.suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                return hashlib.file_digest(file, "sha256").digest()
+    return b""
+
+
+def _check_outputs_differ(pipelines: dict[str, LiveSettings]) -> None:
+    writers: dict[str, str] = {}
+    for name, settings in pipelines.items():
+        for output in settings.output:
+            place = output.url if scheme(output.url) else os.path.realpath(output.path)
+            if writers.setdefault(place, name) != name:
+                raise InputError(f"The pipelines '{writers[place]}' and '{name}' both write to {output.name}.")

@@ -1,0 +1,116 @@
+"""The routes under /pipelines/NAME/: H.264, HLS, MJPEG and a snapshot."""
+
+import asyncio
+import socket
+from collections.abc import Awaitable
+from typing import TypeVar
+from urllib.parse import urlencode
+
+from aiohttp import web
+
+from ..feeds import Backlog, views
+from ..fleet import Fleet
+from ..supervisor import Supervisor
+from .viewers import Viewers, in_time
+
+Result = TypeVar("Result")
+_PICTURE_SECONDS, _PLAYLIST_SECONDS = 5.0, 12.0
+_UNSENT_BYTES = 2**16
+
+
+class Video:
+    def __init__(self, fleet: Fleet, viewers: Viewers) -> None:
+        self._fleet, self._viewers = fleet, viewers
+
+    def routes(self) -> list[web.RouteDef]:
+        handlers = {
+            "stream.ts": self._h264,
+            "stream.m3u8": self._playlist,
+            "hls/{number:[0-9]{1,18}}.ts": self._segment,
+            "stream.mjpg": self._mjpeg,
+            "snapshot.jpg": self._snapshot,
+        }
+        return [web.get("/pipelines/{name:[^/]+}/" + file, handler) for file, handler in handlers.items()]
+
+    async def _h264(self, request: web.Request) -> web.StreamResponse:
+        pipeline, backlog = self._pipeline(request), Backlog()
+        async with self._viewers.seat(request, pipeline.name):
+            response = await _begin(request, "video/mp2t")
+            if request.method != "HEAD":
+                with pipeline.stream.listening(backlog.put):
+                    while True:
+                        await in_time(request, response.write(await backlog.get()))
+            return response
+
+    async def _mjpeg(self, request: web.Request) -> web.StreamResponse:
+        pipeline = self._pipeline(request)
+        view = _view(request, pipeline)
+        async with self._viewers.seat(request, pipeline.name):
+            response = await _begin(request, "multipart/x-mixed-replace; boundary=frame")
+            while request.method != "HEAD":
+                if jpeg := await pipeline.pictures.next(view):
+                    head = b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % len(jpeg)
+                    await in_time(request, response.write(head + jpeg + b"\r\n"))
+            return response
+
+    async def _snapshot(self, request: web.Request) -> web.StreamResponse:
+        pipeline = self._pipeline(request)
+        view = _view(request, pipeline)
+        async with self._viewers.seat(request, pipeline.name):
+            if not (jpeg := await _soon(pipeline.pictures.next(view), _PICTURE_SECONDS)):
+                raise web.HTTPServiceUnavailable(text="This view has no picture now.\n")
+            return await _send(request, jpeg, "image/jpeg")
+
+    async def _playlist(self, request: web.Request) -> web.StreamResponse:
+        pipeline = self._pipeline(request)
+        # A player that can only put the token in the address does not carry it over to the segments.
+        query = f"?{urlencode({'token': request.query['token']})}" if "token" in request.query else ""
+        async with self._viewers.seat(request, pipeline.name):
+            playlist = await _soon(pipeline.hls.playlist(query), _PLAYLIST_SECONDS)
+            return await _send(request, playlist.encode(), "application/vnd.apple.mpegurl")
+
+    async def _segment(self, request: web.Request) -> web.StreamResponse:
+        pipeline = self._pipeline(request)
+        if (segment := pipeline.hls.segment(int(request.match_info["number"]))) is None:
+            raise web.HTTPNotFound(text="There is no such segment.\n")
+        async with self._viewers.seat(request, pipeline.name):
+            return await _send(request, segment, "video/mp2t")
+
+    def _pipeline(self, request: web.Request) -> Supervisor:
+        if pipeline := self._fleet.pipelines.get(request.match_info["name"]):
+            return pipeline
+        raise web.HTTPNotFound(text="There is no such pipeline: /status lists them.\n")
+
+
+def _view(request: web.Request, pipeline: Supervisor) -> str:
+    known = views(len(pipeline.plan.settings.sources))
+    if (view := request.query.get("view", "fused")) not in known:
+        raise web.HTTPNotFound(text=f"There is no such view: choose from {', '.join(known)}.\n")
+    return view
+
+
+async def _soon(waiting: Awaitable[Result], seconds: float) -> Result:
+    try:
+        async with asyncio.timeout(seconds):
+            return await waiting
+    except TimeoutError:
+        raise web.HTTPServiceUnavailable(text="No frames are flowing.\n", headers={"Retry-After": "2"}) from None
+
+
+async def _begin(request: web.Request, content_type: str, length: int | None = None) -> web.StreamResponse:
+    connection = request.get_extra_info("socket")
+    if connection and hasattr(socket, "TCP_NOTSENT_LOWAT"):
+        # Or the system would queue megabytes for a slow viewer, who would see them many seconds late.
+        connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _UNSENT_BYTES)
+    response = web.StreamResponse(headers={"Content-Type": content_type, "X-Accel-Buffering": "no"})
+    response.content_length = length
+    await response.prepare(request)
+    return response
+
+
+async def _send(request: web.Request, body: bytes, content_type: str) -> web.StreamResponse:
+    """Answer here and now, so that the viewer keeps its seat, and its deadline, until it has taken the answer."""
+    response = await _begin(request, content_type, len(body))
+    if request.method != "HEAD":
+        await in_time(request, response.write(body))
+    return response

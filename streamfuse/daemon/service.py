@@ -1,0 +1,69 @@
+"""The daemon's life: start, reload on SIGHUP, and stop on SIGTERM or Ctrl-C."""
+
+import asyncio
+import contextlib
+import logging
+import signal
+from collections.abc import Callable
+from pathlib import Path
+
+from ..errors import StreamfuseError, reason
+from ..redact import redact
+from .config import load_config
+from .fleet import Fleet
+from .http.server import Server
+from .journal import start_journal
+
+log = logging.getLogger(__name__)
+
+
+def run_daemon(path: Path, on_ready: Callable[[str], None] | None = None) -> None:
+    """Run until told to stop, or until every pipeline has finished. `on_ready` gets the page's address."""
+    start_journal()
+    asyncio.run(_Daemon(path.absolute()).run(on_ready))
+
+
+class _Daemon:
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._fleet = Fleet()
+        self._server = Server(self._fleet)
+        self._signals: set[str] = set()
+
+    async def run(self, on_ready: Callable[[str], None] | None) -> None:
+        for name in "SIGTERM", "SIGINT", "SIGHUP":
+            with contextlib.suppress(AttributeError, NotImplementedError):  # Windows, where Ctrl-C cancels this task
+                asyncio.get_running_loop().add_signal_handler(getattr(signal, name), self._on_signal, name)
+        config = load_config(self._path)
+        try:
+            await self._server.apply(config.http)
+            await self._fleet.apply(config.plans)
+            if on_ready:
+                on_ready(self._server.url)
+            while not self._fleet.finished and self._signals <= {"SIGHUP"}:
+                if self._signals:
+                    self._signals.clear()
+                    await self._reload()
+                else:
+                    await self._fleet.changed.wait()
+                    self._fleet.changed.clear()
+        finally:
+            await asyncio.gather(self._fleet.apply({}), self._server.close())
+        log.info("Stopped.")
+
+    def _on_signal(self, name: str) -> None:
+        self._signals.add(name)
+        self._fleet.changed.set()
+
+    async def _reload(self) -> None:
+        try:
+            config = await asyncio.to_thread(load_config, self._path)
+            await self._server.apply(config.http)
+        except Exception as error:  # a plug-in's check may raise anything
+            self._fleet.config_error = redact(str(error) if isinstance(error, StreamfuseError) else f"{reason(error)}.")
+            log.error("Not reloaded, the old settings run on. %s", self._fleet.config_error)
+            return
+        self._fleet.config_error = None
+        changes = await self._fleet.apply(config.plans)
+        self._server.viewers.dismiss(keep=self._fleet.pipelines)
+        log.info("Reloaded: %s.", changes)

@@ -1,0 +1,136 @@
+// One pipeline's section of the page.
+
+import { address } from "./address.js";
+import { forget, watch } from "./pictures.js";
+import { element, setBadge, setChildren, setText } from "./text.js";
+
+// The same as in worker/winners.py.
+const COLOURS = ["#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#0072b2", "#d55e00", "#bbbbbb"];
+const TONES = { running: "good", live: "good", ok: "good", lost: "bad", failed: "bad", restarting: "bad" };
+const FUSED_PER_SECOND = 30;
+const OTHERS_PER_SECOND = 10;
+
+const copy = (id) => document.getElementById(id).content.firstElementChild.cloneNode(true);
+const tone = (state) => TONES[state] ?? "warn";
+const size = (pair) => pair?.join("×");
+const join = (...parts) => parts.filter(Boolean).join(" · ");
+const count = (number) => number.toLocaleString("en");
+const milliseconds = (seconds) => (seconds == null ? "–" : `${Math.round(seconds * 1000)} ms`);
+
+function swatch(index) {
+  const made = element("span", "swatch");
+  made.style.background = COLOURS[index % COLOURS.length];
+  return made;
+}
+
+function alert(text, kind = "warn") {
+  const made = element("p", "alert", text);
+  made.dataset.tone = kind;
+  return made;
+}
+
+function figure(name, value, hint = "") {
+  const made = element("div", "", element("dt", "", name), element("dd", "", value));
+  made.title = hint;
+  return made;
+}
+
+function alerts(status) {
+  const found = [];
+  if (status.state === "restarting") found.push(alert(status.last_failure, "bad"));
+  if (status.state === "starting") found.push(alert("Starting. The first run compiles its kernels, for up to a minute."));
+  if (status.bottleneck) {
+    const busy = status.stages[status.bottleneck]?.busy;
+    const share = busy ? `, busy ${Math.round(busy * 100)}% of the time` : "";
+    found.push(alert(`It cannot keep up. The cause is ${status.bottleneck}${share}.`));
+  }
+  for (const source of status.sources) {
+    if (source.error && source.state !== "live") found.push(alert(`Source ${source.number}: ${source.error}`, "bad"));
+  }
+  for (const [name, why] of Object.entries(status.fusion.bypassed ?? {})) {
+    found.push(alert(`The plug-in ${name} failed and is bypassed: ${why}`));
+  }
+  return found;
+}
+
+function figures(status) {
+  const scores = Object.entries(status.fusion.score ?? {}).filter(([, value]) => typeof value === "number");
+  return [
+    figure("Rate", `${status.rate.toFixed(1)} fps`),
+    figure("Delay", milliseconds(status.delay?.p50), "From a frame's arrival to its fusion: the median"),
+    figure("Delay, 99%", milliseconds(status.delay?.p99)),
+    figure("Skew", milliseconds(status.skew), "How far apart in time the fused frames were captured"),
+    figure("Dropped", count(status.dropped), `Of ${count(status.frames + status.dropped)} frames`),
+    figure("Restarts", count(status.restarts), status.last_failure ?? ""),
+    ...scores.map(([name, value]) => figure(name, value.toFixed(Math.abs(value) < 10 ? 3 : 1), "Fusion quality")),
+  ];
+}
+
+function sinkRow(sink) {
+  const detail = join(`${count(sink.dropped)} dropped`, sink.state !== "ok" && sink.error);
+  const badge = setBadge(element("span", "badge"), sink.state, tone(sink.state));
+  return element("li", "", badge, element("span", "", sink.name), element("span", "detail", detail));
+}
+
+class Tile {
+  constructor(pipeline, view, title, perSecond) {
+    this.node = copy("tile");
+    this.node.dataset.view = view;
+    this.node.querySelector("b").append(...title);
+    const canvas = this.node.querySelector("canvas");
+    canvas.setAttribute("aria-label", `${pipeline}: ${view}`);
+    watch(canvas, pipeline, view, perSecond);
+  }
+
+  show(detail, cover, state) {
+    setText(this.node.querySelector(".detail"), detail);
+    setText(this.node.querySelector(".cover"), cover);
+    this.node.title = detail;
+    if (state) setBadge(this.node.querySelector(".badge"), state, tone(state));
+  }
+}
+
+export class Pipeline {
+  constructor(parent, name, sourceCount) {
+    this.name = name;
+    this.node = copy("pipeline");
+    this.part("h2").textContent = name;
+    this.fused = new Tile(name, "fused", ["Output"], FUSED_PER_SECOND);
+    this.sources = Array.from({ length: sourceCount }, (_, index) => {
+      return new Tile(name, `source-${index + 1}`, [swatch(index), `Source ${index + 1}`], OTHERS_PER_SECOND);
+    });
+    this.winners = sourceCount > 1 ? new Tile(name, "winners", ["Which source wins"], OTHERS_PER_SECOND) : null;
+    this.part(".pictures").prepend(this.fused.node);
+    this.part(".inputs").prepend(...[...this.sources, this.winners].filter(Boolean).map((tile) => tile.node));
+    parent.append(this.node);
+  }
+
+  part(selector) {
+    return this.node.querySelector(selector);
+  }
+
+  show(status) {
+    const state = status.state === "running" && !status.healthy ? "waiting" : status.state;
+    const cover = status.healthy ? "" : state === "waiting" ? "no frames" : state;
+    setBadge(this.part(".state"), state, tone(state));
+    setText(this.part(".about"), status.method);
+    for (const link of this.node.querySelectorAll("[data-file]")) {
+      link.href = address(`pipelines/${encodeURIComponent(this.name)}/${link.dataset.file}`);
+    }
+    this.fused.show(join(size(status.size), `${count(status.frames)} frames`), cover);
+    this.winners?.show("", cover);
+    status.sources.forEach((source, index) => {
+      const shown = source.state === "live" || source.state === "stale";
+      const detail = join(shown && `${Math.round(source.rate)} fps`, source.name);
+      this.sources[index].show(detail, shown ? cover : source.state, source.state);
+    });
+    setChildren(this.part(".alerts"), alerts(status));
+    setChildren(this.part(".figures"), figures(status));
+    setChildren(this.part(".sinks"), status.sinks.map(sinkRow));
+  }
+
+  remove() {
+    this.node.querySelectorAll("canvas").forEach(forget);
+    this.node.remove();
+  }
+}

@@ -1,0 +1,142 @@
+"""Keep one pipeline running: start its process, follow it, and start it again when it dies or hangs."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from typing import Any
+
+from ..errors import reason
+from .child import Child
+from .config import Plan, what_it_does
+from .feeds import Pictures, Stream
+from .hls import Hls
+from .link import Header
+from .status import idle_status, without_secrets
+
+log = logging.getLogger(__name__)
+
+_SILENT_SECONDS = 20.0  # it reports twice a second
+_SILENT_AT_START = 120.0  # loading libraries from a slow card holds the GIL
+_FLOWING_SECONDS = 5.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
+_STEADY_SECONDS = 60.0  # after a run this long, the pauses start short again
+
+
+class Supervisor:
+    """It outlives restarts and changes of plan, and so do the viewers of its feeds."""
+
+    def __init__(self, name: str, plan: Plan) -> None:
+        self.name, self.plan = name, plan
+        self.pictures, self.stream = Pictures(self._send), Stream(self._send)
+        self.hls = Hls(self.stream)
+        self.finished = False
+        """Its files or its duration ran out."""
+        self._child: Child | None = None
+        self._task: asyncio.Task[None] | None = None
+        self._stopping = asyncio.Event()
+        self._report: dict[str, Any] = {}
+        self._reported_at = 0.0
+        self._restarts = 0
+        self._failure: str | None = None
+
+    def start(self) -> asyncio.Task[None]:
+        self._stopping.clear()
+        self.finished, self._failure, self._report = False, None, {}
+        self._task = asyncio.create_task(self._supervise())
+        return self._task
+
+    async def stop(self) -> None:
+        self._stopping.set()
+        if self._child:
+            self._child.ask_to_stop()
+        if self._task:
+            await self._task
+
+    def status(self) -> dict[str, Any]:
+        status = idle_status(self.plan.settings) | without_secrets(self._report)
+        if status["frame_age"] is not None:
+            status["frame_age"] = round(status["frame_age"] + time.monotonic() - self._reported_at, 3)
+        if self.finished:
+            status["state"] = "finished"
+        elif self._failure and not self._child:
+            status["state"] = "restarting"
+        return status | without_secrets(
+            {
+                "healthy": status["frame_age"] is not None and status["frame_age"] < _FLOWING_SECONDS,
+                "method": what_it_does(self.plan.settings),
+                "pid": self._child and self._child.pid,
+                "restarts": self._restarts,
+                "last_failure": self._failure,
+            }
+        )
+
+    async def _supervise(self) -> None:
+        pause = _FIRST_PAUSE
+        while not self._stopping.is_set():
+            began = time.monotonic()
+            failure = await self._run()
+            if self.finished:
+                self._log(logging.INFO, "Finished.")
+            if self.finished or self._stopping.is_set():
+                return
+            if time.monotonic() - began > _STEADY_SECONDS:
+                pause = _FIRST_PAUSE
+            self._failure = failure
+            self._restarts += 1
+            self._log(logging.ERROR, f"{failure} Restarting in {pause:g} s.")
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._stopping.wait(), pause)
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+    async def _run(self) -> str:
+        """Run one process to its end, and say why it ended."""
+        try:
+            child = await Child.start(self.plan.folder, lambda line: self._log(logging.INFO, line))
+        except OSError as error:
+            return f"Its process cannot start: {reason(error)}."
+        self._child = child
+        try:
+            # `overwrite` is for what was there before us: a restart must not wipe the last run's recording.
+            resume = self._failure is not None or not self.plan.settings.overwrite
+            child.send({"type": "start", "settings": self.plan.table, "resume": resume})
+            self.pictures.ask_again()
+            self.stream.ask_again()
+            if self._stopping.is_set():
+                child.ask_to_stop()
+            failure = await self._follow(child)
+        finally:
+            ending = await child.reap()
+            self._child, self._report = None, {}
+        return failure or ending
+
+    async def _follow(self, child: Child) -> str | None:
+        failure = None
+        while True:
+            patience = _SILENT_AT_START if self._report.get("state", "starting") == "starting" else _SILENT_SECONDS
+            try:
+                async with asyncio.timeout(patience):
+                    header, body = await child.receive()
+            except EOFError:
+                return failure
+            except TimeoutError:
+                return f"Its process hung: it said nothing for {patience:g} s."
+            match header["type"]:
+                case "picture":
+                    self.pictures.deliver(header, body)
+                case "stream":
+                    self.stream.deliver(header, body)
+                case "status":
+                    self._report, self._reported_at = header["status"], time.monotonic()
+                case "log":
+                    self._log(header["level"], header["text"])
+                case "end":
+                    failure, self.finished = header["failure"], header["failure"] is None
+                    child.ask_to_stop()
+
+    def _send(self, header: Header) -> None:
+        if self._child:
+            self._child.send(header)
+
+    def _log(self, level: int, text: str) -> None:
+        log.log(level, "[%s] %s", self.name, text)

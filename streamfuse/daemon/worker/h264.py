@@ -1,0 +1,60 @@
+"""The served stream: low-delay H.264 in MPEG-TS, sent to the daemon frame by frame."""
+
+import contextlib
+import io
+from fractions import Fraction
+
+import av
+from av.container import OutputContainer
+
+from ...frame import Frame
+from ...pipeline.live import LivePipeline
+from ...settings.live import OutputSettings
+from ...sinks.encoder import Encoder
+from ...sinks.live.base import Sink
+from ...sinks.live.movie import Recipe
+from .lifeline import Lifeline
+
+_KEY_SECONDS = 1.0
+_SETTINGS = OutputSettings.checked({"url": "stream.ts", "codec": "libx264", "crf": 23})
+# With its length in each packet, a player need not wait for the next frame to know that this one is whole.
+_MUXER = {"flush_packets": "1", "omit_video_pes_length": "0"}
+
+
+class H264Feed(Sink):
+    """Each key frame comes with the stream's tables and parameter sets, so a viewer can join there."""
+
+    backlog = 4
+
+    def __init__(self, pipeline: LivePipeline, lifeline: Lifeline) -> None:
+        self._pipeline, self._lifeline = pipeline, lifeline
+        self._written = io.BytesIO()
+        self._container: OutputContainer | None = None
+        self._encoder: Encoder | None = None
+        self._key_time = 0.0
+
+    def write(self, frame: Frame) -> None:
+        first = self._encoder is None
+        if self._container is None or self._encoder is None:
+            self._written = io.BytesIO()
+            self._container = av.open(self._written, "w", format="mpegts", container_options=dict(_MUXER))
+            recipe, rate = Recipe("mpegts", _SETTINGS), max(round(self._pipeline.rate), 1)
+            options = recipe.options(frame, rate, key_seconds=2 * _KEY_SECONDS)
+            self._encoder = Encoder(self._container, recipe.codec, frame, Fraction(rate), options)
+        # By time and not by count, so that a viewer waits no longer when the rate falls.
+        due = frame.time - self._key_time >= 0.98 * _KEY_SECONDS
+        # The monotonic clock is the machine's, so times go on rising for a viewer when this process is restarted.
+        for packet in self._encoder.encode(frame, frame.time, key=due):
+            key = packet.is_keyframe
+            self._key_time = frame.time if key else self._key_time
+            self._container.mux(packet)
+            header = {"type": "stream", "time": frame.time, "key": key, "first": first}
+            self._lifeline.send(header, self._written.getvalue())
+            self._written.seek(0)
+            self._written.truncate()
+
+    def close(self) -> None:
+        container, self._container, self._encoder = self._container, None, None
+        if container:
+            with contextlib.suppress(av.FFmpegError):
+                container.close()

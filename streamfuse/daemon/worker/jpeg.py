@@ -1,0 +1,88 @@
+"""JPEGs of the fused picture, the sources and the winners, each made only when it is asked for."""
+
+import threading
+import time
+from fractions import Fraction
+
+import av
+import numpy as np
+
+from ...convert import convert
+from ...frame import GREY, Colour, Frame, Shape
+from ...media.planes import to_av
+from ...pipeline.live import LivePipeline
+from ...sinks.live.base import Sink
+from .lifeline import Lifeline
+from .winners import paint
+
+_JFIF = Colour(model="yuv", full_range=True, matrix="bt601", subsampling=(2, 2))
+_OPTIONS = {"qmin": "3", "qmax": "3", "huffman": "default"}
+_PAGE_FUSED_SIDE, _PAGE_OTHER_SIDE = 1280, 640
+_IDLE_SECONDS = 3.0
+
+
+class JpegFeed(Sink):
+    """Answers each request once, at the next fused frame."""
+
+    def __init__(self, pipeline: LivePipeline, lifeline: Lifeline) -> None:
+        self._pipeline, self._lifeline = pipeline, lifeline
+        self._lock = threading.Lock()
+        self._asked: dict[tuple[str, bool], int] = {}  # with the frames that each has waited
+        self._asked_at = 0.0
+
+    @property
+    def idle(self) -> bool:
+        return not self._asked and time.monotonic() - self._asked_at > _IDLE_SECONDS
+
+    def ask(self, view: str, small: bool) -> None:
+        with self._lock:
+            self._asked[view, small], self._asked_at = 0, time.monotonic()
+
+    def write(self, frame: Frame) -> None:
+        with self._lock:
+            asked = list(self._asked.items())
+        for (view, small), waited in asked:
+            picture = self._picture(view, small, frame)
+            jpeg = encode_jpeg(picture) if picture else b""
+            with self._lock:
+                # The pipeline computes the winners only from the frame after the first request.
+                if view == "winners" and not picture and waited < 3:
+                    self._asked[view, small] += 1
+                    continue
+                del self._asked[view, small]
+            self._lifeline.send({"type": "picture", "view": view, "small": small}, jpeg)
+
+    def _picture(self, view: str, small: bool, fused: Frame) -> Frame | None:
+        side = (_PAGE_FUSED_SIDE if view == "fused" else _PAGE_OTHER_SIDE) if small else None
+        if view == "fused":
+            return convert(fused, shape=_reduced(fused.shape, side))
+        if view == "winners":
+            winners = self._pipeline.winners()
+            return None if winners is None else paint(winners, fused, _reduced(fused.shape, side))
+        sources, index = self._pipeline.source_frames(), int(view.removeprefix("source-")) - 1
+        source = sources[index] if index < len(sources) else None
+        return source and viewable(convert(source, shape=_reduced(source.shape, side)))
+
+
+def encode_jpeg(frame: Frame) -> bytes:
+    encoder = av.CodecContext.create("mjpeg", "w")
+    assert isinstance(encoder, av.VideoCodecContext)
+    encoder.height, encoder.width = frame.shape
+    encoder.pix_fmt, encoder.time_base, encoder.thread_count = "yuvj420p", Fraction(1, 25), 1
+    encoder.options = dict(_OPTIONS)
+    return b"".join(map(bytes, encoder.encode(to_av(convert(frame, _JFIF), "yuvj420p"))))
+
+
+def _reduced(shape: Shape, longest: int | None) -> Shape:
+    """Divided by a whole number, which is several times as fast as any other scale."""
+    factor = -(-max(shape) // longest) if longest else 1
+    return max(shape[0] // factor, 1), max(shape[1] // factor, 1)
+
+
+def viewable(source: Frame) -> Frame:
+    """A thermal camera's raw counts span so little of 16 bits that they would show as one flat grey."""
+    if source.colour.model != "grey" or source.colour.bits <= 8:
+        return source
+    low, high = np.percentile(source.planes[0][::4, ::4], (0.5, 99.5))
+    stretched = (source.planes[0] - np.float32(low)) * np.float32(255 / max(high - low, 1))
+    return source.with_planes([stretched.clip(0, 255).astype(np.uint8)], GREY)

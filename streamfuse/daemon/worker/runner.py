@@ -1,0 +1,92 @@
+"""Run one live pipeline, report on it, and encode what the daemon's viewers ask for."""
+
+import queue
+import signal
+import threading
+import time
+from typing import Any
+
+from ...errors import RunError
+from ...pipeline.live import LivePipeline
+from ...settings.daemon import is_relay
+from ...settings.live import LiveSettings
+from ...sinks.live.base import Sink
+from ..link import Header
+from .h264 import H264Feed
+from .jpeg import JpegFeed
+from .lifeline import Lifeline
+
+_REPORT_SECONDS = 0.5
+_STOP: Header = {"type": "stop"}
+
+
+class Runner:
+    def __init__(self, start: Header, lifeline: Lifeline) -> None:
+        self._lifeline = lifeline
+        settings = LiveSettings.checked(start["settings"])
+        self._pipeline = LivePipeline(settings, relay=is_relay(settings), resume=start["resume"])
+        self._jpeg = JpegFeed(self._pipeline, lifeline)
+        self._attached: dict[str, Any] = {}
+        self._orders: queue.SimpleQueue[Header | Exception] = queue.SimpleQueue()  # safe in a signal handler
+
+    def run(self) -> None:
+        """Return when told to stop or when the pipeline has finished, and raise when it fails or hangs."""
+        signal.signal(signal.SIGTERM, lambda *_: self._orders.put(_STOP))
+        for work in self._listen, self._start:
+            threading.Thread(target=work, daemon=True).start()
+        try:
+            while self._obey_for(_REPORT_SECONDS):
+                status = self._pipeline.status()
+                self._lifeline.send({"type": "status", "status": status})
+                if status["hung"]:
+                    raise RunError(f"The stage '{status['hung']}' hung.")
+                if self._pipeline.wait(0):
+                    if self._pipeline.error:
+                        raise self._pipeline.error
+                    self._lifeline.send({"type": "end", "failure": None})
+                    return
+                if self._jpeg.idle:
+                    self._detach("HTTP pictures")
+        finally:
+            self._pipeline.stop()
+
+    def _obey_for(self, seconds: float) -> bool:
+        """False as soon as it is time to stop."""
+        until = time.monotonic() + seconds
+        while (left := until - time.monotonic()) > 0:
+            try:
+                order = self._orders.get(timeout=left)
+            except queue.Empty:
+                break
+            if isinstance(order, Exception):
+                raise order
+            if order is _STOP:
+                return False
+            if order["type"] == "picture":
+                self._jpeg.ask(order["view"], order["small"])
+                self._attach("HTTP pictures", self._jpeg)
+            elif order["on"]:
+                self._attach("HTTP H.264", H264Feed(self._pipeline, self._lifeline))
+            else:
+                self._detach("HTTP H.264")
+        return True
+
+    def _attach(self, name: str, sink: Sink) -> None:
+        if name not in self._attached:
+            self._attached[name] = self._pipeline.attach(sink, name)
+
+    def _detach(self, name: str) -> None:
+        if name in self._attached:
+            self._pipeline.detach(self._attached.pop(name))
+
+    def _listen(self) -> None:
+        while order := self._lifeline.read():
+            self._orders.put(order)
+        self._orders.put(_STOP)
+
+    def _start(self) -> None:
+        """On a thread of its own, since compiling kernels can take a minute."""
+        try:
+            self._pipeline.start()
+        except Exception as error:
+            self._orders.put(error)

@@ -1,0 +1,103 @@
+"""The daemon's file: where it listens, and its pipelines by name."""
+
+import ipaddress
+import re
+from typing import Any, Literal, Self
+
+from pydantic import Field, SecretStr, field_validator, model_validator
+
+from ..redact import remember
+from .live import LiveSettings
+from .model import Parameters
+
+VERSION = 1
+DEFAULT_LISTEN = "127.0.0.1:8780"
+_MOST_PIPELINES = 64
+_LONGEST_NAME = 100
+_ADDRESS = re.compile(r"(?:(?:\[(?P<six>[\w:.%]+)\]|(?P<host>[\w.-]+)):)?(?P<port>[0-9]{1,5})")
+
+
+class HttpSettings(Parameters):
+    """The table `[http]`."""
+
+    listen: str = Field(DEFAULT_LISTEN, description="HOST:PORT, or a port on loopback. Port 0 picks a free one.")
+    token: SecretStr | None = Field(None, description="What every client must show. Needed unless on loopback.")
+    hosts: list[str] = Field([], max_length=100, description="Further names by which clients reach the daemon.")
+    max_viewers: int = Field(32, ge=1, le=1000, description="Streams and pages that are served at once.")
+
+    @property
+    def address(self) -> tuple[str, int]:
+        found = _ADDRESS.fullmatch(self.listen)
+        assert found
+        return found["six"] or found["host"] or "127.0.0.1", int(found["port"])
+
+    @field_validator("listen", mode="before")
+    @classmethod
+    def _host_and_port(cls, value: Any) -> Any:
+        found = _ADDRESS.fullmatch(str(value))
+        if not found or int(found["port"]) > 65535:
+            raise ValueError(f"it takes HOST:PORT, such as {DEFAULT_LISTEN}")
+        return str(value)
+
+    @field_validator("token")
+    @classmethod
+    def _hard_to_guess(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is not None:
+            remember(token.get_secret_value())
+            if not re.fullmatch(r"[\w.~+/=-]{8,256}", token.get_secret_value(), re.ASCII):
+                raise ValueError("it takes 8 to 256 letters, digits or -._~+/=, such as `openssl rand -hex 16` prints")
+        return token
+
+    @field_validator("hosts")
+    @classmethod
+    def _bare_names(cls, hosts: list[str]) -> list[str]:
+        if not all(re.fullmatch(r"[\w.-]+", host, re.ASCII) for host in hosts):
+            raise ValueError("it takes bare names such as cameras.example.org, with no scheme, port or wildcard")
+        return [host.lower().rstrip(".") for host in hosts]
+
+    @model_validator(mode="after")
+    def _token_off_loopback(self) -> Self:
+        if self.token is None and not _is_loopback(self.address[0]):
+            raise ValueError(f"other machines can reach {self.listen}, so it needs a 'token'")
+        return self
+
+
+class DaemonSettings(Parameters):
+    """The whole file."""
+
+    version: Literal[1] = Field(1, description="The version of this format.")
+    http: HttpSettings = Field(default_factory=HttpSettings)
+    pipelines: dict[str, LiveSettings] = Field(description="Each runs in a process of its own.")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_version(cls, values: Any) -> Any:
+        """First of all, since a newer file's keys would pass for misspelt ones."""
+        if type(version := values.get("version")) is int and version > VERSION:
+            raise ValueError(f"It is of version {version}, but this streamfuse reads version {VERSION}: upgrade it")
+        return values
+
+    @field_validator("pipelines", mode="before")
+    @classmethod
+    def _named_tables(cls, pipelines: Any) -> Any:
+        if not isinstance(pipelines, dict) or not all(isinstance(table, dict) for table in pipelines.values()):
+            raise ValueError("each pipeline is a table with a name of its own, such as [pipelines.yard]")
+        if not 1 <= len(pipelines) <= _MOST_PIPELINES:
+            raise ValueError(f"it takes 1 to {_MOST_PIPELINES} pipelines")
+        for name in pipelines:
+            # No address can hold "." or ".." as a name, however it is encoded.
+            if name.strip() in ("", ".", "..") or len(name) > _LONGEST_NAME or not name.isprintable():
+                raise ValueError(f"a name is 1 to {_LONGEST_NAME} printable characters, and is not '.' or '..'")
+        return pipelines
+
+
+def is_relay(pipeline: LiveSettings) -> bool:
+    """A lone source is passed on as it is, unless a method is named that fuses it over time."""
+    return len(pipeline.sources) == 1 and pipeline.method is None
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
