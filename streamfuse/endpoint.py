@@ -48,7 +48,7 @@ def _read_key(path: str | Path) -> tuple[bytes, bytes | None]:
         raise InputError(f"The key file {path} cannot be read: {reason(error)}.") from None
     except Exception:
         raise InputError(f"{path} is not a key file: `streamfuse keys` makes one.") from None
-    remember(secret and secret.decode())
+    remember((secret or b"").decode())
     return public, secret
 
 

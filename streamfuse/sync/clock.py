@@ -1,7 +1,7 @@
 """Put a stream's own timestamps on this machine's monotonic clock."""
 
 from collections import deque
-from math import isfinite
+from math import inf, isfinite, nan
 
 _WINDOW = 4.0  # seconds of arrivals to look back on: short enough to follow a drifting clock
 _LATE = 0.25  # frames this late...
@@ -18,9 +18,9 @@ class StreamClock:
         self._least: deque[tuple[float, float]] = deque()  # arrival and delay, the delays rising
         self._stamp: float | None = None
         self._opened: float | None = None
-        self._late_since = 0.0
+        self._late_since, self._last_late = inf, -inf
         self._settled = not bursts
-        self._time = float("-inf")
+        self._time = -inf
 
     def place(self, stamp: float, arrival: float) -> float | None:
         """The capture time of a frame with this timestamp (NaN if it has none); None for one of the opening burst.
@@ -29,7 +29,7 @@ class StreamClock:
         """
         if self._opened is None:
             self._opened = arrival
-        step = stamp - self._stamp if self._stamp is not None else float("nan")
+        step = stamp - self._stamp if self._stamp is not None else nan
         if isfinite(stamp) and step > 0:
             # In a burst, stream time runs far faster than the clock.
             self._settled |= arrival - stamp > self._least[0][1] - step / 2
@@ -46,16 +46,20 @@ class StreamClock:
 
     def _least_delay(self, delay: float, arrival: float) -> float:
         least = self._least
-        if not least or delay < least[0][1] + _LATE:
-            self._late_since = 0.0
-        elif not self._late_since:
-            self._late_since = arrival
+        if least and delay > least[0][1] + _LATE:
+            self._last_late = arrival
+            self._late_since = min(self._late_since, arrival)
+        else:
+            self._late_since = inf
         while least and least[-1][1] >= delay:
             least.pop()
         least.append((arrival, delay))
-        slipped = self._late_since and arrival - self._late_since > _PATIENCE
-        # After a silence, keep the old anchor until the frames have had time to catch up.
-        oldest = self._late_since if slipped else float("-inf") if self._late_since else arrival - _WINDOW
+        if arrival - self._late_since > _PATIENCE:
+            oldest = self._late_since
+        elif arrival - self._last_late < _PATIENCE:
+            oldest = -inf  # after a stall, the old anchor holds until the frames have caught up
+        else:
+            oldest = arrival - _WINDOW
         while least[0][0] < oldest:
             least.popleft()
         return least[0][1]

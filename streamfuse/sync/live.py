@@ -36,7 +36,8 @@ class Synchroniser:
         self._gather_until: float | None = None
         self._time: float | None = None
         self._used: Arrival | None = None
-        self._lag = 0.0
+        self._lag = 0.0  # from capture to here, of the last frame that set the pace
+        self._beating = False
         self._last_drop = -_NEVER
 
     @property
@@ -71,30 +72,42 @@ class Synchroniser:
             return _NEVER
         if self._time is None and connecting and not all(track.seen for track in self.tracks):
             return self._gather_until
-        pacer = self._pacer()
-        if waiting := self._waiting(pacer):
-            return self._due(waiting[0].frame.time, waiting[0].received, pacer)
-        assert self._time is not None
-        beat = max(self._time + pacer.period + self._lag, pacer.silent_from)
-        if all(track.silent_from <= beat for track in self.tracks):
-            return _NEVER
-        return self._due(beat - self._lag, beat, pacer)
+        return min(self._frame_due(), self._beat_due())
 
     def take(self, now: float, connecting: bool = False) -> Match | None:
         """The next set of frames, if one is due."""
         if now < self.due(connecting):
             return None
         pacer = self._pacer()
-        if waiting := self._waiting(pacer):
-            self._used = lead = self._choose(waiting, pacer, now)
-            time = lead.frame.time
-            self._lag = lead.received - time
-        else:
+        self._beating = now < self._frame_due()
+        if self._beating:
             assert self._time is not None
             lead, time = None, self._time + pacer.period
-            if now - self._lag - time > self.wait + _BACKLOG / 2:
-                time = max(time, now - self._lag - self.wait)
+            if (latest := now - self._lag - self.wait) > time + _BACKLOG / 2:
+                time = latest
+        else:
+            self._used = lead = self._choose(self._waiting(pacer), pacer, now)
+            time = lead.frame.time
+            self._lag = lead.received - time
         return self._match(time, lead, pacer, now)
+
+    def _frame_due(self) -> float:
+        waiting = self._waiting(pacer := self._pacer())
+        return self._due(waiting[0].frame.time, waiting[0].received, pacer) if waiting else _NEVER
+
+    def _beat_due(self) -> float:
+        """When to go on without a frame of the pace-setting source, if any other still flows."""
+        if self._time is None:
+            return _NEVER
+        pacer = self._pacer()
+        beat = self._time + pacer.period + self._lag
+        if not (waiting := self._waiting(pacer)):
+            beat = max(beat, pacer.silent_from)
+        elif not self._beating or waiting[0].frame.time < self._time + 1.5 * pacer.period:
+            return _NEVER
+        if all(track.silent_from <= beat for track in self.tracks if track is not pacer):
+            return _NEVER
+        return self._due(beat - self._lag, beat, pacer)
 
     def _pacer(self) -> Track:
         return self.tracks[self.pacer]
@@ -138,7 +151,7 @@ class Synchroniser:
         shown = [held if track.presence else None for track, held in zip(self.tracks, chosen, strict=True)]
         self._time = time if self._time is None or time > self._time else self._time + pacer.period / 4
         return Match(
-            [held and held.frame.at(self._time) for held in shown],
+            [held.frame.at(self._time) if held else None for held in shown],
             [track.presence for track in self.tracks],
             self._time,
             max(held.arrived for held in shown if held),

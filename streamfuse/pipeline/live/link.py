@@ -56,7 +56,7 @@ class LiveLink:
                 return None
             self.waiting -= 1
             times, *parts = self._receiver.recv_multipart(copy=False)
-        return Arrival(wire.unpack(parts), *_TIMES.unpack(times))
+        return Arrival(wire.unpack(parts), *_TIMES.unpack(times.buffer))
 
     def close(self) -> None:
         with self.changed:

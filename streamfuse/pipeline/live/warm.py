@@ -26,7 +26,7 @@ def warm_up(settings: LiveSettings) -> None:
 
         shapes = list(read_rig(settings.align).shapes)
     # Plug-ins may write files, so they must not see frames that never were.
-    update = {"plugins": {}, "inpaint": None} | ({} if live else {"align": "off"})
+    update: dict[str, object] = {"plugins": {}, "inpaint": None} | ({} if live else {"align": "off"})
     others = [_VIDEO, Colour(model="grey", bits=16)] if settings.mode == "thermal" and live else [_VIDEO]
     logger = logging.getLogger("streamfuse.prepare"), logging.getLogger("streamfuse.modes")
     levels = [one.level for one in logger]

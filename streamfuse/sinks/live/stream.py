@@ -30,7 +30,7 @@ class StreamPublisher(Output):
         super().__init__(settings)
         protocol = scheme(settings.url)
         if protocol not in _FORMATS and not settings.format:
-            raise InputError(f"Cannot publish to {settings.name}, as '{protocol}': {suggestion(protocol, _FORMATS)}")
+            raise InputError(f"There is no protocol '{protocol}' to publish with: {suggestion(protocol, _FORMATS)}")
         form = settings.format or _FORMATS[protocol]
         self._recipe = Recipe(form, settings)
         url = with_login(settings.url, settings.user, settings.password)

@@ -16,7 +16,11 @@ _COMPRESSED = ("mjpeg", "h264", "hevc")
 def device_of(settings: SourceSettings, platform: str = sys.platform) -> tuple[str, str, dict[str, str]]:
     """FFmpeg's driver, its name for the device, and its options."""
     if settings.url.startswith("lavfi:"):
-        filters = {"scale": settings.size, "fps": settings.rate, "format": settings.pixel_format}
+        filters = {
+            "scale": settings.size and f"{settings.size},setsar=1",
+            "fps": settings.rate,
+            "format": settings.pixel_format,
+        }
         steps = [f"{name}={value}" for name, value in filters.items() if value]
         return "lavfi", ",".join([settings.url.removeprefix("lavfi:"), *steps]), {}
     driver, name = settings.format or _DRIVERS.get(platform, "v4l2"), settings.url.removeprefix("camera:")

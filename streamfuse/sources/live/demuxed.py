@@ -15,16 +15,18 @@ from av.video.stream import VideoStream
 
 from ...errors import InputError, reason
 from ...frame import Frame
+from ...limits import MAX_PIXELS
 from ...media.containers import main_video, open_input
 from ...media.upright import Deinterlacer, upright
 from ...meter import Meter
 from ...workers import usable_cores
-from .base import MAX_LIVE_PIXELS, MalformedError, Piece, Source
+from .base import MalformedError, Piece, Source
 from .pacing import Pacer
 
 _FOR_ONE_THREAD = 2560 * 1440  # larger frames get frame threads, each of which holds a frame back
 _FASTEST_RATE = 500  # past this, a "rate" is only the container's clock
 _LONGEST_GAP = 2.0
+_NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS
 _RETRY = 0.005
 
 
@@ -44,7 +46,7 @@ class Demuxed(Source):
 
     def open_with(self, url: Any, form: str | None, options: dict[str, str]) -> InputContainer:
         """Open with deadlines and a short probe, whose frames are wasted."""
-        usual = {"max_pixels": str(MAX_LIVE_PIXELS), "fpsprobesize": "0", "analyzeduration": "500000"}
+        usual = {"fpsprobesize": "0", "analyzeduration": "500000"}
         timeout = 3 * self.settings.timeout, self.settings.timeout
         return open_input(url, usual | options | self.settings.ffmpeg, format=form, timeout=timeout)
 
@@ -61,11 +63,9 @@ class Demuxed(Source):
         stream = main_video(container)
         if stream is None or stream.codec_context is None:
             raise InputError("it has no video that can be decoded")
-        if stream.width * stream.height > MAX_LIVE_PIXELS:
-            raise InputError(f"it is {stream.width}x{stream.height}, past the limit of {MAX_LIVE_PIXELS:,} pixels")
         pacer = Pacer(longest_gap=_LONGEST_GAP) if self.paced(container) else None
         # For these FFmpeg makes up timestamps, at 25 frames a second whatever the camera does.
-        untimed = container.format.flags & av.format.Flags.no_timestamps.value or container.format.name.endswith("pipe")
+        untimed = container.format.flags & _NO_TIMESTAMPS or container.format.name.endswith("pipe")
         timed = bool(pacer) or not untimed
         if timed and stream.guessed_rate and stream.guessed_rate <= _FASTEST_RATE:
             self.rate = float(stream.guessed_rate)
@@ -102,7 +102,7 @@ class _Decoder:
         self._pixel_aspect = stream.sample_aspect_ratio
         self._deinterlacer = Deinterlacer(self._time_base)
         large = stream.width * stream.height > _FOR_ONE_THREAD
-        self._context.options = {"max_pixels": str(MAX_LIVE_PIXELS)}
+        self._context.options = {"max_pixels": str(MAX_PIXELS)}
         self._context.thread_type = "AUTO"
         self._context.thread_count = min(usable_cores(), 3) if large else 1
 

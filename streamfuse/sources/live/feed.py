@@ -14,7 +14,7 @@ from ...redact import redact
 from ...settings.live import SourceSettings
 from ...sync.clock import StreamClock
 from . import SOURCES, kind_of
-from .base import MalformedError, Piece, Source
+from .base import MAX_LIVE_PIXELS, MalformedError, Piece, Source
 from .connection import Connection
 
 log = logging.getLogger(__name__)
@@ -125,7 +125,11 @@ class Feed:
             self.malformed.add()
             return False
         for frame in frames:
-            self._shape = frame.shape
+            rows, columns = self._shape = frame.shape
+            if rows * columns > MAX_LIVE_PIXELS:
+                raise InputError(
+                    f"it is {columns}x{rows}, past the limit of {MAX_LIVE_PIXELS:,} pixels for live frames"
+                )
             if (captured := clock.place(frame.time, piece.arrived)) is not None:
                 self._time = max(captured, self._time + 1e-4)
                 self._find()

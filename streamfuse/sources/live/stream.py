@@ -12,8 +12,8 @@ from ...errors import InputError, suggestion
 from ...settings.live import SourceSettings
 from .demuxed import Demuxed
 
-_SCHEMES = ("rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "rtmpt", "srt", "udp", "rtp", "tcp", "tls", "ftp")
-_SCHEMES += ("udplite", "srtp", "mmsh", "mmst", "unix")
+_SCHEMES = ["rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "srt", "udp", "rtp", "tcp", "tls", "ftp"]
+_SCHEMES += ["rtmpe", "rtmpt", "rtmpts", "udplite", "srtp", "mmsh", "mmst", "unix"]
 
 
 class Stream(Demuxed):
@@ -21,7 +21,7 @@ class Stream(Demuxed):
         super().__init__(settings)
         self._scheme = scheme(settings.url)
         if self._scheme not in _SCHEMES:
-            raise InputError(f"Cannot read {settings.name}, as '{self._scheme}': {suggestion(self._scheme, _SCHEMES)}")
+            raise InputError(f"There is no protocol '{self._scheme}' to read: {suggestion(self._scheme, _SCHEMES)}")
         self._url = with_login(settings.url, settings.user, settings.password)
         self._relay = system_ffmpeg() if self._scheme == "srt" else None
 

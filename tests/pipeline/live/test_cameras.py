@@ -1,0 +1,84 @@
+"""Real RTSP cameras that come and go."""
+
+import logging
+import time
+
+import numpy as np
+import pytest
+
+from tests.support.cameras import COUNTER_PERIOD, RtspCamera, read_counter, wait_until
+from tests.support.live import frame_times, running, source_status
+
+DARK, BRIGHT = 60, 200
+
+
+def level(collector):
+    """The grey of the last frame's plain part, from 0 (the dark camera alone) to 1 (the bright one alone)."""
+    if not collector.seen:
+        return np.nan
+    full_range = (collector.seen[-1].frame.planes[0][-10:].mean() - 16) * 255 / 219
+    return (full_range - DARK) / (BRIGHT - DARK)
+
+
+@pytest.mark.parametrize("lost", [0, 1])
+def test_a_camera_killed_for_five_seconds_leaves_no_gap_and_is_soon_back(tmp_path, caplog, lost):
+    caplog.set_level(logging.INFO)
+    with RtspCamera(level=DARK) as first, RtspCamera(level=BRIGHT) as second:
+        camera = (first, second)[lost]
+        with running(first.url, second.url, output=str(tmp_path / "live.mp4")) as (pipeline, collector):
+            wait_until(lambda: abs(level(collector) - 0.5) < 0.03)
+            camera.kill()
+            time.sleep(5)
+            assert level(collector) == pytest.approx(1 - lost, abs=0.03)
+            assert source_status(pipeline, lost + 1)["state"] == "lost"
+            assert pipeline.source_frames()[lost] is None
+            camera.start()
+            wait_until(lambda: abs(level(collector) - 0.5) < 0.03, seconds=5)
+    assert np.diff([when for when, _ in collector.seen]).max() < 0.5
+    assert np.diff(frame_times(tmp_path / "live.mp4")).max() < 0.5
+    assert caplog.text.count("is down") == caplog.text.count("is up") == 1
+
+
+def test_cameras_opened_two_seconds_apart_are_paired_within_one_frame():
+    with RtspCamera() as first, RtspCamera() as second:
+        second.freeze()
+        with running(first.url, second.url) as (pipeline, _):
+            time.sleep(2)
+            second.thaw()
+            wait_until(lambda: all(pipeline.source_frames()))
+            pairs = {}
+            while len(pairs) < 60:
+                frames = pipeline.source_frames()
+                pairs[frames[0].time] = [read_counter(frame.planes[0]) for frame in frames]
+                time.sleep(0.01)
+            assert pipeline.status()["skew"] < 1 / 30
+    apart = [(one - other + 1) % COUNTER_PERIOD - 1 for one, other in pairs.values()]
+    assert max(np.abs(apart)) <= 1
+
+
+def test_a_first_camera_that_is_down_at_the_start_sets_the_size_when_it_comes():
+    with RtspCamera(size=(320, 240)) as first, RtspCamera() as second:
+        first.kill()
+        with running(first.url, second.url, method=None, align="auto") as (_, collector):
+            assert collector.more(5)[0].shape == (120, 160)
+            first.start()
+            wait_until(lambda: collector.seen[-1].frame.shape == (240, 320))
+    assert (np.diff([frame.time for _, frame in collector.seen]) > 0).all()
+
+
+def test_a_slow_thermal_camera_whose_shutter_closes_is_faded_and_not_reconnected():
+    with (
+        RtspCamera() as visible,
+        RtspCamera(rate=9, size=(80, 60)) as thermal,
+        running(visible.url, thermal.url, mode="thermal", method=None) as (pipeline, collector),
+    ):
+        wait_until(lambda: source_status(pipeline, 2)["presence"] == 1)
+        thermal.freeze()
+        time.sleep(3)
+        frozen = source_status(pipeline, 2)
+        thermal.thaw()
+        wait_until(lambda: source_status(pipeline, 2)["presence"] == 1, 5)
+        assert (frozen["state"], frozen["presence"]) == ("stale", 0)
+        assert source_status(pipeline, 2)["reconnects"] == 0
+    times = [frame.time for _, frame in collector.seen]
+    assert (len(times) - 1) / (times[-1] - times[0]) == pytest.approx(30, abs=2)

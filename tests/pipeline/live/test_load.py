@@ -1,0 +1,145 @@
+"""Stages that are slow, stuck or broken."""
+
+import json
+import pickle
+import threading
+import time
+
+import numpy as np
+import psutil
+import pytest
+
+from streamfuse.errors import InputError, RunError
+from streamfuse.frame import GREY, Frame
+from streamfuse.methods import METHODS
+from streamfuse.pipeline.live import LivePipeline, check_live, status
+from streamfuse.pipeline.live.link import LiveLink
+from streamfuse.prepare.align.rig import Rig
+from streamfuse.settings.live import LiveSettings
+from streamfuse.sinks.live.base import Sink
+from tests.support.cameras import free_port, wait_until
+from tests.support.live import PATTERN, Collector, running
+
+
+@pytest.fixture
+def before_fusing(monkeypatch):
+    """Takes a function for the method `average` to call at each live frame."""
+    kind = METHODS.load("average")
+    real = kind.fuse
+
+    def install(action):
+        monkeypatch.setattr(kind, "fuse", lambda self, frames: (self.context.live and action(), real(self, frames))[1])
+
+    return install
+
+
+class Stuck(Sink):
+    def __init__(self):
+        self.released = threading.Event()
+
+    def write(self, frame):
+        self.released.wait(60)
+
+
+def test_a_link_keeps_the_newest_frames_and_shares_their_pixels():
+    link, plane = LiveLink(3), np.zeros((300, 400), np.uint8)
+    for index in range(1000):
+        link.send(Frame((plane,), GREY, index), index)
+    kept = list(iter(link.receive, None))
+    link.close()
+    assert [arrival.frame.time for arrival in kept] == [997, 998, 999]
+    assert link.dropped.count == 997
+    assert np.shares_memory(kept[0].frame.planes[0], plane)
+
+
+def test_slow_fusion_drops_frames_keeps_its_delay_and_is_named(before_fusing):
+    before_fusing(lambda: time.sleep(0.15))
+    with running(PATTERN, PATTERN) as (pipeline, collector):
+        collector.more(20)
+        now = pipeline.status()
+    assert now["bottleneck"] == "fusion"
+    assert now["dropped"] > 2 * now["frames"]
+    assert now["frames"] + now["dropped"] == pytest.approx(now["sources"][0]["frames"], abs=15)
+    assert np.median([when - frame.time for when, frame in collector.seen[-10:]]) < 0.35
+
+
+def test_a_stuck_sink_holds_up_no_other_and_recovers():
+    with running(PATTERN, PATTERN) as (pipeline, collector):
+        outlet = pipeline.attach(stuck := Stuck(), "stuck")
+        wait_until(lambda: outlet.status()["state"] == "stalled")
+        assert pipeline.status()["bottleneck"] == "output stuck"
+        assert outlet.status()["dropped"] > 30
+        stuck.released.set()
+        wait_until(lambda: outlet.status()["state"] == "ok")
+        pipeline.detach(outlet)
+        assert [sink["name"] for sink in pipeline.status()["sinks"]] == ["collector"]
+    assert np.diff([when for when, _ in collector.seen]).max() < 0.5
+
+
+def test_a_hang_shows_in_the_status_and_stopping_still_closes_the_sinks(before_fusing, monkeypatch):
+    monkeypatch.setattr(status, "_HUNG", 0.5)
+    released, closed = threading.Event(), threading.Event()
+    with running(PATTERN, PATTERN) as (pipeline, collector):
+        collector.close = closed.set
+        collector.more(5)
+        assert pipeline.status()["hung"] is None
+        before_fusing(lambda: released.wait(60))
+        wait_until(lambda: pipeline.status()["hung"] == "fusion")
+    assert closed.is_set()
+    released.set()
+
+
+def test_a_method_that_fails_ends_the_run_with_its_reason(before_fusing):
+    before_fusing(lambda: 1 / 0)
+    with running(PATTERN, PATTERN) as (pipeline, _):
+        assert pipeline.wait(20)
+    assert isinstance(pipeline.error, RunError)
+    assert pipeline.status()["state"] == "failed"
+    assert "division by zero" in pipeline.status()["error"]
+
+
+def test_a_method_too_slow_for_live_video_says_so(caplog):
+    with running(PATTERN, PATTERN, method="msvd"):
+        assert ("too slow" in caplog.text) != METHODS.load("msvd").live
+
+
+def test_previews_and_the_status_are_there_at_every_stage_of_life():
+    values = {"sources": [PATTERN, f"rtsp://admin:Kx9Qz@127.0.0.1:{free_port()}/a"], "align": "off"}
+    pipeline = LivePipeline(pickle.loads(pickle.dumps(LiveSettings.checked(values))))
+    seen = [pipeline.status()]
+    pipeline.attach(collector := Collector(), "collector")
+    pipeline.start()
+    try:
+        collector.more(10)
+        seen.append(pipeline.status())
+        assert pipeline.fused().shape == (120, 160)
+        assert [bool(frame) for frame in pipeline.source_frames()] == [True, False]
+        wait_until(lambda: pipeline.winners() is not None)
+    finally:
+        pipeline.stop()
+    seen.append(pipeline.status())
+    assert [one["state"] for one in seen] == ["starting", "running", "stopped"]
+    assert "Kx9Qz" not in json.dumps(seen, allow_nan=False)
+
+
+def test_offsets_come_from_the_rig_the_source_and_the_flag_in_rising_order(tmp_path):
+    rig = Rig(((120, 160),) * 4, (np.eye(3),) * 4, (0, 0.1, 0.1, 0.1))
+    (tmp_path / "rig.json").write_text(rig.text())
+    sources = [PATTERN, PATTERN, f"{PATTERN}#offset=0.2", f"{PATTERN}#offset=0.2"]
+    values = {"sources": sources, "align": tmp_path / "rig.json", "offset": {4: 0.3}}
+    assert check_live(LiveSettings.checked(values)).offsets == [0, 0.1, 0.2, 0.3]
+    with pytest.raises(InputError, match="past the live limit"):
+        check_live(LiveSettings.checked(values | {"offset": {2: 60}}))
+
+
+def test_stopping_leaves_no_thread_or_open_file(tmp_path):
+    def run():
+        outputs = [f"{tmp_path}/a.mp4#segment=1", f"tcp://127.0.0.1:{free_port()}", f"udp://127.0.0.1:{free_port()}"]
+        with running(PATTERN, f"rtsp://127.0.0.1:{free_port()}/a", output=outputs) as (_, collector):
+            collector.more(5)
+
+    run()
+    process = psutil.Process()
+    threads, files = process.num_threads(), process.num_fds()
+    run()
+    wait_until(lambda: process.num_threads() <= threads and process.num_fds() <= files, 10)

@@ -1,0 +1,87 @@
+import time
+
+import numpy as np
+import pytest
+
+from streamfuse.errors import InputError
+from streamfuse.meter import Counter
+from streamfuse.pipeline.capture import capture
+from streamfuse.settings.live import SourceSettings
+from streamfuse.sources.live.base import Piece, Source
+from streamfuse.sources.live.camera import device_of
+from streamfuse.sources.live.connection import Connection
+from tests.support.cameras import read_counter, write_counter
+from tests.support.live import running
+
+ASKED = {"video_size": "1280x720", "framerate": "25"}
+
+
+@pytest.mark.parametrize(
+    ("platform", "text", "expected"),
+    [
+        ("linux", "camera:2#pixel_format=mjpeg", ("v4l2", "/dev/video2", {"input_format": "mjpeg"})),
+        ("linux", "/dev/v4l/by-id/a#size=1280x720#rate=25", ("v4l2", "/dev/v4l/by-id/a", ASKED)),
+        ("darwin", "camera:0", ("avfoundation", "0:none", {"framerate": "30"})),
+        ("darwin", "camera:Desk View#size=1280x720#rate=25", ("avfoundation", "Desk View:none", ASKED)),
+        ("win32", "camera:USB#pixel_format=nv12", ("dshow", "video=USB", {"pixel_format": "nv12", "rtbufsize": "64M"})),
+    ],
+)
+def test_each_system_gets_its_driver_and_its_names_for_the_options(platform, text, expected):
+    assert device_of(SourceSettings.from_text(text), platform) == expected
+
+
+@pytest.mark.parametrize(("pixel_format", "model", "bits"), [("gray16le", "grey", 16), ("yuyv422", "yuv", 8)])
+def test_a_device_gives_the_size_rate_and_format_asked_for(pixel_format, model, bits):
+    (frames,) = capture([f"lavfi:testsrc2#size=96x64#rate=20#pixel_format={pixel_format}"], 0.6)
+    assert (frames[0].shape, frames[0].colour.model, frames[0].colour.bits) == ((64, 96), model, bits)
+    assert np.allclose(np.diff([frame.time for frame in frames]), 0.05)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("lavfi:nothing", "Cannot read lavfi:nothing"),
+        ("lavfi:testsrc2#pixel_format=grey", "no pixel format 'grey'"),
+        ("camera:", "lacks a name"),
+        ("camera:{folder}/unplugged", "No such file"),
+        ("{folder}/absent.mp4#loop", "no such file"),
+        ("lavfi:color=size=8200x8200,format=gray", "8200x8200, past the limit"),
+    ],
+)
+def test_a_source_that_cannot_be_read_is_named(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        capture([text.format(folder=tmp_path)], 0.1)
+
+
+def test_files_play_in_real_time_and_in_step_and_then_the_run_ends(tmp_path):
+    file = write_counter(tmp_path / "counter.mp4", frames=45)
+    with running(f"{file}#realtime", str(file), tolerance=1) as (pipeline, collector):
+        assert pipeline.wait(20)
+    counts = [read_counter(frame.planes[0]) for _, frame in collector.seen]
+    assert counts == sorted(set(counts))
+    assert len(counts) >= 42
+    assert counts[-1] == 44
+    assert collector.seen[-1].when - collector.seen[0].when > 1.1
+    assert all(frame.planes[0][:50:10, 10::20].std(axis=0).max() < 5 for _, frame in collector.seen)
+    assert not any((np.abs(frame.planes[0][30, 10::20].astype(int) - 125) < 50).any() for _, frame in collector.seen)
+
+
+def test_a_loop_has_no_seam(tmp_path):
+    (frames,) = capture([f"{write_counter(tmp_path / 'counter.mp4', frames=10)}#loop"], 1)
+    assert (np.diff([read_counter(frame.planes[0]) for frame in frames]) % 10 == 1).all()
+    assert np.allclose(np.diff([frame.time for frame in frames]), 1 / 30)
+
+
+def test_data_that_the_decoder_is_too_slow_for_is_dropped_up_to_a_key_frame():
+    class Hasty(Source):
+        def receive(self, stop):
+            return (Piece(index / 30, list, 1, key=index % 90 == 0) for index in range(280))
+
+    dropped = Counter()
+    connection = Connection(Hasty(SourceSettings.from_text("a")), dropped, "test")
+    connection.thread.join(10)
+    began = time.monotonic()
+    kept = list(iter(lambda: connection.next(5), None))
+    assert [round(piece.arrived * 30) for piece in kept] == list(range(270, 280))
+    assert dropped.count == 270
+    assert time.monotonic() - began < 4
