@@ -1,0 +1,125 @@
+"""The histogram dictionary (Li, eq. 3.5 to 3.14 and 3.21): the whole patches nearby whose histograms are closest."""
+
+import numpy as np
+
+from ..jit import inline, kernel
+from . import LEVEL
+
+BINS = 8
+"""One byte each of a 64-bit word, so that one addition adds two histograms."""
+FINEST_BIN = 2 * LEVEL
+_RINGS = 4
+_BYTE_SUM = np.uint64(0x0101010101010101)
+
+
+@inline
+def _one_count(value: np.uint16, low: np.float32, per_bin: np.float32) -> np.uint64:
+    """The histogram of one pixel."""
+    place = min(max((np.float32(value) - low) * per_bin, np.float32(0)), np.float32(BINS - 1))
+    return np.uint64(1) << np.uint64(8 * np.int32(place))
+
+
+@kernel
+def histogram_distances(
+    channel: np.ndarray, known: np.ndarray, row: int, column: int, top: int, left: int, out: np.ndarray
+) -> None:
+    """The l1 distances of histograms, from the patch whose top left pixel is (`row`, `column`) to many others.
+
+    `out` (rows, columns) stands for the patches that start at (`top`, `left`) and on. Only the pixels that are set in
+    `known` (side, side; at most 127) count, in every patch. The six inner bins span the values of the first patch.
+    """
+    side, (rows, columns) = len(known), out.shape
+    lowest, highest = np.float32(65535), np.float32(0)
+    for down, right in np.ndindex(side, side):
+        if known[down, right]:
+            value = np.float32(channel[row + down, column + right])
+            lowest, highest = min(lowest, value), max(highest, value)
+    width = max((highest - lowest + LEVEL) / (BINS - 2), FINEST_BIN)
+    low, per_bin = np.float32((lowest + highest - BINS * width) / 2), np.float32(1 / width)
+    wanted = np.uint64(0)
+    for down, right in np.ndindex(side, side):
+        if known[down, right]:
+            wanted += _one_count(channel[row + down, column + right], low, per_bin)
+    # Running sums along the rows give the histogram of any run of pixels. Their carries cancel in the difference.
+    span = columns + side
+    sums = np.empty((rows + side) * span, np.uint64)
+    for down in range(rows + side - 1):
+        pixels, counts = channel[top + down, left:], sums[down * span + 1 :]
+        for right in range(span - 1):
+            counts[right] = _one_count(pixels[right], low, per_bin)
+        sums[down * span] = 0
+    running = np.uint64(0)
+    for index in range((rows + side - 1) * span):
+        running += sums[index]
+        sums[index] = running
+    found = np.zeros(rows * span, np.uint64)
+    for down, right in np.ndindex(side, side):
+        if known[down, right] and (right == 0 or not known[down, right - 1]):
+            end = right + 1
+            while end < side and known[down, end]:
+                end += 1
+            before, after = sums[down * span + right :], sums[down * span + end :]
+            for index in range(found.size - side):
+                found[index] += after[index] - before[index]
+    _subtract(found, wanted, span, out)
+
+
+@inline
+def _subtract(found: np.ndarray, wanted: np.uint64, span: int, out: np.ndarray) -> None:
+    """Sum the absolute differences of the bytes. No count reaches 128, so the top bit of each takes its borrow."""
+    tops, seven = _BYTE_SUM << np.uint64(7), np.uint64(7)
+    for row in range(len(out)):
+        words, target = found[row * span :], out[row]
+        for column in range(target.size):
+            excess = (words[column] | tops) - wanted
+            ahead = excess & tops
+            # Both histograms have one total, so the bins that are ahead make up half of the distance.
+            half = ((excess & (ahead - (ahead >> seven))) * _BYTE_SUM) >> np.uint64(56)
+            target[column] = half + half
+
+
+@kernel
+def nearest(distances: np.ndarray, whole: np.ndarray, top: int, left: int, by_max: bool, out: np.ndarray) -> int:
+    """Write the flat positions of the nearest patches to `out`, and count them.
+
+    `distances` is uint8 (channels, rows, columns) for the patches from (`top`, `left`) on, and `whole` marks the top
+    left pixels of the picture's patches that lack nothing. Among equals, those in the middle of the search go first.
+    """
+    channels, rows, columns = distances.shape
+    never = 256 * channels * _RINGS
+    keys, counts = np.zeros((rows, columns), np.int32), np.zeros(never + 1, np.int32)
+    per_ring = np.float32(_RINGS / (max(rows, columns) + 1))
+    for row in range(rows):
+        key, usable = keys[row], whole[top + row, left:]
+        for channel in range(channels):
+            values = distances[channel, row]
+            for column in range(columns):
+                key[column] = max(key[column], values[column]) if by_max else key[column] + values[column]
+        for column in range(columns):
+            ring = np.int32(np.float32(max(abs(2 * row - rows), abs(2 * column - columns))) * per_ring)
+            key[column] = key[column] * _RINGS + ring if usable[column] else never
+        for column in range(columns):
+            if usable[column]:
+                counts[key[column]] += 1
+    limit, room = 0, out.size
+    while limit < never - 1 and counts[limit] < room:
+        limit, room = limit + 1, room - counts[limit]
+    count = 0
+    for row in range(rows):
+        for column in range(columns):
+            if keys[row, column] < limit or (keys[row, column] == limit and room > 0):
+                room -= keys[row, column] == limit
+                out[count] = (top + row) * whole.shape[1] + left + column
+                count += 1
+    return count
+
+
+@kernel
+def search_corner(whole: np.ndarray, row: int, column: int, reach: int) -> tuple[int, int]:
+    """Where to centre a search: here, or deep in a hole, at the first whole patch in any of eight directions."""
+    for distance in range(1, max(whole.shape)):
+        for down in (row - distance, row, row + distance):
+            for right in (column - distance, column, column + distance):
+                if 0 <= down < whole.shape[0] and 0 <= right < whole.shape[1] and whole[down, right]:
+                    return (row, column) if distance <= reach // 2 else (down, right)
+    return row, column
