@@ -33,7 +33,7 @@ def _one_scale(sources, fused):
     lengths += 0.001
     weights = (lengths / _SIDE) ** power + 1e-16
     factors = weights / weights.sum(0) / lengths
-    length = _SIDE * np.sqrt(np.maximum(np.einsum("irc,jrc,ijrc->rc", factors, factors, boxed), 1e-24))
+    length = _SIDE * np.sqrt(np.maximum(np.einsum("irc,jrc,ijrc->rc", factors, factors, boxed), 1e-8))
     factors *= lengths.max(0) / length
     desired = np.einsum("irc,jrc,ijrc->rc", factors, factors, smooth)
     shared = sum(factor * _covariance(_gauss, source, fused) for factor, source in zip(factors, sources, strict=True))

@@ -1,0 +1,74 @@
+import numpy as np
+import pytest
+
+import streamfuse
+from streamfuse.convert import convert, from_array, to_array
+from streamfuse.frame import RGB
+from tests.support.thermal import VIDEO, fusion, levels, texture, with_target
+
+THERMAL = {"mode": "thermal", "align": "off"}
+GREEN = levels(texture((240, 320))[..., None] + [-20, 15, -20])
+
+
+@pytest.mark.parametrize("method", ["thermal", "average"])
+def test_colour_comes_from_the_visible_source_with_any_method(method):
+    false_colour = levels(with_target(150)[..., None] * [1.2, 1, 0.5])
+    fused = streamfuse.fuse([GREEN, false_colour], method=method, **THERMAL).astype(int)
+    unclipped = fused.max(2) < 255
+    assert np.array_equal(np.diff(fused)[unclipped], np.diff(GREEN.astype(int))[unclipped])
+    assert fused[120, 160].mean() > fused[120, 60].mean() + 50
+
+
+def test_yuv_chroma_is_shared_and_luma_stays_in_video_levels():
+    visible = convert(from_array(GREEN + 60), VIDEO)
+    fused = fusion("thermal").push([visible, from_array(with_target(150))])
+    assert fused.colour == VIDEO
+    assert fused.planes[1] is visible.planes[1]
+    assert fused.planes[2] is visible.planes[2]
+    assert fused.planes[0].max() == 235
+
+
+@pytest.mark.parametrize("colour", [RGB, VIDEO])
+def test_without_its_infrared_source_the_output_is_the_visible_picture(colour):
+    visible, fuser = convert(from_array(GREEN), colour), fusion("thermal", highlight=True, black_hot=True)
+    fuser.push([visible, from_array(255 - with_target(150))])
+    for _ in range(2):
+        fused = fuser.push([visible, None])
+    assert np.array_equal(fused.planes[0], visible.planes[0])
+    assert np.array_equal(fused.planes[2], visible.planes[2])
+
+
+def test_black_hot_gives_the_picture_of_white_hot():
+    turned = streamfuse.fuse([GREEN, 255 - with_target(150)], black_hot=True, **THERMAL)
+    assert np.array_equal(turned, streamfuse.fuse([GREEN, with_target(150)], **THERMAL))
+
+
+@pytest.mark.parametrize("colour", [RGB, VIDEO])
+def test_the_highlight_tints_the_target_alone(colour):
+    frames = [convert(from_array(GREEN), colour), from_array(with_target(150))]
+    plain, tinted = (to_array(fusion("thermal", highlight=on).push(frames)) for on in (False, True))
+    red, green, blue = tinted[120, 160].astype(int)
+    assert red > green + 30 > blue + 60
+    assert np.array_equal(tinted[:, :140], plain[:, :140])
+
+
+def test_the_highlight_finds_no_target_in_an_even_scene():
+    pair = [GREEN, levels(texture((240, 320), 120, 6, seed=1))]
+    assert np.array_equal(streamfuse.fuse(pair, highlight=True, **THERMAL), streamfuse.fuse(pair, **THERMAL))
+
+
+def test_the_highlight_stays_inside_the_infrared_view():
+    fuser, frames = fusion("thermal", highlight=True), [from_array(GREEN), from_array(with_target(150))]
+    fuser.push(frames)
+    fuser.context.place = lambda source, plane: plane * (np.arange(320) < 160).astype(np.uint8)
+    fuser.context.placement += 1
+    red, green, _ = (plane[120].astype(int) for plane in fuser.push(frames).planes)
+    assert red[155] > green[155]
+    assert red[165] < green[165]
+
+
+def test_the_highlight_warns_once_that_grey_cannot_show_it(caplog):
+    fuser = streamfuse.Fuser(highlight=True, **THERMAL)
+    for _ in range(3):
+        assert fuser.push([GREEN[..., 0], with_target(150)]).ndim == 2
+    assert caplog.text.count("highlight cannot show") == 1
