@@ -6,21 +6,22 @@ import av
 import cv2
 import numpy as np
 
+from ..media.containers import file_url
 from .canvas import COLUMNS, ROWS
+from .folder import SOURCES, claim
 from .garden import Garden
 from .night import Night
 
 RATE = 30
 FRAMES = 150
 SCENES: dict[str, type[Garden | Night]] = {"focus": Garden, "thermal": Night}
-_NAMES = {"focus": ("near.mp4", "far.mp4"), "thermal": ("visible.mp4", "infrared.mp4")}
 _NOISE_MARGIN = 128
 
 
 def write_footage(folder: Path | str) -> dict[str, list[Path]]:
     """Write the videos into `folder`, replacing earlier ones, and give each mode's two sources."""
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    footage = {mode: [Path(folder, name) for name in names] for mode, names in _NAMES.items()}
+    claim(Path(folder))
+    footage = {mode: [Path(folder, name) for name in names] for mode, names in SOURCES.items()}
     for mode, paths in footage.items():
         _film(SCENES[mode](), paths)
     return footage
@@ -41,7 +42,7 @@ class _Camera:
         self._random = random
         # Each frame takes another window on one sheet of noise, which costs far less than new noise.
         self._noise = np.rint(random.normal(0, noise, (ROWS + _NOISE_MARGIN, COLUMNS + _NOISE_MARGIN))).astype(np.int8)
-        self._file = av.open(f"file:{path}", "w")
+        self._file = av.open(file_url(path), "w")
         self._stream = self._file.add_stream("libx264", RATE, options={"preset": "ultrafast", "crf": "19"})
         self._stream.height, self._stream.width, self._stream.pix_fmt = ROWS, COLUMNS, "yuv420p"
         self._stream.codec_context.colorspace = 6  # BT.601, which is what OpenCV converts to

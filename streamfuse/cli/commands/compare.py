@@ -1,0 +1,55 @@
+"""`streamfuse compare`."""
+
+from typing import Annotated
+
+import typer
+
+from ...errors import InputError, RunError
+from .. import options
+from ..messages import say
+
+
+def command(
+    sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help="Pictures, videos or one folder.")],
+    output: Annotated[str, typer.Option("--output", "-o", metavar="PAGE.html", help="The page to write.")],
+    mode: options.Mode = None,
+    method: Annotated[list[str] | None, typer.Option(metavar="NAME...", help="Only these, not all that suit.")] = None,
+    at: Annotated[float | None, typer.Option(metavar="SECONDS", help="The moment of videos to take (1).")] = None,
+    align: options.Align = None,
+    match_exposure: options.MatchExposure = None,
+    thermal_range: options.ThermalRange = None,
+    black_hot: options.BlackHot = False,
+    offset: options.Offset = None,
+    threads: options.Threads = None,
+    overwrite: options.Overwrite = False,
+) -> None:
+    """Run the methods on your own pictures, and write one page of results, zoomed crops, scores and times."""
+    values = options.settings_of(locals() | {"method": None, "sources": None, "output": None})
+    from ...compiling import announce_compiling
+    from ...methods import METHODS
+    from ...reports import inputs
+    from ...reports.comparison import Comparison, method_names
+    from ...reports.page import page
+    from ...reports.settings import CompareSettings
+    from ...sinks.staging import check_output, staged
+    from ...sources import open_recording
+
+    settings = CompareSettings.checked(values)
+    sources, asked = inputs.files_and_names(sources, method or [], METHODS.names())
+    methods = method_names(settings.mode, asked)
+    if not output.lower().endswith((".html", ".htm")):
+        raise InputError(f"The page {output} must be an .html file.")
+    recordings = [open_recording(name) for name in sources]
+    check_output(output, [file for each in recordings for file in each.files], overwrite)
+    announce_compiling()
+    names, frames = inputs.compared_set(recordings, settings)
+    comparison = Comparison(frames, settings)
+    trials = []
+    for number, name in enumerate(methods, 1):
+        say(f"Running {name} ({number} of {len(methods)})")
+        trials.append(comparison.run(name))
+    if not any(trial.fused for trial in trials):
+        raise RunError("No method gave a result.")
+    with staged(output) as temporary:
+        temporary.write_text(page(names, comparison.sources, trials, comparison.facts), "utf-8", "replace")
+    say(f"Wrote {output}")

@@ -1,0 +1,1 @@
+"""What `score` and `compare` measure on files, and how they show it."""

@@ -1,0 +1,99 @@
+"""Run several methods on one set of pictures."""
+
+import logging
+import time
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from dataclasses import dataclass, field
+
+from numba.core.event import install_recorder
+
+from ..convert import convert
+from ..errors import InputError, reason, suggestion
+from ..frame import Frame, check_alike
+from ..methods import METHODS
+from ..metrics.sample import Sample
+from ..metrics.table import measure
+from ..modes import MODES
+from ..pipeline.fusion import chosen_method, new_context
+from ..prepare.align import Aligner
+from ..settings.fusion import FusionSettings
+
+log = logging.getLogger(__name__)
+
+_SCORES = ("qabf", "qy", "qmi", "qcb", "qw", "qsf")
+_WARM_UP_SIDE = 128
+_QUICK_SECONDS = 0.5
+
+
+@dataclass
+class Trial:
+    """What one method made, or why it failed."""
+
+    method: str
+    use: str = ""
+    live: bool = False
+    fused: Frame | None = None
+    seconds: float = 0.0
+    scores: dict[str, float] = field(default_factory=dict)
+    error: str = ""
+
+
+def method_names(mode: str, asked: Sequence[str]) -> list[str]:
+    """The methods asked for, or else the mode's own and all that serve any mode."""
+    known = METHODS.names()
+    names = list(dict.fromkeys(name.strip() for group in asked for name in group.split(",")))
+    for name in names:
+        if name not in known:
+            raise InputError(f"There is no method '{name}': {suggestion(name, known)}")
+    # A sweep fuses one camera over time, which one set of pictures cannot show.
+    return names or [mode, *(name for name in known if name not in (*MODES.names(), "sweep"))]
+
+
+class Comparison:
+    """Prepares the sources once, so that all methods get the same input and their times hold fusion alone."""
+
+    def __init__(self, frames: Sequence[Frame], settings: FusionSettings) -> None:
+        self._context = new_context(settings, presence=(1.0,) * len(frames))
+        self._mode = MODES.load(settings.mode)(self._context)
+        with closing(Aligner(self._context)) as aligner:
+            self._context.place = aligner.place
+            self.sources = self._mode.match(aligner.apply(self._mode.conform(frames)))
+        (rows, columns), threads = self.sources[0].shape, self._context.workers.threads
+        moment = f" at {frames[0].time:.2f} s" if frames[0].time else ""
+        self.facts = (
+            f"{len(frames)} sources{moment}, fused to {columns}x{rows} in {settings.mode} mode"
+            f" on {threads} thread{'s' * (threads > 1)}."
+        )
+        self._metrics = [*_SCORES, "target_contrast"] if settings.mode == "thermal" else list(_SCORES)
+
+    def run(self, name: str) -> Trial:
+        trial = Trial(name)
+        try:
+            kind = METHODS.load(name)
+            trial.use, trial.live = kind.use, kind.live
+            trial.fused, trial.seconds = self._timed(name)
+        except Exception as error:
+            trial.error = f"{reason(error)}."
+            log.warning("The method '%s' failed: %s", name, trial.error)
+        else:
+            trial.scores = measure(self._metrics, Sample(trial.fused, self.sources))
+        return trial
+
+    def _timed(self, name: str) -> tuple[Frame, float]:
+        """Compile on a small copy, which spares a slow method a second run unless it compiles again."""
+        shape = min(self.sources[0].shape[0], _WARM_UP_SIDE), min(self.sources[0].shape[1], _WARM_UP_SIDE)
+        with suppress(Exception):  # the real run decides whether the method works
+            self._fuse(name, [convert(source, shape=shape) for source in self.sources])
+        with install_recorder("numba:compiler_lock") as compiled:
+            fused, seconds = self._fuse(name, self.sources)
+        if compiled.buffer or seconds < _QUICK_SECONDS:
+            seconds = min(seconds, self._fuse(name, self.sources)[1])
+        return fused, seconds
+
+    def _fuse(self, name: str, frames: Sequence[Frame]) -> tuple[Frame, float]:
+        kind, parameters = chosen_method(self._context.settings.model_copy(update={"method": name}))
+        start = time.perf_counter()
+        method = kind(parameters, self._context)
+        fused = self._mode.fuse(lambda seen: check_alike(method.fuse(seen), seen[0]), frames)
+        return fused, time.perf_counter() - start

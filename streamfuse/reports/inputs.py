@@ -1,0 +1,89 @@
+"""The frames that `score` and `compare` take from files."""
+
+import os
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import islice
+
+from ..convert import convert
+from ..errors import InputError
+from ..frame import Frame
+from ..limits import MAX_STREAMS
+from ..pipeline.offsets import time_offsets
+from ..sources.recording import Recording
+from ..sync.recordings import pair_by_time
+from .settings import CompareSettings
+
+
+def files_and_names(words: Sequence[str], named: Sequence[str], known: Collection[str]) -> tuple[list[str], list[str]]:
+    """A flag takes one word, so in `--flag one two` the second name arrives among the files: sort it out."""
+    strays = [word for word in words if named and word.lower() in known and not os.path.exists(word)]
+    return [word for word in words if word not in strays], [*named, *strays]
+
+
+def _check_count(count: int) -> None:
+    if count < 2:
+        raise InputError(f"At least 2 sources are needed, but got {count}.")
+    if count > MAX_STREAMS:
+        raise InputError(f"There are more sources than the limit of {MAX_STREAMS}.")
+
+
+def _stills(recordings: Sequence[Recording]) -> list[tuple[str, Frame]]:
+    """Every picture, with its name, of stills, folders and multi-page files."""
+    pictures = list(islice(_named_pictures(recordings), MAX_STREAMS + 1))
+    _check_count(len(pictures))
+    return pictures
+
+
+def compared_set(recordings: Sequence[Recording], settings: CompareSettings) -> tuple[list[str], list[Frame]]:
+    """The names and pictures of one stack; or else the first time-matched set from `at` on, or the last."""
+    if len(recordings) == 1 and not recordings[0].timed:
+        pictures = _stills(recordings)
+        return [name for name, _ in pictures], [frame.at(0) for _, frame in pictures]
+    _check_count(len(recordings))
+    frames: list[Frame] = []
+    for frames in pair_by_time(recordings, time_offsets(settings, len(recordings))):
+        if frames[0].time >= settings.at:
+            break
+    if not frames:
+        raise InputError("The sources have no time in common: check the offsets.")
+    return [recording.name for recording in recordings], frames
+
+
+def scored_sets(
+    fused: Recording, sources: Sequence[Recording], reference: Recording | None, offset: Mapping[int, float]
+) -> tuple[list[str], Iterator[list[Frame]]]:
+    """The names, and for each fused frame the frames, of the fused file, its sources and perhaps the reference."""
+    references = [reference] if reference else []
+    if fused.still:
+        if video := next((each for each in (*sources, *references) if each.timed and each.count != 1), None):
+            raise InputError(f"{fused.name} is a still, but {video.name} is a video.")
+        pictures = [*_named_pictures([fused]), *_stills(sources), *islice(_named_pictures(references), 1)]
+        return [name for name, _ in pictures], iter([[frame for _, frame in pictures]])
+    _check_count(len(sources))
+    if max(offset, default=1) > len(sources):
+        raise InputError(f"There is an offset for source {max(offset)}, but only {len(sources)} sources.")
+    # The fused video keeps the first source's times.
+    shifts = [offset.get(number, 0) - offset.get(1, 0) for number in range(1, len(sources) + 1)]
+    recordings = [fused, *sources, *references]
+    sets = pair_by_time(recordings, [0, *shifts, *[0] * len(references)])
+    return [each.name for each in recordings], _of_one_size(sets)
+
+
+def _named_pictures(recordings: Sequence[Recording]) -> Iterator[tuple[str, Frame]]:
+    for recording in recordings:
+        one_a_file = len(recording.files) == recording.count
+        for index, frame in enumerate(recording.frames()):
+            yield recording.files[index] if one_a_file else f"{recording.name}, page {index + 1}", frame
+
+
+def _of_one_size(sets: Iterator[list[Frame]]) -> Iterator[list[Frame]]:
+    """Keep each file at its first frame's size, and cut off the row or column that an encoder added to an odd one."""
+    shapes = None
+    for frames in sets:
+        shapes = shapes or [frame.shape for frame in frames]
+        fused, *others = (convert(frame, shape=shape) for frame, shape in zip(frames, shapes, strict=True))
+        rows, columns = shapes[1]
+        if fused.shape == (rows + rows % 2, columns + columns % 2) != shapes[1]:
+            sizes = zip(fused.planes, fused.colour.plane_shapes(shapes[1]), strict=True)
+            fused = fused.with_planes(plane[: size[0], : size[1]].copy() for plane, size in sizes)
+        yield [fused, *others]
