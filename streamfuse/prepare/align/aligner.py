@@ -16,7 +16,7 @@ from .geometry import describe
 from .picture import Picture
 from .rig import Rig, chosen_rig
 from .tracker import CHECK_PERIOD, Tracker
-from .view import View
+from .view import View, compile_warp
 
 _log = logging.getLogger(__name__)
 _USUAL_STEP = 1 / 30  # seconds, for frames whose times do not rise
@@ -127,7 +127,7 @@ class Aligner:
             if tracker.matrix is not before:
                 view = View(self._context, first.shape, source.shape, tracker.matrix)
                 if self._context.live:
-                    view.compile(frames[index])
+                    compile_warp(frames[index].colour.dtype)
                 self._news[index] = view
             if tracker.sure:
                 neighbour = source, view.matrix

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .fit import PERSPECTIVE, SIMILARITY
 from .geometry import distances, fault_of, lattice, zoom
 from .picture import Picture
+from .polish import polish
 from .search import FAR, NEAR, search
-from .tiles import PERSPECTIVE, SIMILARITY, Match, match
+from .tiles import Match, match
 
 ALIKE_MODES = ("focus", "exposure")
 
@@ -19,7 +21,7 @@ _FAIR, _GOOD = 7.0, 8.0
 STRONG = 12.0
 
 # The geometric mean of a level's sides.
-_COARSE, _MIDDLE, _FINE, _FINEST = 112, 220, 320, 720
+_COARSE, _MIDDLE, _FINE, _FINEST = 112, 220, 320, 450
 _MOST_STEPS = 10
 _CANDIDATES = 3
 
@@ -59,13 +61,19 @@ class Pair:
 
         tilted = self._refine(best.matrix, PERSPECTIVE)
         if tilted.confidence > _GOOD and tilted.distance(best.matrix) > self.precision(tilted) / 2:
-            clear = self.dissent(tilted, best.matrix) < (0.1 if self.alike else 0.03)
+            clear = self.alike and self.dissent(tilted, best.matrix) < 0.1
             best = tilted if clear or tilted.confidence > best.confidence + 2 else best
         if best.confidence < (PLAUSIBLE if best.distance(start) < self.tolerance(best) else SURE):
             return None
-        if self.alike and best.distance(start) > self.precision(best):
-            return self._polish(best, PERSPECTIVE if best is tilted else SIMILARITY)
         return best
+
+    def polished(self, found: Match) -> np.ndarray:
+        """The transform of a match, as exact as the pictures allow."""
+        if not self.alike:
+            return found.matrix
+        matrix = polish(self.first, self.source, found.matrix, self._factor(_FINEST, found.matrix))
+        strayed = fault_of(matrix, self.first.shape, self.source.shape) or found.distance(matrix) > found.factor
+        return found.matrix if strayed else matrix
 
     def precision(self, found: Match) -> float:
         """The distance, in pixels, under which two transforms count as one."""
@@ -84,12 +92,7 @@ class Pair:
 
     def dissent(self, found: Match, matrix: np.ndarray) -> float:
         """How much of the scene fits `matrix` better than `found`, from 0 up; 1 is a tie."""
-        share = found.dissent(match(self.first, self.source, matrix, found.factor))
-        usual = self._factor(_FINE if self.alike else _MIDDLE, found.matrix)
-        if usual == found.factor:
-            return share
-        one, other = (match(self.first, self.source, each, usual) for each in (found.matrix, matrix))
-        return min(share, one.dissent(other))  # noise adds to it, at one level more than at the other
+        return found.dissent(match(self.first, self.source, matrix, found.factor))
 
     @property
     def _side(self) -> float:
@@ -105,14 +108,6 @@ class Pair:
         for factor in sorted({self._factor(side, matrix) for side in sides}, reverse=True):
             matrix = self._climb(matrix, factor, freedom)
         return self.measure(matrix)
-
-    def _polish(self, found: Match, freedom: int) -> Match:
-        """Go on at a finer level, unless that shows mostly noise or blur."""
-        factor = self._factor(_FINEST, found.matrix)
-        if factor >= found.factor:
-            return found
-        finer = match(self.first, self.source, self._climb(found.matrix, factor, freedom), factor)
-        return finer if finer.confidence > max(SURE, 0.8 * found.confidence) else found
 
     def _climb(self, matrix: np.ndarray, factor: int, freedom: int) -> np.ndarray:
         points = lattice(self.first.shape, 4)

@@ -58,7 +58,7 @@ class StackAligner:
                 # Steps too small to be worth a resampling add up, so each is kept.
                 drift = found.distance(stretch(first.shape, picture.shape) @ np.linalg.inv(self._total))
                 self._moving = self._moving or pair.differs(found, step) or drift > pair.tolerance(found)
-                step = found.matrix
+                step = pair.polished(found)
             elif not self._warned:
                 self._warned = True
                 warn_unsure(index)

@@ -8,6 +8,7 @@ import numpy as np
 from streamfuse_kernels import matching
 
 from ...frame import Shape
+from .fit import newton_step
 from .geometry import distances, project, scaling, within, zoom
 from .picture import Picture, orientations
 
@@ -15,30 +16,31 @@ _NEAR = [(column, row) for row in (-1, 0, 1) for column in (-1, 0, 1)]
 _RING = [(4, 0), (3, 3), (0, 4), (-3, 3), (-4, 0), (-3, -3), (0, -4), (3, -3)]
 _SHIFTS = np.array(_NEAR + _RING)
 _BORDER = 5
-_LONGEST_STEP = 1.5  # pixels of the level: the correlation says nothing about what lies further
 
 
-def _basis(*entries: dict[tuple[int, int], int]) -> np.ndarray:
-    basis = np.zeros((len(entries), 3, 3))
-    for matrix, entry in zip(basis, entries, strict=True):
-        for index, value in entry.items():
-            matrix[index] = value
-    return basis
+class Tiling:
+    """About 400 squares on a picture of `shape` that is reduced by `factor`."""
 
+    def __init__(self, shape: Shape, factor: int) -> None:
+        rows, columns = shape[0] // factor, shape[1] // factor
+        self.shape, self.factor, self.enlarge = shape, factor, scaling(factor, factor)
+        self.side = side = int(np.clip(np.sqrt(rows * columns) / 20, 6, 32))
+        self.counts = max(rows - 2 * _BORDER, 0) // side, max(columns - 2 * _BORDER, 0) // side
+        self.top, self.left = (rows - self.counts[0] * side) // 2, (columns - self.counts[1] * side) // 2
+        places = np.indices(self.counts).reshape(2, -1).T[:, ::-1] * side + (self.left, self.top) + (side - 1) / 2
+        self.centres = project(self.enlarge, places)
+        """(tiles, 2) columns and rows at the full size."""
 
-# The ways in which a transform can change, from the most to the least usual.
-_CHANGES = _basis(
-    {(0, 2): 1},
-    {(1, 2): 1},
-    {(0, 0): 1, (1, 1): 1},
-    {(0, 1): -1, (1, 0): 1},
-    {(0, 0): 1, (1, 1): -1},
-    {(0, 1): 1, (1, 0): 1},
-    {(2, 0): 1},
-    {(2, 1): 1},
-)
-SIMILARITY, PERSPECTIVE = 4, 8
-"""How many of those ways a fit may use."""
+    def cut(self, level: np.ndarray) -> np.ndarray:
+        """The (tiles, pixels) values of the reduced picture."""
+        (rows, columns), side = self.counts, self.side
+        covered = level[self.top : self.top + rows * side, self.left : self.left + columns * side]
+        return covered.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(-1, side * side)
+
+    def seen(self, matrix: np.ndarray, source: Shape) -> np.ndarray:
+        """Which tiles lie in a source's view."""
+        margin = (self.side / 2 + 2) * self.factor * zoom(matrix, self.shape)
+        return within(project(matrix, self.centres), source, margin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,26 +81,8 @@ class Match:
     def improved(self, freedom: int, stride: float = 1.0) -> np.ndarray:
         """The matrix after one robust Newton step, times `stride`, towards the highest correlation."""
         slopes, bends = self._derivatives()
-        firmness = np.trace(bends, axis1=1, axis2=2)
-        if not firmness.any():
-            return self.matrix
-        # Tiles that want to go much further than most show something else: a near or a moving object.
-        wishes = np.hypot(*slopes.T) / (firmness + 1e-6)
-        order = np.argsort(wishes)
-        usual = wishes[order[np.searchsorted(np.cumsum(firmness[order]), firmness.sum() / 2)]]
-        weights = 1 / (1 + np.square(wishes / (2.5 * usual + 0.02)))
-
-        radius = max(self.shape) / 2
-        spread = np.array([[radius, 0, self.shape[1] / 2], [0, radius, self.shape[0] / 2], [0, 0, 1]])
-        points = np.column_stack([(self.centres - spread[:2, 2]) / radius, np.ones(len(slopes))])
-        moved = (points @ _CHANGES[:freedom].transpose(2, 1, 0).reshape(3, -1)).reshape(-1, 3, freedom)
-        motions = moved[:, :2] - points[:, :2, None] * moved[:, 2:]
-        weighted = (motions * weights[:, None, None]).reshape(-1, freedom).T
-        normal = weighted @ (bends @ motions).reshape(-1, freedom)
-        step = np.linalg.solve(normal + 1e-4 * np.trace(normal) * np.eye(freedom), weighted @ slopes.ravel())
-        step *= min(stride, _LONGEST_STEP / (np.abs(motions @ step).max() + 1e-9))
-        change = np.eye(3) + np.tensordot(step * self.factor / radius, _CHANGES[:freedom], 1)
-        matrix = self.matrix @ spread @ change @ np.linalg.inv(spread)
+        change = newton_step(self.centres, slopes * stride, bends, self.shape, self.factor, freedom)
+        matrix = self.matrix @ change
         return matrix / matrix[2, 2]
 
     def _derivatives(self) -> tuple[np.ndarray, np.ndarray]:
@@ -115,17 +99,11 @@ class Match:
 
 def match(first: Picture, source: Picture, matrix: np.ndarray, factor: int) -> Match:
     """Lay `source` on `first` reduced by `factor`, and correlate them."""
-    field = first.field(factor)
-    rows, columns = field.shape[1:]
-    side = int(np.clip(np.sqrt(rows * columns) / 20, 6, 32))
-    counts = max(rows - 2 * _BORDER, 0) // side, max(columns - 2 * _BORDER, 0) // side
-    top, left = (rows - counts[0] * side) // 2, (columns - counts[1] * side) // 2
-    enlarge = scaling(factor, factor)
-    scores = np.zeros((*counts, len(_SHIFTS)), np.float32)
+    tiling = Tiling(first.shape, factor)
+    scores = np.zeros((*tiling.counts, len(_SHIFTS)), np.float32)
     if scores.size:
-        other = orientations(source.seen(matrix @ enlarge, (rows, columns)))
-        matching.correlate_tiles(field, other, _SHIFTS, top, left, side, scores)
-    places = np.indices(counts).reshape(2, -1).T[:, ::-1] * side + (left, top) + (side - 1) / 2
-    centres = project(enlarge, places)
-    seen = within(project(matrix, centres), source.shape, (side / 2 + 2) * factor * zoom(matrix, first.shape))
-    return Match(matrix, factor, first.shape, centres, scores.reshape(-1, len(_SHIFTS)) * seen[:, None] / side**2)
+        field = first.field(factor)
+        other = orientations(source.seen(matrix @ tiling.enlarge, field.shape[1:]))
+        matching.correlate_tiles(field, other, _SHIFTS, tiling.top, tiling.left, tiling.side, scores)
+    scores = scores.reshape(-1, len(_SHIFTS)) * tiling.seen(matrix, source.shape)[:, None] / tiling.side**2
+    return Match(matrix, factor, first.shape, tiling.centres, scores)

@@ -4,9 +4,10 @@ import numpy as np
 
 from ...frame import Shape
 from .estimate import PLAUSIBLE, STRONG, SURE, Pair
+from .fit import PERSPECTIVE
 from .geometry import fault_of, stretch
 from .picture import Picture
-from .tiles import PERSPECTIVE, Match
+from .tiles import Match
 
 CHECK_PERIOD = 0.5
 """Seconds from one cheap check to the next."""
@@ -63,7 +64,7 @@ class Tracker:
         elif self.sure and now.confidence > PLAUSIBLE and pair.dissent(found, current) > _MOST_DISSENT:
             return
         elif opening or (proposal and found.distance(proposal.matrix) < 2 * pair.precision(found)):
-            self.matrix = found.matrix if pair.differs(found, plain) else None
+            self.matrix = pair.polished(found) if pair.differs(found, plain) else None
             self.sure, self._pause, self._next_estimate = True, CHECK_PERIOD, clock
         else:
             self._proposal = found
@@ -74,7 +75,7 @@ class Tracker:
         plain = stretch(first, pair.source.shape)
         unmoved = plain @ np.linalg.inv(to_neighbour)
         found = pair.estimate(stretch(pair.first.shape, pair.source.shape))
-        if found and not fault_of(matrix := found.matrix @ to_neighbour, first, pair.source.shape):
+        if found and not fault_of(matrix := pair.polished(found) @ to_neighbour, first, pair.source.shape):
             self.sure, self.matrix = True, matrix / matrix[2, 2] if pair.differs(found, unmoved) else None
 
     def _holds(self, pair: Pair, now: Match) -> bool:

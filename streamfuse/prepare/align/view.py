@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from streamfuse_kernels import warp
 
@@ -17,6 +18,13 @@ _MOST_SKIPPING = 1.5  # past this many source pixels to one, a cubic aliases: av
 _SLACK = 1.0  # source pixels past its edge that repeat the edge instead of showing the first source
 # The width of the passage to the first source, as a share of the view: wide where the two look different.
 _FEATHER = {"focus": 0.01, "exposure": 0.02, "thermal": 0.08, "medical": 0.03}
+
+
+def compile_warp(dtype: DTypeLike) -> None:
+    """Load the kernels for planes of this type now, so that no live frame waits for them."""
+    dot = np.zeros((1, 1), dtype)
+    warp.warp(dot, np.eye(3), _TENSION, dot, 0, 0)
+    warp.fill_outside(dot, dot[0], np.eye(3), dot, 0, 0)
 
 
 class View:
@@ -54,12 +62,6 @@ class View:
         out = self._warp(plane, stretch(self.source, plane.shape) @ self.matrix, self.first)
         warp.fill_outside(out.copy(), np.zeros(256, np.uint8), self._borders(1.0), out, 0, len(out))
         return out
-
-    def compile(self, frame: Frame) -> None:
-        """Load the kernels that `apply` will need for such frames, so that the frame path does not wait for them."""
-        dot = np.zeros((1, 1), frame.colour.dtype)
-        warp.warp(dot, self.matrix, _TENSION, dot, 0, 0)
-        warp.fill_outside(dot, dot[0], self._edges, dot, 0, 0)
 
     def _warp(self, plane: np.ndarray, matrix: np.ndarray, shape: Shape) -> np.ndarray:
         if (skipping := zoom(matrix, shape)) > _MOST_SKIPPING:
