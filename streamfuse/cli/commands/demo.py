@@ -7,8 +7,6 @@ import typer
 
 from ...errors import InputError
 
-_LISTEN = "127.0.0.1:8080"
-
 
 def command(
     output: Annotated[
@@ -16,14 +14,16 @@ def command(
     ] = Path("streamfuse-demo"),
     live: Annotated[bool, typer.Option("--live", help="Play the scenes as live cameras, and serve the page.")] = False,
     listen: Annotated[
-        str | None, typer.Option(metavar="HOST:PORT", help=f"With --live, the page's address ({_LISTEN}).")
+        str | None,
+        typer.Option(metavar="HOST:PORT", help="With --live, the page's address, if not the daemon's default."),
     ] = None,
 ) -> None:
     """Draw two scenes and fuse them, one for focus and one visible plus infrared. Needs no camera."""
     if live:
         from ...daemon.demo import run_live_demo
+        from ...settings.daemon import DEFAULT_LISTEN
 
-        run_live_demo(output, listen or _LISTEN)
+        run_live_demo(output, listen or DEFAULT_LISTEN)
     elif listen:
         raise InputError("--listen needs --live.")
     else:
