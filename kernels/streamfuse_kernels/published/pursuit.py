@@ -3,9 +3,20 @@
 import numpy as np
 
 from ..jit import inline, kernel
+from ..lanes import load, store
 
+WIDE = 64
+"""The rows of a table are padded to a multiple of this, the number of sums that stay in registers."""
 _INDEX_BITS = 0x3FF  # room for 1024 atoms in the low bits of a float
 _DEPENDENT = np.float32(1e-5)
+
+
+@inline
+def _aligned(size: int) -> np.ndarray:
+    """Floats that start on a cache line, so that no vector straddles two."""
+    spare = np.empty(size + 16, np.float32)
+    skip = -np.int64(spare.ctypes.data) % 64 // 4
+    return spare[skip : skip + size]
 
 
 @inline
@@ -26,25 +37,20 @@ def _strongest(bits: np.ndarray) -> int:
 
 
 @inline
-def _subtract(factors: np.ndarray, rows: np.ndarray, count: int, out: np.ndarray) -> None:
-    """out -= factors[:count] . rows[:count]."""
-    whole = count - count % 4
-    for first in range(0, whole, 4):
-        a, b, c, d = rows[first], rows[first + 1], rows[first + 2], rows[first + 3]
-        ka, kb, kc, kd = factors[first], factors[first + 1], factors[first + 2], factors[first + 3]
-        for index in range(out.size):
-            out[index] -= ka * a[index] + kb * b[index] + kc * c[index] + kd * d[index]
-    for last in range(whole, count):
-        a, ka = rows[last], factors[last]
-        for index in range(out.size):
-            out[index] -= ka * a[index]
+def _project(table: np.ndarray, signal: np.ndarray, state: np.ndarray) -> None:
+    """state = signal . table."""
+    for left in range(0, state.size, WIDE):
+        total = load(table, (0, left), WIDE) * signal[0]
+        for row in range(1, signal.size):
+            total += load(table, (row, left), WIDE) * signal[row]
+        store(state, (left,), total)
 
 
 @kernel
 def pursue(
     signals: np.ndarray,
     table: np.ndarray,
-    transposed: np.ndarray,
+    pixels: np.ndarray,
     bound: float,
     chosen: np.ndarray,
     weights: np.ndarray,
@@ -53,40 +59,39 @@ def pursue(
 ) -> None:
     """Code signals `start` to `stop` until the residual's length is within `bound`, and leave the residuals in them.
 
-    Row k of `table` is atom k's inner product with every atom, then the atom itself, of length 1; `transposed` has the
-    atoms as columns. Each signal's atoms go to its row of `chosen` and their coefficients, then zeros, to `weights`.
-    The state and the orthonormal directions have the layout of `table`, so one update serves residual and products.
+    Row k of `table` is atom k, of length 1, followed by its inner product with every atom; `pixels` has such a row for
+    each unit impulse. Each signal's atoms go to its row of `chosen` and their coefficients, then zeros, to `weights`.
+    The state and the orthonormal directions have that layout too, so one update serves residual and products.
     """
-    length, atoms = transposed.shape
+    (atoms, width), length = table.shape, len(pixels)
     most, enough = chosen.shape[1], np.float32(bound * bound)
-    state, directions = np.empty(atoms + length, np.float32), np.empty((most, atoms + length), np.float32)
+    state, directions = _aligned(width), _aligned(most * width).reshape(most, width)
     triangle = np.empty((most, most), np.float32)
-    products, residual, bits = state[:atoms], state[atoms:], state[:atoms].view(np.int32)
+    residual, bits = state[:length], state[length : length + atoms].view(np.int32)
     for item in range(start, stop):
         signal, coefficients, used = signals[item], weights[item], 0
         coefficients[:] = 0
         if _energy(signal) <= enough:
             continue
-        products[:] = 0
-        for index in range(length):
-            residual[index], signal[index] = signal[index], -signal[index]
-        _subtract(signal, transposed, length, products)
+        _project(pixels, signal, state)
         while used < most and _energy(residual) > enough:
             atom = _strongest(bits)
-            direction, overlaps, entry = directions[used], triangle[used], table[atom]
+            novelty = np.float32(1)
             for earlier in range(used):
-                overlaps[earlier] = directions[earlier, atom]
-            for index in range(entry.size):
-                direction[index] = entry[index]
-            _subtract(overlaps, directions, used, direction)
-            if direction[atom] < _DEPENDENT:
+                triangle[used, earlier] = overlap = directions[earlier, length + atom]
+                novelty -= overlap * overlap
+            if novelty < _DEPENDENT:
                 break
-            scale = np.float32(1) / np.sqrt(direction[atom])
-            amount = products[atom] * scale
-            for index in range(state.size):
-                direction[index] *= scale
-                state[index] -= amount * direction[index]
-            chosen[item, used], coefficients[used], overlaps[used] = atom, amount, scale
+            scale = np.float32(1) / np.sqrt(novelty)
+            amount = state[length + atom] * scale
+            for left in range(0, width, WIDE):
+                direction = load(table, (atom, left), WIDE)
+                for earlier in range(used):
+                    direction -= load(directions, (earlier, left), WIDE) * triangle[used, earlier]
+                direction *= scale
+                store(directions, (used, left), direction)
+                store(state, (left,), load(state, (left,), WIDE) - direction * amount)
+            chosen[item, used], coefficients[used], triangle[used, used] = atom, amount, scale
             used += 1
         for last in range(used - 1, -1, -1):
             overlaps = triangle[last]

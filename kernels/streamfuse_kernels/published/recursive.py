@@ -1,101 +1,111 @@
 """The recursive edge-preserving filter (Gastal and Oliveira, 2011) at full resolution.
 
-`across[row, column]` and `down[row, column]` are the feedback between a pixel and the one before it. The filter's
-reach halves with each iteration, which squares the feedback, so each pass leaves it squared for the next.
+Memory bounds its speed, so weights and feedback are kept as uint16, in planes padded to whole tiles. The feedback is
+that between a pixel and the one before it: `down` is a plane, and `across` is (strips, columns, TILE), each strip of
+rows turned on its side. The filter's reach halves with each iteration, which squares the feedback.
 """
 
 import numpy as np
 
 from ..jit import inline, kernel
+from ..lanes import TILE, Vector, cast, load, store, transpose
 from .arithmetic import decay
 
-_NEGLIGIBLE = np.float32(1e-6)
+_FULL = 65535
 
 
 @kernel
-def distance_from(plane: np.ndarray, smooth: np.ndarray, start: int, stop: int) -> None:
-    """smooth = |smooth - plane|."""
+def distance_from(plane: np.ndarray, count: int, sums: np.ndarray, start: int, stop: int) -> None:
+    """sums = |sums - count * plane|: the distance from a box mean, in whole numbers for a plane of whole numbers."""
+    scale = np.float32(count)
     for row in range(start, stop):
-        source, target = plane[row], smooth[row]
+        source, target = plane[row], sums[row]
         for column in range(target.size):
-            target[column] = abs(target[column] - source[column])
+            target[column] = abs(target[column] - scale * source[column])
 
 
 @kernel
-def mark(winners: np.ndarray, source: int, out: np.ndarray, start: int, stop: int) -> None:
-    """2 where the source won and 1 elsewhere: a weight that faded towards 0 would become a slow denormal number."""
-    index = np.uint16(source)
+def mark(sharpness: np.ndarray, best: np.ndarray, first: bool, weight: np.ndarray, start: int, stop: int) -> None:
+    """Full weight where no source is sharper, and 1 elsewhere: 0 would fade through slow denormal numbers.
+
+    Where no source has any detail at all, only the `first` gets it.
+    """
     for row in range(start, stop):
-        holder, target = winners[row], out[row]
-        for column in range(target.size):
-            target[column] = np.float32(2) if holder[column] == index else np.float32(1)
+        own, highest, target = sharpness[row], best[row], weight[row]
+        for column in range(own.size):
+            target[column] = _FULL if (own[column] >= highest[column]) & (first | (own[column] > 0)) else 1
 
 
 @inline
-def _feedback(here: np.ndarray, before: np.ndarray, flat: np.float32, slope: np.float32, out: np.ndarray) -> None:
-    for column in range(out.size):
-        out[column] = decay(flat + slope * abs(here[column] - before[column]))
+def _feedback(here: np.ndarray, before: np.ndarray, flat: float, slope: float, out: np.ndarray) -> None:
+    for column in range(here.size):
+        share = decay(np.float32(flat) + np.float32(slope) * abs(here[column] - before[column]))
+        out[column] = np.int32(share * np.float32(_FULL) + np.float32(0.5))
 
 
 @kernel
 def feedback(
     guide: np.ndarray, flat: float, slope: float, across: np.ndarray, down: np.ndarray, start: int, stop: int
 ) -> None:
-    """exp(-flat - slope * |step in the guide|), both ways."""
-    for row in range(start, stop):
-        _feedback(guide[row, 1:], guide[row], np.float32(flat), np.float32(slope), across[row, 1:])
-        _feedback(guide[row], guide[max(row - 1, 0)], np.float32(flat), np.float32(slope), down[row])
-        across[row, 0] = 0
+    """exp(-flat - slope * |step in the guide|), both ways, for whole strips. `down` must start with zeros."""
+    lines = np.zeros((TILE, down.shape[1]), np.uint16)
+    for top in range(start, stop, TILE):
+        for row in range(top, min(top + TILE, len(guide))):
+            _feedback(guide[row, 1:], guide[row], flat, slope, lines[row - top, 1:])
+            _feedback(guide[row], guide[max(row - 1, 0)], flat, slope, down[row])
+        for left in range(0, down.shape[1], TILE):
+            transpose(lines, (0, left), across, (top // TILE, left, 0))
 
 
 @inline
-def _square(values: np.ndarray) -> None:
-    for index in range(values.size):
-        value = values[index]
-        values[index] = value * value if value > _NEGLIGIBLE else np.float32(0)
+def _real(array: np.ndarray, index: tuple[int, ...]) -> Vector:
+    return cast(cast(load(array, index, TILE), np.int32), np.float32)
 
 
 @inline
-def _step(value: np.float32, carried: np.float32, share: np.float32) -> np.float32:
-    return value + share * (carried - value)
+def _share(array: np.ndarray, index: tuple[int, ...], iteration: int) -> Vector:
+    share = _real(array, index) * (1 / _FULL)
+    for _ in range(iteration):
+        share = share * share + 1e-18  # again, never a denormal number
+    return share
+
+
+@inline
+def _step(weight: np.ndarray, index: tuple[int, ...], carried: Vector, share: Vector) -> Vector:
+    """Equation 2.9, in the form in which each step waits for one multiply-add only."""
+    own = _real(weight, index)
+    carried = carried * share + (own - own * share)
+    store(weight, index, cast(cast(carried + 0.5, np.int32), np.uint16))
+    return carried
 
 
 @kernel
-def filter_rows(plane: np.ndarray, across: np.ndarray, start: int, stop: int) -> None:
-    """Rightwards and back, in place. Four rows go together, since each step must wait for the last in its row."""
-    one, last = np.uint64(1), np.uint64(plane.shape[1] - 1)
-    for top in range(start, stop, 4):
-        # Past the end a row is repeated, which only writes the same values twice.
-        second, third, fourth = min(top + 1, stop - 1), min(top + 2, stop - 1), min(top + 3, stop - 1)
-        pa, pb, pc, pd = plane[top], plane[second], plane[third], plane[fourth]
-        fa, fb, fc, fd = across[top], across[second], across[third], across[fourth]
-        a, b, c, d = pa[0], pb[0], pc[0], pd[0]
-        for before in range(last):
-            at = before + one
-            a, b = _step(pa[at], a, fa[at]), _step(pb[at], b, fb[at])
-            c, d = _step(pc[at], c, fc[at]), _step(pd[at], d, fd[at])
-            pa[at], pb[at], pc[at], pd[at] = a, b, c, d
-        for done in range(last):
-            after = last - done
-            at = after - one
-            a, b = _step(pa[at], a, fa[after]), _step(pb[at], b, fb[after])
-            c, d = _step(pc[at], c, fc[after]), _step(pd[at], d, fd[after])
-            pa[at], pb[at], pc[at], pd[at] = a, b, c, d
-        for row in range(top, fourth + 1):
-            _square(across[row])
-
-
-@inline
-def _follow(here: np.ndarray, carried: np.ndarray, shares: np.ndarray) -> None:
-    for column in range(here.size):
-        here[column] = _step(here[column], carried[column], shares[column])
+def filter_rows(across: np.ndarray, iteration: int, weight: np.ndarray, start: int, stop: int) -> None:
+    """Rightwards and back, in place, for whole strips."""
+    columns = weight.shape[1]
+    turned = np.empty((columns, TILE), np.uint16)
+    for top in range(start, stop, TILE):
+        strip = top // TILE
+        for left in range(0, columns, TILE):
+            transpose(weight, (top, left), turned, (left, 0))
+        carried = _real(turned, (0, 0))
+        for column in range(1, columns):
+            carried = _step(turned, (column, 0), carried, _share(across, (strip, column, 0), iteration))
+        for column in range(columns - 1, 0, -1):
+            carried = _step(turned, (column - 1, 0), carried, _share(across, (strip, column, 0), iteration))
+        for left in range(0, columns, TILE):
+            transpose(turned, (left, 0), weight, (top, left))
 
 
 @kernel
-def filter_columns(plane: np.ndarray, down: np.ndarray, start: int, stop: int) -> None:
-    """Down and back, in place, for the columns `start` to `stop`."""
-    for row in range(1, plane.shape[0]):
-        _follow(plane[row, start:stop], plane[row - 1, start:stop], down[row, start:stop])
-    for row in range(plane.shape[0] - 1, 0, -1):
-        _follow(plane[row - 1, start:stop], plane[row, start:stop], down[row, start:stop])
-        _square(down[row, start:stop])
+def filter_columns(down: np.ndarray, iteration: int, weight: np.ndarray, start: int, stop: int) -> None:
+    """Down and back, in place, for the columns `start` to `stop`, which are whole tiles."""
+    rows, line = len(weight), np.empty(weight.shape[1], np.float32)
+    for left in range(start, stop, TILE):
+        store(line, (left,), _real(weight, (0, left)))
+    for step in range(1, 2 * rows - 1):
+        row = step if step < rows else 2 * rows - 2 - step
+        link = row if step < rows else row + 1
+        for left in range(start, stop, TILE):
+            share = _share(down, (link, left), iteration)
+            store(line, (left,), _step(weight, (row, left), load(line, (left,), TILE), share))

@@ -62,7 +62,7 @@ def grow_trees(
     parents: np.ndarray,
     starts: np.ndarray,
 ) -> int:
-    """Make each connected piece of a label a segment with a minimum spanning tree, by Prim's method; gives their number.
+    """Make each connected piece of a label a segment with a minimum spanning tree, by Prim's method; gives the count.
 
     All arrays are flat. `order[starts[k] : starts[k + 1]]` are segment k's pixels, each after its parent; `parents`
     gives a pixel's parent as a place in that run, and `segments` its segment.

@@ -31,7 +31,7 @@ def add_expanded(small: np.ndarray, sign: float, out: np.ndarray, start: int, st
 
 @kernel
 def split_blocks(plane: np.ndarray, basis: np.ndarray, bands: np.ndarray, start: int, stop: int) -> None:
-    """bands[k] = basis[k] . each 2x2 block read row by row, for band rows `start` to `stop`. An odd edge is repeated."""
+    """bands[k] = basis[k] . each 2x2 block read row by row, for band rows `start` to `stop`. An odd edge repeats."""
     rows, columns = plane.shape
     for row in range(start, stop):
         upper, lower = plane[2 * row], plane[min(2 * row + 1, rows - 1)]

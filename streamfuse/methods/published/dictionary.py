@@ -30,15 +30,16 @@ class Dictionary:
 
     def __init__(self, atoms: np.ndarray, workers: Workers) -> None:
         self.atoms, self._workers = atoms, workers
-        exact = atoms.astype(np.float64)
-        self._table = np.hstack([np.einsum("ik,jk->ij", exact, exact), exact]).astype(np.float32)
-        self._transposed = np.ascontiguousarray(atoms.T)
+        count, length = atoms.shape
+        pixels = np.zeros((length, -(-(length + count) // pursuit.WIDE) * pursuit.WIDE))
+        pixels[:, : length + count] = np.hstack([np.eye(length), atoms.T])
+        self._tables = np.einsum("ij,jk->ik", atoms, pixels).astype(np.float32), pixels.astype(np.float32)
 
     def code(self, signals: np.ndarray, bound: float, most: int | None = None) -> Code:
         """Code each row until its residual is no longer than `bound`, or it has `most` atoms."""
         shape = len(signals), most or signals.shape[1]
         code = Code(np.zeros(shape, np.int16), np.empty(shape, np.float32), signals.copy())
-        arguments = code.residuals, self._table, self._transposed, float(bound), code.chosen, code.weights
+        arguments = code.residuals, *self._tables, float(bound), code.chosen, code.weights
         self._workers.run(pursuit.pursue, len(signals), *arguments)
         return code
 

@@ -1,7 +1,8 @@
 """Fusion by Dempster-Shafer evidence from local variability (DST-LV): Wahyuni (2018), section 4.3."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+import numpy as np
 from pydantic import Field
 
 from streamfuse_kernels.published.variability import disbelief
@@ -14,19 +15,29 @@ from .workbench import Published
 _FLAT = 0.01  # grey levels: less variability than this is rounding
 
 
+def _range(scores: Iterable[np.ndarray]) -> tuple[float, float]:
+    """The lowest value of the planes, and their span."""
+    lows, highs = zip(*((float(score.min()), float(score.max())) for score in scores), strict=True)
+    return min(lows), max(max(highs) - min(lows), _FLAT)
+
+
 class Evidence(Published):
     use = "Focus: takes each pixel from the source that is least plausibly blurred there."
     source = "Wahyuni 2018, section 4.3 (DST-LV)"
 
     class Parameters(model.Parameters):
         radius: int = Field(7, ge=1, le=100, description="Reach of the neighbourhood in pixels: the paper's a.")
+        own_range: bool = Field(False, description="Scale each source's variability by its own range, as printed.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench = self.bench
+        # A source that is blurred at the strongest edge has a smaller range, and by its own would win where blurred.
+        shared = None if self.parameters.own_range else _range(map(self._variability, frames))
         for source, frame in enumerate(frames):
-            score = local_variability(bench, bench.brightness(frame), self.parameters.radius)
-            lowest = float(score.min())
-            span = max(float(score.max()) - lowest, _FLAT)
-            bench.run(disbelief, score, lowest, span, float(score.std()) / span)
-            self._winners = winners = bench.contest("evidence", score, source)
-        return bench.choose(frames, winners)
+            score = self._variability(frame)
+            lowest, span = shared or _range([score])
+            self.bench.run(disbelief, score, lowest, span, float(score.std()) / span)
+            self._winners = winners = self.bench.contest("evidence", score, source)
+        return self.bench.choose(frames, winners)
+
+    def _variability(self, frame: Frame) -> np.ndarray:
+        return local_variability(self.bench, self.bench.brightness(frame), self.parameters.radius)

@@ -22,7 +22,7 @@ class PyramidWavelet(Published):
 
     class Parameters(model.Parameters):
         levels: int = Field(4, ge=1, le=12, description="Levels of detail in the pyramid.")
-        wavelet_levels: int = Field(4, ge=1, le=12, description="Levels of the Haar transform of each of those.")
+        wavelet_levels: int = Field(5, ge=1, le=12, description="Levels of the Haar transform of each of those.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
         bench, levels = self.bench, self.parameters.levels
@@ -31,7 +31,7 @@ class PyramidWavelet(Published):
         for frame in others:
             for pyramid, plane in zip(fused, bench.load(frame), strict=True):
                 for offered, band in zip(laplacian(bench, "source", plane, levels), pyramid, strict=True):
-                    self._merge(offered, band, self.parameters.wavelet_levels)
+                    self._merge_band(offered, band)
         return bench.store([collapse(bench, pyramid) for pyramid in fused], frames[0])
 
     def _in_order(self, frames: Sequence[Frame]) -> Sequence[Frame]:
@@ -43,6 +43,19 @@ class PyramidWavelet(Published):
             winners = self.bench.contest("focus", score, source)
         areas = np.bincount(winners.ravel(), minlength=len(frames))
         return [frames[source] for source in np.argsort(areas, kind="stable")]
+
+    def _merge_band(self, offered: np.ndarray, fused: np.ndarray) -> None:
+        """The bands are mirrored out to whole blocks first: an odd edge would count double at each halving."""
+        rows, columns = fused.shape
+        depth = min(self.parameters.wavelet_levels, min(rows, columns).bit_length() - 1)
+        shape = rows + -rows % 2**depth, columns + -columns % 2**depth
+        new, kept = self.bench.buffer("new", shape), self.bench.buffer("kept", shape)
+        for band, padded in (offered, new), (fused, kept):
+            padded[:rows, :columns] = band
+            padded[rows:, :columns] = band[::-1][: shape[0] - rows]
+            padded[:, columns:] = padded[:, columns - 1 :: -1][:, : shape[1] - columns]
+        self._merge(new, kept, depth)
+        fused[:] = kept[:rows, :columns]
 
     def _merge(self, offered: np.ndarray, fused: np.ndarray, depth: int) -> None:
         """Leave in `fused` the larger of each pair of wavelet details, and the mean of the low bands."""

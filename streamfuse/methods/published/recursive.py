@@ -1,17 +1,19 @@
 """Multi-focus fusion with the recursive filter: Li (2019), section 4.1.2."""
 
 from collections.abc import Sequence
+from functools import partial, reduce
 from math import sqrt
 
 import numpy as np
 from pydantic import Field
 
+from streamfuse_kernels.lanes import TILE
 from streamfuse_kernels.published import recursive
 
 from ...frame import Frame
 from ...settings import model
 from .fields import Odd
-from .workbench import Published, box
+from .workbench import Published
 
 
 class Recursive(Published):
@@ -27,30 +29,35 @@ class Recursive(Published):
         iterations: int = Field(3, ge=1, le=10, description="Passes of the recursive filter.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench = self.bench
+        bench, (rows, columns) = self.bench, frames[0].shape
+        padded = -(-rows // TILE) * TILE, -(-columns // TILE) * TILE
+        sharpness = [self._sharpness(bench.brightness(frame), source) for source, frame in enumerate(frames)]
+        best = reduce(partial(np.maximum, out=bench.buffer("detail", (rows, columns))), sharpness)
+        weight = bench.buffer("weight", padded, np.uint16)
         for source, frame in enumerate(frames):
-            sharpest = bench.contest("focus", self._sharpness(bench.brightness(frame)), source)
-        sharpest = bench.copy("sharpest", sharpest)
-        for source, frame in enumerate(frames):
-            weight = bench.run(recursive.mark, sharpest, source, bench.buffer("weight", frame.shape))
+            bench.workers.run(recursive.mark, rows, sharpness[source], best, source == 0, weight)
             self._refine(weight, bench.brightness(frame))
-            winners = bench.contest("focus", weight, source)
-        self._winners = winners
-        return bench.choose(frames, winners)
+            winners = bench.contest("weight", weight, source)
+        self._winners = winners if padded == (rows, columns) else bench.copy("winners", winners[:rows, :columns])
+        return bench.choose(frames, self._winners)
 
-    def _sharpness(self, plane: np.ndarray) -> np.ndarray:
-        """Equations 4.1 to 4.3, in the buffers of the later steps, which keeps them in the cache."""
-        detail = self.bench.smooth("across", plane, box(self.parameters.detail_box))
-        self.bench.run(recursive.distance_from, plane, detail)
-        return self.bench.smooth("weight", detail, box(self.parameters.pool_box))
+    def _sharpness(self, plane: np.ndarray, source: int) -> np.ndarray:
+        """Equations 4.1 to 4.3, with sums for means: they are exact, so that rounding does not settle ties."""
+        detail_box, pool_box = self.parameters.detail_box, self.parameters.pool_box
+        detail = self.bench.smooth("detail", plane, np.ones(detail_box, np.float32))
+        self.bench.run(recursive.distance_from, plane, detail_box**2, detail)
+        return self.bench.smooth(("sharpness", source), detail, np.ones(pool_box, np.float32))
 
     def _refine(self, weight: np.ndarray, guide: np.ndarray) -> None:
         """Equation 4.5, in place. The iterations' reaches halve, and their squares add up to that of `sigma_s`."""
-        bench, given = self.bench, self.parameters
+        bench, given, (rows, columns) = self.bench, self.parameters, weight.shape
         reach = given.sigma_s * sqrt(3) * 2 ** (given.iterations - 1) / sqrt(4**given.iterations - 1)
         flat = sqrt(2) / reach
-        across, down = bench.buffer("across", guide.shape), bench.buffer("down", guide.shape)
-        bench.run(recursive.feedback, guide, flat, flat * given.sigma_s / (255 * given.sigma_r), across, down)
-        for _ in range(given.iterations):
-            bench.run(recursive.filter_rows, weight, across, step=4)
-            self.context.workers.run(recursive.filter_columns, guide.shape[1], weight, down, step=64)
+        slope = flat * given.sigma_s / (255 * given.sigma_r)
+        across = bench.buffer("across", (rows // TILE, columns, TILE), np.uint16)
+        down = bench.run(
+            recursive.feedback, guide, flat, slope, across, bench.buffer("down", weight.shape, np.uint16), step=TILE
+        )
+        for iteration in range(given.iterations):
+            bench.run(recursive.filter_rows, across, iteration, weight, step=TILE)
+            bench.workers.run(recursive.filter_columns, columns, down, iteration, weight, step=4 * TILE)

@@ -91,7 +91,7 @@ class Workbench:
 
     def contest(self, name: Hashable, score: np.ndarray, source: int) -> np.ndarray:
         """Enter the sources in turn from 0. Gives the index of the highest score so far at each place."""
-        best = self.buffer((name, "best"), score.shape)
+        best = self.buffer((name, "best"), score.shape, score.dtype)
         return self.run(planes.keep_best, score, source, best, self.winners(name, score.shape))
 
     def winners(self, name: Hashable, shape: tuple[int, ...]) -> np.ndarray:
