@@ -22,7 +22,7 @@ _STEP, _SLOWEST = 2.0, 0.125  # a change of this many levels is followed at once
 def _moments(
     own: np.ndarray, wanted: np.ndarray, trust: np.ndarray, gain: float, offset: float, tolerance: float
 ) -> tuple[float, float, float, float, float, float]:
-    """Total weight; means of own and wanted; their deviations; the mean error. Patches far off the line weigh little."""
+    """Total weight; means of own and wanted; their deviations; mean error. Patches far off the line weigh little."""
     weights = xs = ys = xx = yy = errors = fill(np.float32(0), TILE)
     for patch in range(0, own.size, TILE):
         x, y = load(own, (patch,), TILE) - 128, load(wanted, (patch,), TILE) - 128
@@ -63,20 +63,30 @@ def _distance(gain: float, offset: float, mean: float, spread: float) -> float:
 
 
 @inline
-def follow(colours: np.ndarray, trust: np.ndarray, channels: int, fresh: bool, active: bool, lines: np.ndarray) -> int:
-    """Move `lines` (gain and offset by channel) towards what takes `colours[1]` to `colours[0]`; give the verdict.
+def _weigh(patches: np.ndarray, channel: int, weights: np.ndarray) -> tuple[float, float, float]:
+    """Write each patch's weight. Give the mean difference, the usable patches, and the levels that blur may explain."""
+    apart = count = doubts = weighed = 0.0
+    for patch in range(weights.size):
+        first, second = patches[0, :, channel, patch], patches[1, :, channel, patch]
+        trust, doubt = min(first[1], second[1]), abs(first[2] - second[2]) * first[0]
+        weights[patch] = weight = trust / (1 + (doubt / _VISIBLE) * (doubt / _VISIBLE))
+        apart, count = apart + first[0] - second[0], count + trust
+        doubts, weighed = doubts + weight * doubt, weighed + weight
+    return apart / weights.size, count, doubts / (weighed + 1e-20)
 
-    `colours` and `trust` are by source, channel and patch. A channel that cannot be fitted keeps its line.
+
+@inline
+def follow(patches: np.ndarray, channels: int, fresh: bool, active: bool, lines: np.ndarray) -> int:
+    """Move `lines` (gain and offset by channel) towards what takes the second source to the first; give the verdict.
+
+    `patches` holds what `sample_row` found of each. A channel that cannot be fitted keeps its line.
     `active` says that the source differed last time: it then takes more to call it equal.
     """
     differs = failed = False
     for channel in range(channels):
-        wanted, own, both = colours[0, channel], colours[1, channel], trust[1, channel]
-        apart = 0.0
-        for patch in range(both.size):
-            both[patch] = min(both[patch], trust[0, channel, patch])
-            apart += (wanted[patch] - own[patch]) / both.size
-        count, mean, _, spread, contrast, _ = _moments(own, wanted, both, 1.0, 0.0, 1e4)
+        wanted, own, both = patches[0, 0, channel], patches[1, 0, channel], patches[1, 1, channel]
+        apart, count, doubt = _weigh(patches, channel, both)
+        _, mean, _, spread, contrast, _ = _moments(own, wanted, both, 1.0, 0.0, 1e4)
         gain, offset, error = _line(own, wanted, both)
         unrelated = error > max(_UNRELATED * max(contrast, gain * spread), _UNRELATED_LEVELS)
         if count < _FEWEST_PATCHES or unrelated or not 1 / _MOST_GAIN < gain < _MOST_GAIN:
@@ -89,5 +99,5 @@ def follow(colours: np.ndarray, trust: np.ndarray, channels: int, fresh: bool, a
         lines[channel, 0] += rate * gain_change
         lines[channel, 1] += rate * offset_change
         correction = _distance(lines[channel, 0] - 1, lines[channel, 1], mean, spread)
-        differs |= correction > max(_VISIBLE, error) * (0.5 if active else 1.0)
+        differs |= correction > max(_VISIBLE, error + doubt) * (0.5 if active else 1.0)
     return differs * DIFFERS + failed * FAILED

@@ -34,8 +34,7 @@ class Layout(NamedTuple):
 class State(NamedTuple):
     """What is known of one source."""
 
-    colours: np.ndarray
-    trust: np.ndarray
+    patches: np.ndarray
     lines: np.ndarray
     """Gain and offset for red, green and blue, or for grey."""
     terms: np.ndarray
@@ -44,8 +43,8 @@ class State(NamedTuple):
 
 
 def new_state() -> State:
-    colours, trust = np.zeros((2, 2, 3, GRID * GRID), np.float32)
-    return State(colours, trust, np.array([[1.0, 0.0]] * 3), np.zeros((3, 4), np.float32), np.full(1, -1, np.int64))
+    patches = np.zeros((2, 3, 3, GRID * GRID), np.float32)
+    return State(patches, np.array([[1.0, 0.0]] * 3), np.zeros((3, 4), np.float32), np.full(1, -1, np.int64))
 
 
 @inline
@@ -80,21 +79,10 @@ def match(
         differs = not fresh and state.verdict[0] & DIFFERS > 0
         if phase == SAMPLE:
             source, stride = task // GRID, 1 if fresh else _SPARSE
-            planes, colours, trust = own if source else first, state.colours[source], state.trust[source]
-            sample_row(
-                planes,
-                layout.channels,
-                layout.yuv,
-                subsampling,
-                levels,
-                layout.to_rgb,
-                stride,
-                task % GRID,
-                colours,
-                trust,
-            )
+            planes, patches, to_rgb = own if source else first, state.patches[source], layout.to_rgb
+            sample_row(planes, layout.channels, layout.yuv, subsampling, levels, to_rgb, stride, task % GRID, patches)
         elif phase == FIT:
-            state.verdict[0] = follow(state.colours, state.trust, layout.channels, fresh, differs, state.lines)
+            state.verdict[0] = follow(state.patches, layout.channels, fresh, differs, state.lines)
             _set_terms(layout, state.lines, state.terms)
         elif differs:
             start, stop = len(own[1]) * task // BANDS, len(own[1]) * (task + 1) // BANDS

@@ -18,17 +18,20 @@ Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
 @inline
 def _patch(
     plane: np.ndarray, top: int, rows: int, stride: int, left: int, width: int, levels: tuple[int, int]
-) -> tuple[float, float]:
-    """The mean of every `stride`th row of a patch, and the share of those pixels that are at black or white."""
+) -> tuple[float, float, float]:
+    """The mean and variance of every `stride`th row of a patch, and the share of those pixels at black or white."""
     sums = clipped = fill(np.int32(0), _COLUMNS)
-    count = 0
+    squares, count = fill(np.float32(0), _COLUMNS), 0
     for row in range(top, min(top + rows, len(plane)), stride):
         pixels = cast(load_within(plane, (row, left), _COLUMNS), np.int32)
-        sums, count = sums + pixels, count + 1
+        real = cast(pixels, np.float32)
+        sums, squares, count = sums + pixels, squares + real * real, count + 1
         clipped += least(most(most(pixels - levels[1], levels[0] - pixels) + 1, 0), 1)
     width = min(width, plane.shape[1] - left)
     inside = least(most(width - load(_LANE_NUMBERS, (0,), _COLUMNS), 0), 1)
-    return total(sums * inside) / (count * width), total(clipped * inside) / (count * width)
+    share = 1 / (count * width)
+    mean = total(sums * inside) * share
+    return mean, total(squares * cast(inside, np.float32)) * share - mean * mean, total(clipped * inside) * share
 
 
 @inline
@@ -41,10 +44,14 @@ def sample_row(
     to_rgb: np.ndarray,
     stride: int,
     grid_row: int,
-    colours: np.ndarray,
-    trust: np.ndarray,
+    patches: np.ndarray,
 ) -> None:
-    """For a row of the grid, write `colours` (0 to 255) and `trust` (0 to 1), both by channel and patch."""
+    """For a row of the grid, write three things into `patches`, each by channel and patch.
+
+    They are the colour (0 to 255); the trust in it (0 to 1); and the texture, which is the share by which a lens
+    would raise the mean by blurring the patch completely, since it blurs light and the levels are about its root.
+    """
+    colours, trust, textures, texture = patches[0], patches[1], patches[2], 0.0
     rows, columns = planes[0].shape
     top = max(rows - _ROWS, 0) * grid_row // (GRID - 1)
     for patch in range(grid_row * GRID, (grid_row + 1) * GRID):
@@ -52,8 +59,13 @@ def sample_row(
         for channel in range(channels):
             down, across = subsampling if channel else (1, 1)
             height, width = _ROWS // down, _COLUMNS // across
-            mean, clipped = _patch(planes[channel], top // down, height, stride, left // across, width, levels)
+            mean, variance, clipped = _patch(
+                planes[channel], top // down, height, stride, left // across, width, levels
+            )
             colours[channel, patch] = mean
+            if channel == 0 or not yuv:
+                texture = variance / (2 * (mean - levels[0]) * (mean - levels[0]) + 1)
+            textures[channel, patch] = texture
             weight = (clipped < _MOST_CLIPPED) / (1 + (clipped / _LITTLE_CLIPPED) * (clipped / _LITTLE_CLIPPED))
             trust[channel, patch] = trust[0, patch] if yuv and channel else weight
         first, second, third = colours[0, patch], colours[1, patch], colours[2, patch]
