@@ -75,14 +75,26 @@ def _plan(name: str, settings: LiveSettings, folder: Path, table: dict[str, Any]
         if is_relay(settings) and (unused := sorted(settings.model_fields_set & set(FusionSettings.model_fields))):
             raise InputError(f"A lone source is passed on unfused, so '{unused[0]}' would do nothing.")
         check_live(settings, relay=is_relay(settings))
+        mask = _checked_mask(settings)
     except InputError as error:
         raise InputError(f"In the pipeline '{name}': {error}") from None
-    names = [settings.align, settings.inpaint, (settings.inpaint or "").partition("=")[2]]
-    names += [settings.plugins.get("inpaint", {}).get("mask")]
+    names = [settings.align, mask]
     names += [key for place in (*settings.sources, *settings.output) for key in (place.key, place.trust)]
     paths = [Path(name) for name in names if name]
     files = [file for path in paths for file in (sorted(path.glob("*.key")) if os.path.isdir(path) else [path])]
     return Plan(settings, folder, tuple(map(_digest, files)), table)
+
+
+def _checked_mask(settings: LiveSettings) -> str | None:
+    """A running pipeline would only bypass the inpainting, which is easy to overlook."""
+    from ..plugins.chain import chosen_stages
+
+    if not (stage := chosen_stages(settings).get("inpaint")):
+        return None
+    from ..plugins.inpaint.mask import read_mask
+
+    read_mask(path := stage[1].model_dump()["mask"])
+    return path
 
 
 def _digest(path: Path) -> bytes:

@@ -1,27 +1,50 @@
 """`streamfuse demo --live`: the real daemon, with generated footage in place of cameras."""
 
-import json
+import os
+import secrets
+import signal
 import sys
 from pathlib import Path
 
-from ..settings.daemon import DEFAULT_LISTEN, VERSION, HttpSettings
-from .service import run_daemon
+from ..errors import InputError
+from ..settings.daemon import DEFAULT_LISTEN, VERSION, HttpSettings, is_loopback
+
+_HEADING = "# Written by `streamfuse demo --live`, which replaces it. Copy it to start a file of your own.\n"
+_TOKEN = "STREAMFUSE_TOKEN"
 
 
 def run_live_demo(folder: Path, listen: str = DEFAULT_LISTEN) -> None:
-    """Write footage and `live.toml` into `folder`, and play them in a loop until Ctrl-C."""
+    """Write footage and `live.toml` into `folder`, and play them in a loop until Ctrl-C or SIGTERM."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    token = secrets.token_hex(16)
+    host, _ = HttpSettings.checked({"listen": listen, "token": token}).address
+    lines = [_HEADING, f"version = {VERSION}", "", "[http]", f'listen = "{listen}"']
+    query = ""
+    if not is_loopback(host):  # the token lasts for this run, and the address is the only way to learn it
+        os.environ[_TOKEN], query = token, f"?token={token}"
+        lines.append(f'token = "${{{_TOKEN}}}"')
+    config = folder / "live.toml"
+    if config.is_file() and not config.read_text(encoding="utf-8", errors="replace").startswith(_HEADING):
+        raise InputError(f"The demo would replace {config}, which is not its own: give another folder.")
+    try:
+        config.write_text("\n".join([*lines, *_pipelines(folder), ""]), encoding="utf-8")
+        from .service import run_daemon
+    except KeyboardInterrupt:
+        return
+    run_daemon(config, lambda url: _say(f"Open {url}{query} in a browser. Ctrl-C stops the demo."))
+
+
+def _pipelines(folder: Path) -> list[str]:
+    _say(f"Drawing the footage in {folder}.")
     from ..demo.footage import write_footage
 
-    HttpSettings.checked({"listen": listen})
-    folder.mkdir(parents=True, exist_ok=True)
-    lines = [f"version = {VERSION}", "", "[http]", f"listen = {_quoted(listen)}"]
+    lines = []
     for mode, paths in write_footage(folder).items():
-        sources = [f"{{ url = {_quoted(path.relative_to(folder).as_posix())}, loop = true }}" for path in paths]
-        lines += ["", f"[pipelines.{mode}]", f'mode = "{mode}"', f"sources = [{', '.join(sources)}]", "threads = 1"]
-    config = folder / "live.toml"
-    config.write_text("\n".join(lines) + "\n", encoding="utf-8")
-    run_daemon(config, lambda url: print(f"Open {url} in a browser. Ctrl-C stops the demo.", file=sys.stderr))
+        sources = ", ".join(f'{{ url = "{path.name}", loop = true }}' for path in paths)
+        lines += ["", f"[pipelines.{mode}]", f'mode = "{mode}"', f"sources = [{sources}]", "threads = 1"]
+        lines += ["plugins = { score = {} }"]
+    return lines
 
 
-def _quoted(text: str) -> str:
-    return json.dumps(text, ensure_ascii=False)
+def _say(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)

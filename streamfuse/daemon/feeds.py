@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from .link import Header
 
 Send = Callable[[Header], None]
-_MOST_QUEUED_SECONDS = 2.0
+_MOST_QUEUED_SECONDS = 1.5
 
 
 def views(sources: int) -> list[str]:
@@ -62,9 +62,11 @@ class Stream:
     def __init__(self, send: Send) -> None:
         self._send = send
         self._listeners: set[Callable[[Chunk], None]] = set()
+        self._run = 0  # numbers the encoders: the last frames of one may arrive among the first of the next
 
     @contextmanager
     def listening(self, listener: Callable[[Chunk], None]) -> Iterator[None]:
+        self._run += not self._listeners
         self._listeners.add(listener)
         self.ask_again()
         try:
@@ -74,16 +76,17 @@ class Stream:
             self.ask_again()
 
     def deliver(self, header: Header, data: bytes) -> None:
-        chunk = Chunk(data, header["time"], header["key"], header["first"])
-        for listener in self._listeners:
-            listener(chunk)
+        if header["run"] == self._run:
+            chunk = Chunk(data, header["time"], header["key"], header["first"])
+            for listener in self._listeners:
+                listener(chunk)
 
     def ask_again(self) -> None:
-        self._send({"type": "stream", "on": bool(self._listeners)})
+        self._send({"type": "stream", "on": bool(self._listeners), "run": self._run})
 
 
 class Backlog:
-    """What one viewer has yet to receive. One who falls behind skips to the next key frame."""
+    """What one viewer has yet to receive. One who falls behind skips to a new key frame; they come every second."""
 
     def __init__(self) -> None:
         self._chunks: deque[Chunk] = deque()
@@ -91,9 +94,8 @@ class Backlog:
         self._decodable = False
 
     def put(self, chunk: Chunk) -> None:
-        if self._chunks and abs(chunk.time - self._chunks[0].time) > _MOST_QUEUED_SECONDS:
+        if chunk.key and self._chunks and abs(chunk.time - self._chunks[0].time) > _MOST_QUEUED_SECONDS:
             self._chunks.clear()
-            self._decodable = False
         self._decodable |= chunk.key
         if self._decodable:
             self._chunks.append(chunk)

@@ -30,7 +30,7 @@ class Fleet:
         for name, pipeline in self.pipelines.items():
             if name not in old or pipeline in leaving:
                 pipeline.plan = plans[name]
-                pipeline.start().add_done_callback(lambda _: self.changed.set())
+                pipeline.start(may_overwrite=not old).add_done_callback(lambda _: self.changed.set())
                 changes.append(f"{'restarted' if name in old else 'started'} '{name}'")
         return ", ".join(changes) or "no pipeline changed"
 

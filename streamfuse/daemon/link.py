@@ -16,7 +16,7 @@ _LENGTHS = struct.Struct("!II")
 
 
 def pack(header: Header, body: bytes = b"") -> bytes:
-    text = json.dumps(header, default=_plain).encode()
+    text = json.dumps(header, default=_plain, skipkeys=True).encode()
     return b"".join((_LENGTHS.pack(len(text), len(body)), text, body))
 
 

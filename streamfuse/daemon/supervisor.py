@@ -38,10 +38,12 @@ class Supervisor:
         self._report: dict[str, Any] = {}
         self._reported_at = 0.0
         self._restarts = 0
+        self._may_overwrite = False
         self._failure: str | None = None
 
-    def start(self) -> asyncio.Task[None]:
+    def start(self, *, may_overwrite: bool) -> asyncio.Task[None]:
         self._stopping.clear()
+        self._may_overwrite = may_overwrite
         self.finished, self._failure, self._report = False, None, {}
         self._task = asyncio.create_task(self._supervise())
         return self._task
@@ -97,8 +99,9 @@ class Supervisor:
             return f"Its process cannot start: {reason(error)}."
         self._child = child
         try:
-            # `overwrite` is for what was there before us: a restart must not wipe the last run's recording.
-            resume = self._failure is not None or not self.plan.settings.overwrite
+            # `overwrite` is for what was there before us: no restart or reload may wipe our own recording.
+            resume = not (self._may_overwrite and self.plan.settings.overwrite)
+            self._may_overwrite = False
             child.send({"type": "start", "settings": self.plan.table, "resume": resume})
             self.pictures.ask_again()
             self.stream.ask_again()

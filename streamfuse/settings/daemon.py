@@ -23,7 +23,7 @@ class HttpSettings(Parameters):
     listen: str = Field(DEFAULT_LISTEN, description="HOST:PORT, or a port on loopback. Port 0 picks a free one.")
     token: SecretStr | None = Field(None, description="What every client must show. Needed unless on loopback.")
     hosts: list[str] = Field([], max_length=100, description="Further names by which clients reach the daemon.")
-    max_viewers: int = Field(32, ge=1, le=1000, description="Streams and pages that are served at once.")
+    max_viewers: int = Field(32, ge=1, le=500, description="Streams and pages that are served at once.")
 
     @property
     def address(self) -> tuple[str, int]:
@@ -57,7 +57,7 @@ class HttpSettings(Parameters):
 
     @model_validator(mode="after")
     def _token_off_loopback(self) -> Self:
-        if self.token is None and not _is_loopback(self.address[0]):
+        if self.token is None and not is_loopback(self.address[0]):
             raise ValueError(f"other machines can reach {self.listen}, so it needs a 'token'")
         return self
 
@@ -96,7 +96,7 @@ def is_relay(pipeline: LiveSettings) -> bool:
     return len(pipeline.sources) == 1 and pipeline.method is None
 
 
-def _is_loopback(host: str) -> bool:
+def is_loopback(host: str) -> bool:
     try:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:

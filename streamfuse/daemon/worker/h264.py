@@ -26,8 +26,8 @@ class H264Feed(Sink):
 
     backlog = 4
 
-    def __init__(self, pipeline: LivePipeline, lifeline: Lifeline) -> None:
-        self._pipeline, self._lifeline = pipeline, lifeline
+    def __init__(self, pipeline: LivePipeline, lifeline: Lifeline, run: int) -> None:
+        self._pipeline, self._lifeline, self._run = pipeline, lifeline, run
         self._written = io.BytesIO()
         self._container: OutputContainer | None = None
         self._encoder: Encoder | None = None
@@ -48,7 +48,7 @@ class H264Feed(Sink):
             key = packet.is_keyframe
             self._key_time = frame.time if key else self._key_time
             self._container.mux(packet)
-            header = {"type": "stream", "time": frame.time, "key": key, "first": first}
+            header = {"type": "stream", "run": self._run, "time": frame.time, "key": key, "first": first}
             self._lifeline.send(header, self._written.getvalue())
             self._written.seek(0)
             self._written.truncate()

@@ -4,10 +4,10 @@ import queue
 import signal
 import threading
 import time
-from typing import Any
 
 from ...errors import RunError
 from ...pipeline.live import LivePipeline
+from ...pipeline.live.outlet import Outlet
 from ...settings.daemon import is_relay
 from ...settings.live import LiveSettings
 from ...sinks.live.base import Sink
@@ -26,7 +26,7 @@ class Runner:
         settings = LiveSettings.checked(start["settings"])
         self._pipeline = LivePipeline(settings, relay=is_relay(settings), resume=start["resume"])
         self._jpeg = JpegFeed(self._pipeline, lifeline)
-        self._attached: dict[str, Any] = {}
+        self._attached: dict[str, Outlet] = {}
         self._orders: queue.SimpleQueue[Header | Exception] = queue.SimpleQueue()  # safe in a signal handler
 
     def run(self) -> None:
@@ -66,7 +66,7 @@ class Runner:
                 self._jpeg.ask(order["view"], order["small"])
                 self._attach("HTTP pictures", self._jpeg)
             elif order["on"]:
-                self._attach("HTTP H.264", H264Feed(self._pipeline, self._lifeline))
+                self._attach("HTTP H.264", H264Feed(self._pipeline, self._lifeline, order["run"]))
             else:
                 self._detach("HTTP H.264")
         return True

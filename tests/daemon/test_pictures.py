@@ -1,0 +1,36 @@
+import io
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from streamfuse.convert import convert, from_array
+from streamfuse.daemon.worker.jpeg import encode_jpeg, viewable
+from streamfuse.daemon.worker.winners import paint
+from streamfuse.frame import RGB, Colour
+
+
+def decoded(frame):
+    return np.asarray(Image.open(io.BytesIO(encode_jpeg(frame))).convert("RGB")).astype(int)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (33, 47)])
+@pytest.mark.parametrize(
+    "colour", [RGB, Colour(model="yuv", bits=10, full_range=False, matrix="bt709", subsampling=(2, 2))]
+)
+def test_jpeg_keeps_size_and_colour(shape, colour):
+    picture = decoded(convert(from_array(np.full((*shape, 3), (200, 60, 30), np.uint8)), colour))
+    assert picture.shape == (*shape, 3)
+    assert np.abs(picture - (200, 60, 30)).max() <= 3
+
+
+def test_raw_thermal_counts_are_stretched_for_viewing():
+    counts = np.tile(np.linspace(7800, 8200, 64).astype(np.uint16), (48, 1))
+    assert np.ptp(decoded(viewable(from_array(counts)))) > 230
+
+
+def test_winners_show_in_their_sources_colours():
+    white = from_array(np.full((20, 40), 255, np.uint8))
+    picture = decoded(paint(np.array([[0, 1]], np.uint8), white, (32, 64)))
+    assert np.abs(picture[16, 8] - (0x56, 0xB4, 0xE9)).max() <= 3
+    assert np.abs(picture[16, 56] - (0xE6, 0x9F, 0x00)).max() <= 3
