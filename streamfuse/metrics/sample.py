@@ -44,7 +44,7 @@ class Sample:
 
 def grey(frame: Frame) -> np.ndarray:
     """Full-range BT.601 luma from 0 to 255: uint8, or float32 with the fractions of a deeper frame."""
-    if frame.colour.model == "yuv" and frame.colour.matrix == "bt601":
+    if frame.colour.model == "yuv" and frame.colour.matrix in ("bt601", "unknown"):
         frame = frame.with_planes(frame.planes[:1], frame.colour.grey())
     picture = to_array(frame)
     return _to_255(cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY) if picture.ndim == 3 else picture)

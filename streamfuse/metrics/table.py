@@ -18,9 +18,12 @@ class Metric:
     smallest_side: int = 1
     needs_reference: bool = False
     needs_video: bool = False
+    fewest_sources: int = 1
 
-    def lacks(self, shape: tuple[int, ...], *, reference: bool, still: bool) -> str | None:
+    def lacks(self, shape: tuple[int, ...], *, sources: int, reference: bool, still: bool) -> str | None:
         """What is missing to measure such input, if anything."""
+        if sources < self.fewest_sources:
+            return f"{self.fewest_sources} sources"
         if self.needs_reference and not reference:
             return "a reference"
         if self.needs_video and still:
@@ -63,7 +66,9 @@ METRICS = {
     "average_gradient": Metric("Mean local slope", lambda now: edges.average_gradient(now.fused), smallest_side=2),
     "spatial_frequency": Metric("Overall activity", lambda now: edges.spatial_frequency(now.fused), smallest_side=2),
     "target_contrast": Metric(
-        "Warm targets kept, if source 2 is infrared", lambda now: video.target_contrast(now.fused, now.sources[1])
+        "Warm targets kept, if source 2 is infrared",
+        lambda now: video.target_contrast(now.fused, now.sources[1]),
+        fewest_sources=2,
     ),
     "invented_change": Metric("Change that no source shows", _invented_change, "lower", needs_video=True),
     "flicker": Metric("Change of the error in time", _flicker, "lower", needs_reference=True, needs_video=True),
@@ -112,6 +117,8 @@ def measure(names: Iterable[str], now: Sample, before: Sample | None = None) -> 
     values = {}
     for name in names:
         metric = METRICS[name]
-        if not metric.lacks(now.fused.shape, reference=now.has_reference, still=before is None):
+        if not metric.lacks(
+            now.fused.shape, sources=len(now.sources), reference=now.has_reference, still=before is None
+        ):
             values[name] = metric.measure(now, before) if metric.needs_video else metric.measure(now)
     return values

@@ -30,6 +30,17 @@ def chosen_stages(settings: FusionSettings) -> dict[str, tuple[type[Stage], Para
     return {name: (kind, kind.Parameters.checked(asked[name], f"{name} parameter")) for name, kind in kinds.items()}
 
 
+def _all_alike(made: object, models: Sequence[Frame]) -> list[Frame]:
+    if not isinstance(made, Sequence) or len(made) != len(models):
+        raise ValueError(f"it did not return a list of {len(models)} frames")
+    return [check_alike(new, old) for new, old in zip(made, models, strict=True)]
+
+
+def report_bypass(name: str, error: Exception, context: Context) -> None:
+    log.warning("The plug-in '%s' failed and is bypassed: %s.", name, reason(error))
+    context.status.setdefault("bypassed", {})[name] = reason(error)
+
+
 class Chain:
     """A stage that fails ends a recording; on a live stream it is bypassed and shown in the status."""
 
@@ -46,9 +57,8 @@ class Chain:
     def before(self, frames: Sequence[Frame]) -> Sequence[Frame]:
         for name, stage in list(self._stages.items()):
             try:
-                changed = stage.before(frames)
-                if changed is not frames:
-                    frames = [check_alike(new, old) for new, old in zip(changed, frames, strict=True)]
+                # The stage gets its own list, so that changing it in place escapes no check.
+                frames = _all_alike(stage.before(list(frames)), frames)
             except Exception as error:
                 self._fail(name, error)
         return frames
@@ -56,7 +66,7 @@ class Chain:
     def after(self, fused: Frame, frames: Sequence[Frame]) -> Frame:
         for name, stage in list(self._stages.items()):
             try:
-                fused = check_alike(stage.after(fused, frames), fused)
+                fused = check_alike(stage.after(fused, list(frames)), fused)
             except Exception as error:
                 self._fail(name, error)
         return fused
@@ -78,6 +88,5 @@ class Chain:
             if isinstance(error, StreamfuseError):
                 raise error
             raise RunError(f"The plug-in '{name}' failed: {reason(error)}.") from error
-        log.warning("The plug-in '%s' failed and is bypassed: %s.", name, reason(error))
-        self._context.status.setdefault("bypassed", {})[name] = reason(error)
+        report_bypass(name, error, self._context)
         self._close(name)

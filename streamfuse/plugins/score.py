@@ -58,7 +58,7 @@ class Score(Stage):
         self._work: Future[None] | None = None
         self._previous: _Moment | None = None
         self._sampled_at: float | None = None
-        self._rested_at = 0.0
+        self._rested_at = self._cost = 0.0
         self._means = Means()
         self._closed = False
         context.status["score"] = {}
@@ -93,10 +93,11 @@ class Score(Stage):
 
     def _score(self, now: _Moment, before: _Moment | None) -> None:
         started, used = time.monotonic(), time.thread_time()
-        names = [name for name in self._names if name != "target_contrast" or len(now[1]) > 1]
-        in_time = any(METRICS[name].needs_video for name in names)
-        values = measure(names, Sample(*now), Sample(*before) if before and in_time else None)
+        in_time = any(METRICS[name].needs_video for name in self._names)
+        values = measure(self._names, Sample(*now), Sample(*before) if before and in_time else None)
         self._means.add(values)
         if not self._closed:
             self.context.status["score"] = values
-        self._rested_at = started + (time.thread_time() - used) / _LIVE_CPU_SHARE
+        # The cheaper of two samples, or one that compiled a kernel would earn minutes of rest.
+        cost = time.thread_time() - used
+        self._rested_at, self._cost = started + min(cost, self._cost) / _LIVE_CPU_SHARE, cost

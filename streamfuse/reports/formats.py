@@ -23,9 +23,15 @@ def as_table(scores: Mapping[str, float], frames: int) -> str:
 
 def as_json(scores: Mapping[str, float], frames: int, files: Sequence[str], *, reference: bool) -> str:
     """`files` are the fused one, the sources and, if `reference`, the reference."""
-    fused, *sources = files
+    fused, *sources = map(_valid, files)
     named = {"fused": fused, "reference": sources.pop() if reference else None, "sources": sources}
-    return json.dumps({"version": _JSON_VERSION, **named, "frames": frames, "scores": scores}, indent=2)
+    report = {"version": _JSON_VERSION, **named, "frames": frames, "scores": scores}
+    return json.dumps(report, indent=2, allow_nan=False)
+
+
+def _valid(name: str) -> str:
+    """A file name that is not UTF-8 holds lone surrogates, which strict readers refuse."""
+    return name.encode(errors="replace").decode()
 
 
 class CsvRows:
@@ -33,7 +39,7 @@ class CsvRows:
 
     def __init__(self, stream: TextIO, fused: str, metrics: Sequence[str]) -> None:
         self._writer = csv.DictWriter(stream, ["fused", "frame", "time", *metrics])
-        self._fused = spreadsheet_text(fused.encode(errors="replace").decode())
+        self._fused = spreadsheet_text(_valid(fused))
         self._writer.writeheader()
 
     def write(self, number: int, time: float, scores: Mapping[str, float]) -> None:

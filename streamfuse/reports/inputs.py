@@ -1,7 +1,6 @@
 """The frames that `score` and `compare` take from files."""
 
-import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 
 from ..convert import convert
@@ -14,23 +13,17 @@ from ..sync.recordings import pair_by_time
 from .settings import CompareSettings
 
 
-def files_and_names(words: Sequence[str], named: Sequence[str], known: Collection[str]) -> tuple[list[str], list[str]]:
-    """A flag takes one word, so in `--flag one two` the second name arrives among the files: sort it out."""
-    strays = [word for word in words if named and word.lower() in known and not os.path.exists(word)]
-    return [word for word in words if word not in strays], [*named, *strays]
-
-
-def _check_count(count: int) -> None:
-    if count < 2:
-        raise InputError(f"At least 2 sources are needed, but got {count}.")
+def _check_count(count: int, fewest: int = 2) -> None:
+    if count < fewest:
+        raise InputError(f"At least {fewest} sources are needed, but got {count}.")
     if count > MAX_STREAMS:
         raise InputError(f"There are more sources than the limit of {MAX_STREAMS}.")
 
 
-def _stills(recordings: Sequence[Recording]) -> list[tuple[str, Frame]]:
+def _stills(recordings: Sequence[Recording], fewest: int = 2) -> list[tuple[str, Frame]]:
     """Every picture, with its name, of stills, folders and multi-page files."""
     pictures = list(islice(_named_pictures(recordings), MAX_STREAMS + 1))
-    _check_count(len(pictures))
+    _check_count(len(pictures), fewest)
     return pictures
 
 
@@ -54,12 +47,13 @@ def scored_sets(
 ) -> tuple[list[str], Iterator[list[Frame]]]:
     """The names, and for each fused frame the frames, of the fused file, its sources and perhaps the reference."""
     references = [reference] if reference else []
+    fewest = 1 if reference else 2  # a restored picture has one source; without a reference, a file was forgotten
     if fused.still:
         if video := next((each for each in (*sources, *references) if each.timed and each.count != 1), None):
             raise InputError(f"{fused.name} is a still, but {video.name} is a video.")
-        pictures = [*_named_pictures([fused]), *_stills(sources), *islice(_named_pictures(references), 1)]
+        pictures = [*_named_pictures([fused]), *_stills(sources, fewest), *islice(_named_pictures(references), 1)]
         return [name for name, _ in pictures], iter([[frame for _, frame in pictures]])
-    _check_count(len(sources))
+    _check_count(len(sources), fewest)
     if max(offset, default=1) > len(sources):
         raise InputError(f"There is an offset for source {max(offset)}, but only {len(sources)} sources.")
     # The fused video keeps the first source's times.

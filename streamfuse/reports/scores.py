@@ -17,9 +17,12 @@ _MOST_THREADS = 4
 _TIME_ERROR = 1e-3  # containers round frame times
 
 
-def usable_metrics(asked: Sequence[str], fused: Frame, *, reference: bool, still: bool) -> list[str]:
-    """The metrics asked for, each of which must suit the input; or else all that do."""
-    lacks = {name: METRICS[name].lacks(fused.shape, reference=reference, still=still) for name in asked or METRICS}
+def usable_metrics(asked: Sequence[str], frames: Sequence[Frame], *, reference: bool, still: bool) -> list[str]:
+    """The metrics asked for, each of which must suit this set of frames; or else all that do."""
+    shape, sources = frames[0].shape, len(frames) - 1 - reference
+    lacks = {
+        name: METRICS[name].lacks(shape, sources=sources, reference=reference, still=still) for name in asked or METRICS
+    }
     for name in asked:
         if lacks[name]:
             raise InputError(f"The metric '{name}' needs {lacks[name]}.")

@@ -90,9 +90,9 @@ def test_live_scoring_rests_in_proportion_to_its_cost(monkeypatch):
 
     monkeypatch.setattr(score, "measure", costly)
     stream = fusion(live=True, interval=0)
-    push_until(stream, lambda: len(starts) == 2)
+    push_until(stream, lambda: len(starts) == 3)
     stream.close()
-    assert starts[1] - starts[0] > 0.3
+    assert starts[2] - starts[1] > 0.3
 
 
 def test_a_failure_on_the_scoring_thread_bypasses_the_stage(monkeypatch):

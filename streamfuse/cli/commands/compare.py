@@ -13,7 +13,7 @@ def command(
     sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help="Pictures, videos or one folder.")],
     output: Annotated[str, typer.Option("--output", "-o", metavar="PAGE.html", help="The page to write.")],
     mode: options.Mode = None,
-    method: Annotated[list[str] | None, typer.Option(metavar="NAME...", help="Only these, not all that suit.")] = None,
+    method: Annotated[list[str] | None, typer.Option(metavar="NAME,...", help="Only these, not all that suit.")] = None,
     at: Annotated[float | None, typer.Option(metavar="SECONDS", help="The moment of videos to take (1).")] = None,
     align: options.Align = None,
     match_exposure: options.MatchExposure = None,
@@ -26,7 +26,6 @@ def command(
     """Run the methods on your own pictures, and write one page of results, zoomed crops, scores and times."""
     values = options.settings_of(locals() | {"method": None, "sources": None, "output": None})
     from ...compiling import announce_compiling
-    from ...methods import METHODS
     from ...reports import inputs
     from ...reports.comparison import Comparison, method_names
     from ...reports.page import page
@@ -35,8 +34,7 @@ def command(
     from ...sources import open_recording
 
     settings = CompareSettings.checked(values)
-    sources, asked = inputs.files_and_names(sources, method or [], METHODS.names())
-    methods = method_names(settings.mode, asked)
+    methods = method_names(settings.mode, method or [])
     if not output.lower().endswith((".html", ".htm")):
         raise InputError(f"The page {output} must be an .html file.")
     recordings = [open_recording(name) for name in sources]

@@ -16,7 +16,9 @@ def command(
     fused: Annotated[str, typer.Argument(metavar="FUSED", help="The fused picture or video.")],
     sources: Annotated[list[str], typer.Argument(metavar="SOURCE...", help="What it was made from.")],
     reference: Annotated[str | None, typer.Option(metavar="FILE", help="The ideal result, if it is known.")] = None,
-    metric: Annotated[list[str] | None, typer.Option(metavar="NAME...", help="Only these, not all that apply.")] = None,
+    metric: Annotated[
+        list[str] | None, typer.Option(metavar="NAME,...", help="Only these, not all that apply.")
+    ] = None,
     json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     csv: Annotated[bool, typer.Option("--csv", help="Print CSV, with a row for each frame.")] = False,
     plot: Annotated[str | None, typer.Option(metavar="FILE.svg", help="Draw a video's scores over time.")] = None,
@@ -26,7 +28,7 @@ def command(
 ) -> None:
     """Measure a fused picture or video against its sources."""
     from ...metrics.means import Means
-    from ...metrics.table import METRICS, metric_names
+    from ...metrics.table import metric_names
     from ...reports import formats, inputs, scores
     from ...reports.plot import Trace, check_plot, write_plot
     from ...reports.settings import ScoreSettings
@@ -36,8 +38,7 @@ def command(
     if json and csv:
         raise InputError("Give --json or --csv, not both.")
     settings = ScoreSettings.checked({"interval": interval, "offset": options.pairs("--offset", offset)})
-    sources, asked = inputs.files_and_names(sources, metric or [], METRICS)
-    asked = metric_names(asked)
+    asked = metric_names(metric or [])
     result, *originals = (open_recording(name) for name in (fused, *sources))
     truth = None if reference is None else open_recording(reference)
     if plot is not None:
@@ -46,7 +47,7 @@ def command(
     if (first := next(sets, None)) is None:
         raise InputError("The files have no time in common: check the offsets.")
     scores.check_frames(files, first, reference=bool(truth))
-    names = scores.usable_metrics(asked, first[0], reference=bool(truth), still=result.count == 1)
+    names = scores.usable_metrics(asked, first, reference=bool(truth), still=result.count == 1)
 
     means, traces = Means(), defaultdict[str, Trace](Trace)
     rows = formats.CsvRows(sys.stdout, fused, names) if csv else None
