@@ -1,5 +1,6 @@
 """A helper process that moves a stream between a pipe and the network."""
 
+import re
 import shutil
 import subprocess
 import threading
@@ -12,6 +13,9 @@ from .redact import redact
 
 SRT_LISTENS_FOR = "60000000"
 """Microseconds. Without an end, a listener would outlive a streamfuse that was killed."""
+PIPE_OPTIONS = {"write_index": "0", "syncpoints": "none", "strict": "experimental", "flush_packets": "1"}
+"""For the NUT format in the pipe. Both ends would otherwise remember every key frame, and grow without end."""
+_PROGRESS = re.compile(rb"\w+=")  # a line of FFmpeg's -progress
 _CHECK = 0.2
 
 
@@ -31,6 +35,8 @@ class Child:
 
     def __init__(self, command: Sequence[str], timeout: float, environment: Mapping[str, str] | None = None) -> None:
         self.timeout = timeout
+        self.connected = False
+        """True once it has reported progress."""
         pipe = subprocess.PIPE
         # In a session of its own it misses Ctrl-C, and so can still send the end of the stream.
         self._process = subprocess.Popen(
@@ -84,6 +90,9 @@ class Child:
         assert self._process.stderr
         with self._process.stderr as lines:
             for line in lines:
+                if _PROGRESS.match(line):
+                    self.connected = True
+                    continue
                 # The last part of FFmpeg's lines is the cause; what comes before may quote the URL.
                 cause = redact(line.decode(errors="replace")).strip().rpartition(": ")[2]
                 self._complaint = cause.rstrip(".") or self._complaint

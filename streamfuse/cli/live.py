@@ -39,9 +39,11 @@ def run_live(values: dict[str, Any], *, relay: bool = False) -> None:
         raise pipeline.error
     status = pipeline.status()
     say(_summary(status, "Sent" if relay else "Fused"))
-    broken = next((sink for sink in status["sinks"] if sink["error"]), None)
+    broken = next((sink for sink in status["sinks"] if sink["error"] or not sink["frames"]), None)
     if broken and not interrupted.is_set():
-        raise RunError(f"The output {broken['name']} was not working at the end: {broken['error']}.")
+        raise RunError(
+            f"The output {broken['name']} was not working at the end: {broken['error'] or 'it took no frame'}."
+        )
 
 
 class _Watcher:

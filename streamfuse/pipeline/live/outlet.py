@@ -50,7 +50,10 @@ class Outlet:
             self._thread.join(max(0.1, deadline + 2 - time.monotonic()))
 
     def status(self) -> dict[str, Any]:
-        working = "stalled" if self.meter.stuck > _STALLED else "ok" if self.frames.count else "waiting"
+        if self.meter.stuck > _STALLED and self.sink.connected:
+            working = "stalled"
+        else:
+            working = "waiting" if self._working_since is None else "ok"
         return {
             "name": self.name,
             "state": "failed" if self.error else working,
@@ -84,6 +87,8 @@ class Outlet:
             self._close()
             self._faults, self._skipped = self._faults + 1, self._skipped + 1
             self._retry_at, self._working_since = time.monotonic() + self._backoff.next(_LONGEST_PAUSE), None
+            return
+        if not self.sink.connected:
             return
         now = time.monotonic()
         self.frames.add()

@@ -23,14 +23,16 @@ class _Stage(NamedTuple):
     dropped: Counter
     """What it was too slow to take."""
     patience: float
+    working: bool = True
+    """False for an output that only waits for its server."""
 
 
 def status_of(engine: Engine, outlets: Sequence[Outlet]) -> dict[str, Any]:
     stages, fused, age = _stages(engine, outlets), engine.fused, engine.frames.age
     sources = [_source(engine, index) for index in range(len(engine.feeds))]
     skews = [abs(source["skew"]) for source in sources if source["skew"] is not None]
-    behind = [stage for stage in stages if stage.meter.busy > (0.5 if stage.dropped.recent else _SATURATED)]
-    hung = (stage.name for stage in stages if stage.meter.stuck > max(stage.patience, 5 * stage.meter.longest))
+    behind = [stage for stage in stages if stage.working and stage.meter.busy > _too_busy(stage)]
+    hung = [stage.name for stage in stages if stage.meter.stuck > max(stage.patience, 5 * stage.meter.longest)]
     return {
         "frames": engine.frames.count,
         "rate": round(engine.frames.rate, 2),
@@ -39,7 +41,7 @@ def status_of(engine: Engine, outlets: Sequence[Outlet]) -> dict[str, Any]:
         "dropped": engine.dropped.count,
         "delay": engine.delays.summary(),
         "skew": max(skews, default=None),
-        "hung": None if _compiling() else next(hung, None),
+        "hung": hung[0] if hung and not _compiling() else None,
         "bottleneck": max(behind, key=lambda stage: stage.meter.busy).name if behind else None,
         "stages": {name: {"busy": round(meter.busy, 3), "stuck": round(meter.stuck, 3)} for name, meter, *_ in stages},
         "fusion": _snapshot(engine.fusion.context.status) if engine.fusion else {},
@@ -52,8 +54,12 @@ def _stages(engine: Engine, outlets: Sequence[Outlet]) -> list[_Stage]:
     return [
         *(_Stage(f"source {feed.number}", feed.source.meter, feed.dropped, _HUNG) for feed in engine.feeds),
         _Stage("fusion", engine.meter, engine.dropped, _HUNG if engine.frames.count > 1 else _HUNG_ON_FIRST_FRAMES),
-        *(_Stage(f"output {outlet.name}", outlet.meter, outlet.link.dropped, _HUNG_SINK) for outlet in outlets),
+        *(_Stage(f"output {out.name}", out.meter, out.link.dropped, _HUNG_SINK, out.sink.connected) for out in outlets),
     ]
+
+
+def _too_busy(stage: _Stage) -> float:
+    return 0.5 if stage.dropped.recent else _SATURATED
 
 
 def _source(engine: Engine, index: int) -> dict[str, Any]:

@@ -18,6 +18,11 @@ class Sink(ABC):
     backlog: ClassVar[int] = 1
     """How many frames may wait. Past that it skips to the newest."""
 
+    @property
+    def connected(self) -> bool:
+        """False while `write` takes frames, but it is not yet known that they get anywhere."""
+        return True
+
     @abstractmethod
     def write(self, frame: Frame) -> None:
         """Take the next frame, opening whatever is not open."""

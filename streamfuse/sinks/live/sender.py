@@ -14,6 +14,8 @@ def send(url: str, form: str, options: dict[str, str]) -> None:
         av.open(url, "w", format=form, container_options=options) as target,
     ):
         stream = target.add_stream_from_template(source.streams.video[0], opaque=True)
+        target.start_encoding()
+        print("progress=continue", file=sys.stderr, flush=True)
         for packet in source.demux():
             if packet.size:
                 packet.stream = stream
@@ -24,5 +26,9 @@ def send(url: str, form: str, options: dict[str, str]) -> None:
 if __name__ == "__main__":
     try:
         send(*json.loads(os.environ["STREAMFUSE_SEND"]))
+    except av.InvalidDataError:
+        sys.exit("the server does not answer, or not in this protocol")
+    except (av.HTTPUnauthorizedError, av.HTTPForbiddenError):
+        sys.exit("it refuses the login")
     except Exception as error:
         sys.exit(getattr(error, "strerror", None) or type(error).__name__)  # the full message quotes the URL

@@ -5,7 +5,7 @@ import os
 import sys
 
 from ...address import scheme, with_login
-from ...child import SRT_LISTENS_FOR, Child, as_flags, system_ffmpeg
+from ...child import PIPE_OPTIONS, SRT_LISTENS_FOR, Child, as_flags, system_ffmpeg
 from ...errors import InputError, suggestion
 from ...frame import Frame
 from ...settings.live import OutputSettings
@@ -16,6 +16,8 @@ _FORMATS = {"rtsp": "rtsp", "rtsps": "rtsp", "rtmp": "flv", "rtmps": "flv", "srt
 _KEY_SECONDS = 1.0
 _PACKET_BYTES = "1316"  # seven transport-stream packets, which fit any network
 _GRACE = 2.0
+_OPENING = 3  # times the timeout
+_RTMP_SECONDS = 24 * 86_400  # its clock, 31 bits of milliseconds, runs out on the 25th day
 
 
 class StreamPublisher(Output):
@@ -43,26 +45,36 @@ class StreamPublisher(Output):
             options["listen_timeout"] = SRT_LISTENS_FOR
         options |= settings.ffmpeg
         if protocol == "srt":
-            copy = ["-probesize", "32", "-f", "nut", "-i", "pipe:0", "-c", "copy", "-f", form]
+            copy = ["-progress", "pipe:2", "-probesize", "32", "-f", "nut", "-i", "pipe:0", "-c", "copy", "-f", form]
             self._command, self._environment = [*system_ffmpeg(), *copy, *as_flags(options), url], None
         else:
             # Other users can read a command line, but not an environment.
             self._command = [sys.executable, "-P", os.path.join(os.path.dirname(__file__), "sender.py")]
             self._environment = {**os.environ, "STREAMFUSE_SEND": json.dumps([url, form, options])}
+        self._longest = _RTMP_SECONDS if form == "flv" else float("inf")
         self._child: Child | None = None
         self._movie: Movie | None = None
+
+    @property
+    def connected(self) -> bool:
+        child = self._child
+        return bool(child and child.connected)
 
     def claim(self, *, overwrite: bool, resume: bool) -> None:
         self._recipe.try_out()
 
     def write(self, frame: Frame) -> None:
-        if self._movie and not self._movie.takes(frame):
+        if self._movie and (not self._movie.takes(frame) or frame.time - self._movie.start > self._longest):
             self.close()
         if self._child is None or self._movie is None:
-            self._child = Child(self._command, self.settings.timeout, self._environment)
-            self._movie = Movie(self._child, "nut", {"write_index": "0"}, self._recipe, frame, self.rate, _KEY_SECONDS)
+            self._child = Child(self._command, _OPENING * self.settings.timeout, self._environment)
+            self._movie = Movie(self._child, "nut", PIPE_OPTIONS, self._recipe, frame, self.rate, _KEY_SECONDS)
         self._movie.write(frame)
         self._child.check()
+        if self._child.connected:
+            self._child.timeout = self.settings.timeout
+        elif frame.time - self._movie.start > self._child.timeout:
+            raise TimeoutError("it does not answer")
 
     def close(self) -> None:
         movie, child, self._movie, self._child = self._movie, self._child, None, None
