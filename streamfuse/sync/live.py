@@ -118,7 +118,8 @@ class Synchroniser:
     def _due(self, time: float, received: float, pacer: Track) -> float:
         # The tolerance counts from when this frame came, so a delay that all sources share does not use it up.
         tolerance = self._tolerance + max(0.0, received - time + pacer.offset)
-        return max([received, *(track.awaited_until(time, tolerance) for track in self.tracks if track is not pacer)])
+        others = (track for track in self.tracks if track is not pacer)
+        return max([received, *(t.awaited_until(time, tolerance + min(t.period, pacer.period) / 2) for t in others)])
 
     def _choose(self, waiting: list[Arrival], pacer: Track, now: float) -> Arrival:
         """The oldest frame, unless the pipeline is behind: then the newest that is due."""

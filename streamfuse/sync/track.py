@@ -71,11 +71,13 @@ class Track:
         """When it has faded out, unless another frame comes."""
         return self._last.received + self.hold + _FADE if self._last else float("-inf")
 
-    def awaited_until(self, time: float, tolerance: float) -> float:
+    def awaited_until(self, time: float, patience: float) -> float:
         """Until when to wait for a frame nearer to `time` than those at hand; the far past if none is expected."""
         if not self._last or self._last.frame.time + self.period / 2 >= self._aim(time):
             return float("-inf")
-        return min(time + self.period / 2 - self.offset + tolerance, self.silent_from)
+        if self._last.frame.time + self.period > time + patience:  # a slow source's next frame is too far off
+            return float("-inf")
+        return min(time - self.offset + patience, self.silent_from)
 
     def nearest(self, time: float) -> Arrival | None:
         """The frame nearest to `time`. Older ones are let go."""

@@ -78,6 +78,14 @@ def test_the_first_source_sets_the_rate(rates):
     assert max(now - match.time for now, match in taken[-5:]) < 0.12
 
 
+@pytest.mark.parametrize("rate", [1, 2, 5])
+def test_a_very_slow_partner_costs_no_frames_and_no_more_delay_than_the_tolerance(rate):
+    sync, taken = run(camera(), camera(rate))
+    assert sync.dropped == 0
+    assert max(now - match.time for now, match in taken) < 0.1 + 1 / 30
+    assert min(match.presence[1] for _, match in taken[90:]) == 1
+
+
 def test_a_frozen_thermal_camera_is_held_then_faded_then_faded_in():
     sync, taken = run(camera(), camera(9, silent=(3, 6)))
     assert [presence(taken, 1, moment) for moment in (3.3, 4.1, 5.9, 6.7)] == [1, 0, 0, 1]

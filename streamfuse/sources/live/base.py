@@ -27,6 +27,8 @@ class Piece:
     size: int
     key: bool = True
     """Whether decoding can start here."""
+    began: float | None = None
+    """When its first bytes came, if that was well before `arrived`."""
 
 
 class Source(ABC):

@@ -44,6 +44,10 @@ class Demuxed(Source):
         """Whether its data comes faster than it should be shown."""
         return self.settings.realtime or self.ends(container) or container.format.name in ("hls", "dash")
 
+    def holds_back(self, container: InputContainer) -> bool:
+        """Whether FFmpeg knows that a frame has ended only when the next one starts."""
+        return container.format.name in ("rtsp", "rtp", "sdp", "mpegts", "h264", "hevc")
+
     def open_with(self, url: Any, form: str | None, options: dict[str, str]) -> InputContainer:
         """Open with deadlines and a short probe, whose frames are wasted."""
         usual = {"fpsprobesize": "0", "analyzeduration": "500000"}
@@ -70,12 +74,16 @@ class Demuxed(Source):
         if timed and stream.guessed_rate and stream.guessed_rate <= _FASTEST_RATE:
             self.rate = float(stream.guessed_rate)
         decoder = _Decoder(stream, self.meter, timed)
+        # Left uncorrected, that would put a 9 Hz camera two frames behind a 30 Hz one.
+        held = not pacer and self.holds_back(container) and stream.codec_context.name != "mjpeg"
+        arrived = None
         for packet in _packets(container, stop):
             if packet.stream_index == stream.index and packet.size:
-                arrived = time.monotonic()
+                began, arrived = arrived if held else None, time.monotonic()
                 if pacer and packet.dts is not None:
                     arrived = pacer.wait(float(packet.dts * packet.time_base), stop)
-                yield Piece(arrived, partial(decoder.decode, packet, arrived), packet.size, packet.is_keyframe)
+                decode = partial(decoder.decode, packet, began or arrived)
+                yield Piece(arrived, decode, packet.size, packet.is_keyframe, began)
 
 
 def _packets(container: InputContainer, stop: Event) -> Iterator[av.Packet]:

@@ -130,7 +130,7 @@ class Feed:
                 raise InputError(
                     f"it is {columns}x{rows}, past the limit of {MAX_LIVE_PIXELS:,} pixels for live frames"
                 )
-            if (captured := clock.place(frame.time, piece.arrived)) is not None:
+            if (captured := clock.place(frame.time, piece.began or piece.arrived)) is not None:
                 self._time = max(captured, self._time + 1e-4)
                 self._find()
                 self.frames.add()

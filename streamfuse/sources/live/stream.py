@@ -7,7 +7,7 @@ import av
 from av.container import InputContainer
 
 from ...address import scheme, with_login
-from ...child import SRT_LISTENS_FOR, Child, as_flags, system_ffmpeg
+from ...child import PIPE_OPTIONS, SRT_LISTENS_FOR, Child, as_flags, system_ffmpeg
 from ...errors import InputError, suggestion
 from ...settings.live import SourceSettings
 from .demuxed import Demuxed
@@ -38,6 +38,9 @@ class Stream(Demuxed):
     def ends(self, container: InputContainer) -> bool:
         return self._scheme in ("http", "https", "ftp") and super().ends(container)
 
+    def holds_back(self, container: InputContainer) -> bool:
+        return bool(self._relay) or super().holds_back(container)
+
     def _direct(self) -> InputContainer:
         options = {}
         if self._scheme in ("rtsp", "rtsps"):
@@ -49,7 +52,7 @@ class Stream(Demuxed):
     @contextmanager
     def _relayed(self, command: list[str]) -> Iterator[InputContainer]:
         options = {"analyzeduration": "2M", "listen_timeout": SRT_LISTENS_FOR} | self.settings.ffmpeg
-        copy = ["-map", "0:v:0", "-c", "copy", "-flush_packets", "1", "-f", "nut", "pipe:1"]
+        copy = ["-map", "0:v:0", "-c", "copy", *as_flags(PIPE_OPTIONS), "-f", "nut", "pipe:1"]
         child = Child([*command, *as_flags(options), "-i", self._url, *copy], 3 * self.settings.timeout)
         try:
             with self.open_with(child, "nut", {}) as container:

@@ -6,6 +6,7 @@ import time
 import numpy as np
 import pytest
 
+from streamfuse.pipeline.capture import capture
 from tests.support.cameras import COUNTER_PERIOD, RtspCamera, read_counter, wait_until
 from tests.support.live import frame_times, running, source_status
 
@@ -54,6 +55,17 @@ def test_cameras_opened_two_seconds_apart_are_paired_within_one_frame():
             assert pipeline.status()["skew"] < 1 / 30
     apart = [(one - other + 1) % COUNTER_PERIOD - 1 for one, other in pairs.values()]
     assert max(np.abs(apart)) <= 1
+
+
+def test_cameras_of_unlike_rates_get_one_clock():
+    with RtspCamera() as fast, RtspCamera(rate=9) as slow:
+        reels = capture([fast.url, slow.url], 2)
+    # On the machine's clock, frame N of a camera leaves at N / rate, counted round and round.
+    lates = [
+        frames[-1].time - read_counter(frames[-1].planes[0]) / rate for frames, rate in zip(reels, (30, 9), strict=True)
+    ]
+    lap = COUNTER_PERIOD / 90  # which divides both cameras' rounds
+    assert abs((lates[0] - lates[1] + lap / 2) % lap - lap / 2) < 1 / 30
 
 
 def test_a_first_camera_that_is_down_at_the_start_sets_the_size_when_it_comes():
