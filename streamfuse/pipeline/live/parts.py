@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 from ...address import scheme
 from ...errors import InputError
+from ...frame import Shape
+from ...plugins.chain import chosen_stages
 from ...settings.job import EncodingSettings
 from ...settings.live import LiveSettings, OutputSettings
 from ...sinks.live import SINKS, kind_of
@@ -29,6 +31,7 @@ def check_live(settings: LiveSettings, *, relay: bool = False) -> Parts:
     count = len(settings.sources)
     if not relay:
         check_settings(settings, count)
+        mask_shape(settings)
     elif count != 1:
         raise InputError(f"A capture node passes on one source, not {count}.")
     own = [source.offset for source in settings.sources]
@@ -46,6 +49,16 @@ def check_live(settings: LiveSettings, *, relay: bool = False) -> Parts:
     for output in outputs:
         output.check([name for name in inputs if os.path.exists(name)])
     return Parts(sources, offsets, outputs)
+
+
+def mask_shape(settings: LiveSettings) -> Shape | None:
+    """The size of the inpainting mask, if there is one. Found unreadable later, it would only be bypassed."""
+    if not (stage := chosen_stages(settings).get("inpaint")):
+        return None
+    from ...plugins.inpaint.mask import read_mask
+
+    rows, columns = read_mask(dict(stage[1])["mask"]).shape
+    return rows, columns
 
 
 def _output(output: OutputSettings, settings: LiveSettings) -> Output:

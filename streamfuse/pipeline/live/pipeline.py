@@ -19,7 +19,7 @@ from .engine import Engine
 from .outlet import Outlet
 from .parts import check_live
 from .status import status_of
-from .warm import warm_up
+from .warm import warm_up, warm_up_colours
 
 log = logging.getLogger(__name__)
 
@@ -54,8 +54,7 @@ class LivePipeline:
         try:
             for output in self._parts.outputs:
                 output.claim(overwrite=self.settings.overwrite, resume=self._resume)
-            if not self._relay:
-                self._prepare_method()
+            self._prepare_kernels()
         except BaseException:
             self._release_outputs()
             self.stop()
@@ -150,11 +149,14 @@ class LivePipeline:
         }
         return own | status_of(self._engine, self._outlets)
 
-    def _prepare_method(self) -> None:
+    def _prepare_kernels(self) -> None:
+        announce_compiling()
+        warm_up_colours()
+        if self._relay:
+            return
         if not chosen_method(self.settings)[0].live:
             name = self.settings.method or self.settings.mode
             log.warning("The method '%s' is too slow for live video at most sizes: frames will be dropped.", name)
-        announce_compiling()
         warm_up(self.settings)
 
     def _release_outputs(self) -> None:
