@@ -3,6 +3,7 @@
 import ipaddress
 import os
 import re
+import socket
 from pathlib import Path
 
 import zmq
@@ -57,6 +58,17 @@ def _is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return False
+
+
+def _check_free(path: Path) -> None:
+    """ZeroMQ deletes whatever is at the path that it binds. Only a socket that nobody listens on may go."""
+    if path.is_socket():
+        with socket.socket(socket.AF_UNIX) as probe:
+            probe.setblocking(False)
+            if probe.connect_ex(str(path)) == 0:
+                raise FileExistsError("another program listens there")
+    elif path.exists():
+        raise FileExistsError("a file is there")
 
 
 class Endpoint:
@@ -118,9 +130,8 @@ class Socket:
             self.socket.curve_server = True
         self.socket.maxmsgsize = _MAX_REQUEST_BYTES
         self.socket.tcp_keepalive = 1
-        path = Path(endpoint.address.removeprefix("ipc://"))
-        if endpoint.address.startswith("ipc:") and path.exists() and not path.is_socket():
-            raise FileExistsError("a file is there")  # which ZeroMQ would delete
+        if endpoint.address.startswith("ipc:"):
+            _check_free(Path(endpoint.address.removeprefix("ipc://")))
         self.socket.bind(endpoint.address)
 
     def _connect(self, endpoint: Endpoint) -> None:

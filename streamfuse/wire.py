@@ -23,7 +23,7 @@ class _Header(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, strict=True)
 
     version: Literal[1]
-    time: float
+    time: float = Field(ge=-1e12, le=1e12)  # past this, a float is too coarse to tell frames apart
     rows: int = Field(ge=1)
     columns: int = Field(ge=1)
     model: Literal["grey", "rgb", "yuv"]
