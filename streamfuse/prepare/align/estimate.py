@@ -16,6 +16,7 @@ ALIKE_MODES = ("focus", "exposure")
 # Confidences. Unrelated pictures give about 1 at one transform, and up to about 4.5 at the best of a search.
 _HOPELESS = 2.5
 PLAUSIBLE = 4.5
+_LONE = 5.2  # will do if nothing else comes close
 SURE = 6.0
 _FAIR, _GOOD = 7.0, 8.0
 STRONG = 12.0
@@ -54,18 +55,19 @@ class Pair:
                 if all(o.confidence < _GOOD or o.distance(guess) > 2 * self._side / _COARSE for o in found):
                     found.append(self._refine(guess, SIMILARITY))
             best = max(found, key=lambda other: other.confidence)
-        if near.confidence > max(PLAUSIBLE, 0.85 * best.confidence):
+        elsewhere = [other for other in found if best.distance(other.matrix) > 4 * best.factor]
+        rival = max((other.confidence for other in elsewhere), default=0.0)
+        if near in elsewhere and near.confidence > max(PLAUSIBLE, 0.85 * best.confidence):
             best = near
-        elif any(o.confidence > 0.9 * best.confidence and best.distance(o.matrix) > 4 * best.factor for o in found):
+        elif rival > 0.9 * best.confidence:
             return None  # a repeating pattern, which fits in several places
 
         tilted = self._refine(best.matrix, PERSPECTIVE)
         if tilted.confidence > _GOOD and tilted.distance(best.matrix) > self.precision(tilted) / 2:
             clear = self.alike and self.dissent(tilted, best.matrix) < 0.1
             best = tilted if clear or tilted.confidence > best.confidence + 2 else best
-        if best.confidence < (PLAUSIBLE if best.distance(start) < self.tolerance(best) else SURE):
-            return None
-        return best
+        needed = min(max(_LONE, rival + 2), SURE) if best.distance(start) >= self.tolerance(best) else PLAUSIBLE
+        return best if best.confidence >= needed else None
 
     def polished(self, found: Match) -> np.ndarray:
         """The transform of a match, as exact as the pictures allow."""

@@ -1,6 +1,8 @@
 """Rough transforms from an exhaustive search: every shift at once by FFT, for each zoom and turn in a list."""
 
+import math
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from .picture import Picture, orientations
 _SIDE = 112  # the geometric mean of the thumbnail's sides
 _ZOOM_STEP, _TURN_STEP = 1.04, np.radians(3)
 _LEAST_OVERLAP = 0.5
+_BROAD = 3.75  # a sigma, in pixels of the thumbnail
 
 Pose = tuple[int, int]
 """Steps of zoom and of turn."""
@@ -27,27 +30,32 @@ FAR = [
 
 def search(first: Picture, source: Picture, poses: Iterable[Pose], count: int) -> list[np.ndarray]:
     """Up to `count` different transforms with square pixels, the likeliest first."""
+    import cv2
+
     factor = max(1, round(np.sqrt(np.prod(first.shape)) / _SIDE))
     field = first.field(factor)
-    shape = np.array(field.shape[1:])
-    if shape.min() < 8:
+    shape = field.shape[1:]
+    if min(shape) < 8:
         return []
-    size = -(-shape * 3 // 64) * 32  # room for shifts of a quarter each way
-    reference = np.conj(_spectrum(field, size)) * _high_pass(size)
+    size = [2 * cv2.getOptimalDFTSize(side * 3 // 4) for side in shape]  # room for shifts of a quarter each way
+    # Broad areas of one direction, such as a horizon or a fence, match anywhere: leave them out.
+    references = _spectra([part - cv2.GaussianBlur(part, (0, 0), _BROAD) for part in field], size)
     even = factor * np.sqrt(np.prod(source.shape) / np.prod(first.shape))
+    middle, reduce = (np.array(source.shape[::-1]) - 1) / 2, np.linalg.inv(scaling(factor, factor))
     found = []
     for zoom, turn in poses:
         scale, angle = even * _ZOOM_STEP**zoom, _TURN_STEP * turn
-        extent = np.clip(np.array(source.shape) // scale, 1, size).astype(int)
-        matrix = np.eye(3)
-        matrix[:2, :2] = scale * np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
-        matrix[:2, 2] = (np.array(source.shape[::-1]) - 1) / 2 - matrix[:2, :2] @ (extent[::-1] - 1) / 2
-        spectrum = _spectrum(orientations(source.seen(matrix, tuple(extent))), size)
-        (rows, row_weights), (columns, column_weights) = map(_shifts, shape, extent, size)
-        scores = np.fft.ifft2(spectrum * reference).real * row_weights[:, None] * column_weights
-        row, column = np.unravel_index(scores.argmax(), scores.shape)
+        height, width = (max(1, min(int(side / scale), most)) for side, most in zip(source.shape, size, strict=True))
+        cosine, sine = scale * math.cos(angle), scale * math.sin(angle)
+        matrix = np.array([[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 1]])
+        matrix[:2, 2] = middle - matrix[:2, :2] @ ((width - 1) / 2, (height - 1) / 2)
+        spectra = _spectra(orientations(source.seen(matrix, (height, width))), size)
+        one, other = (cv2.mulSpectrums(*pair, 0, conjB=True) for pair in zip(spectra, references, strict=True))
+        (rows, row_weights), (columns, column_weights) = map(_shifts, shape, (height, width), size)
+        scores = cv2.idft(one + other, flags=cv2.DFT_REAL_OUTPUT) * row_weights[:, None] * column_weights
+        row, column = divmod(int(scores.argmax()), size[1])
         matrix[:2, 2] += matrix[:2, :2] @ (columns[column], rows[row])
-        found.append((scores[row, column], matrix @ np.linalg.inv(scaling(factor, factor))))
+        found.append((scores[row, column], matrix @ reduce))
 
     chosen: list[np.ndarray] = []
     points = lattice(first.shape, 4)
@@ -59,17 +67,17 @@ def search(first: Picture, source: Picture, poses: Iterable[Pose], count: int) -
     return chosen
 
 
-def _spectrum(field: np.ndarray, size: np.ndarray) -> np.ndarray:
-    values = field[0] + np.complex64(1j) * field[1]
-    return np.fft.fft2(values - values.mean(), tuple(size))
+def _spectra(parts: Iterable[np.ndarray], size: list[int]) -> list[np.ndarray]:
+    import cv2
+
+    padded, spectra = np.zeros(size, np.float32), []
+    for part in parts:
+        np.subtract(part, cv2.mean(part)[0], out=padded[: part.shape[0], : part.shape[1]])
+        spectra.append(cv2.dft(padded, nonzeroRows=len(part)))
+    return spectra
 
 
-def _high_pass(size: np.ndarray) -> np.ndarray:
-    """Broad areas of one direction, such as a horizon or a fence, match anywhere."""
-    frequency = np.hypot(np.fft.fftfreq(size[0])[:, None], np.fft.fftfreq(size[1]))
-    return (1 - np.exp(-np.square(frequency / 0.06))).astype(np.float32)
-
-
+@lru_cache(maxsize=256)
 def _shifts(first: int, source: int, size: int) -> tuple[np.ndarray, np.ndarray]:
     """Along one axis, the shift that each FFT bin stands for, and the weight that makes overlaps comparable."""
     centred = (source - first) // 2

@@ -1,0 +1,1 @@
+"""Measure a rig once: where each source looks, and how late it runs."""

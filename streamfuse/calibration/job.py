@@ -1,0 +1,94 @@
+"""`streamfuse calibrate`: from sources to a rig file and its overlay."""
+
+import logging
+import os
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..convert import from_array
+from ..errors import InputError
+from ..limits import MAX_STREAMS
+from ..media.metadata import Metadata
+from ..prepare.align.estimate import ALIKE_MODES
+from ..prepare.align.geometry import describe, stretch
+from ..prepare.align.rig import Rig
+from ..settings.fusion import PathText
+from ..settings.model import Parameters
+from ..sinks.staging import check_output, staged
+from ..sinks.still import save_picture
+from ..sources import open_recording
+from ..sources.live import is_live
+from ..sync.recordings import share_rate
+from .footage import Footage, captured, recorded
+from .overlay import overlay
+from .placing import moments
+from .points import read_points
+from .survey import Finding, survey
+
+_log = logging.getLogger(__name__)
+_RECORDED_SECONDS, _LIVE_SECONDS = 30.0, 10.0
+
+
+class CalibrationSettings(Parameters):
+    sources: list[PathText]
+    output: PathText
+    mode: Literal["focus", "thermal", "exposure", "medical"] | None = None
+    points: PathText | None = None
+    duration: float | None = Field(None, gt=0, le=120)
+    overwrite: bool = False
+
+
+def calibrate(settings: CalibrationSettings) -> None:
+    """Write the rig file, and the overlay beside it."""
+    if not 2 <= (count := len(settings.sources)) <= MAX_STREAMS:
+        raise InputError(f"Calibration takes from 2 to {MAX_STREAMS} sources, but got {count}.")
+    points = read_points(settings.points, count) if settings.points else None
+    picture_name = f"{os.path.splitext(settings.output)[0]}.overlay.png"
+    footage = _watch(settings, [settings.output, picture_name])
+    shapes = tuple(each.shape for each in footage)
+    alike = settings.mode in ALIKE_MODES if settings.mode else None
+    findings = survey(footage, points.transforms(shapes) if points else {}, alike)
+
+    matrices, offsets, panels = [np.eye(3)], [0.0], []
+    for number, (source, found) in enumerate(zip(footage[1:], findings[1:], strict=True), 2):
+        matrix = stretch(shapes[0], source.shape) if found.matrix is None else found.matrix / found.matrix[2, 2]
+        matrices.append(matrix)
+        offsets.append(found.offset or 0.0)
+        panels.append(overlay(*moments(footage[0], source, offsets[-1], 1)[0], matrix))
+        _report(number, found, footage[0], source)
+    with staged(settings.output) as rig_file, staged(picture_name) as picture_file:
+        rig_file.write_text(Rig(shapes, tuple(matrices), tuple(offsets)).text(), encoding="utf-8")
+        save_picture(picture_file, from_array(np.vstack(panels)), Metadata())
+    _log.info("Wrote %s. In %s, edges that coincide are white.", settings.output, picture_name)
+
+
+def _watch(settings: CalibrationSettings, outputs: list[str]) -> list[Footage]:
+    """Read the sources, once the outputs are known to be writable."""
+    live = any(map(is_live, settings.sources))
+    recordings = [] if live else [open_recording(name) for name in settings.sources]
+    inputs = [name.partition("#")[0] for name in settings.sources] if live else []
+    inputs += [*(path for recording in recordings for path in recording.files), *filter(None, [settings.points])]
+    for name in outputs:
+        check_output(name, inputs, settings.overwrite)
+    if not live:
+        share_rate(recordings)
+        return recorded(recordings, settings.duration or _RECORDED_SECONDS)
+    seconds = settings.duration or _LIVE_SECONDS
+    _log.info("Watching for %g s. Let something move where every camera sees it.", seconds)
+    return captured(settings.sources, seconds)
+
+
+def _report(number: int, found: Finding, first: Footage, source: Footage) -> None:
+    if found.matrix is None:
+        _log.warning("Source %d could not be aligned with certainty, so it is left as it is. Try --points.", number)
+    elif np.allclose(found.matrix, stretch(first.shape, source.shape)):
+        _log.info("Source %d is in line with the first.", number)
+    else:
+        words = "{right:+.1f} pixels right and {down:+.1f} down, zoomed {zoom:.3f} times and turned {turn:+.2f} degrees"
+        _log.info("Source %d is moved %s.", number, words.format(**describe(found.matrix, first.shape, source.shape)))
+    if found.offset is None:
+        _log.warning("Source %d shares too little motion with the first to be timed, so its offset is 0.", number)
+    elif not (first.still or source.still):
+        _log.info("Source %d has the offset %+.3f s.", number, found.offset)
