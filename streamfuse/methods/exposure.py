@@ -1,13 +1,12 @@
 """Bracketed exposures in real time: each part of the picture from the sources that show it well."""
 
 from collections.abc import Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from pydantic import Field
 
-from streamfuse_kernels import exposure_fusion, pyramid, pyramid_foot
+from streamfuse_kernels.pyramid import bracket, exposure, layout
 
 from ..context import Context
 from ..convert import luma, resize
@@ -16,7 +15,7 @@ from ..settings import model
 from .base import Method
 
 _TOP_SIDE = 2
-_SMALL = 20_000  # cells: a level with fewer is not worth another thread
+_FOLLOW = 0.1  # of the way to a still cell's activity, each frame
 
 
 class Exposure(Method):
@@ -34,79 +33,64 @@ class Exposure(Method):
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
         first, colour = frames[0], frames[0].colour
-        blend = self._blend = self._blend or _Blend(first, len(frames), self.context)
-        black, white = (level * 256 / (colour.peak + 1) for level in colour.levels)
-        aim, width = black + self.parameters.brightness * (white - black), self.parameters.tolerance * (white - black)
-        blend.weigh([luma(frame) for frame in frames], aim, width)
-        planes = []
-        for index, same in enumerate(zip(*(frame.planes for frame in frames), strict=True)):
-            if colour.model == "rgb":
-                planes.append(blend.blend(blend.shrink(same, 0), 0, colour.levels))
-            elif index == 0:
-                planes.append(blend.blend(same, 0, colour.levels))
+        blend = self._blend = self._blend or _Blend(first, len(frames), self.parameters, self.context)
+        blend.weigh([luma(frame) for frame in frames])
+        same = list(zip(*(frame.planes for frame in frames), strict=True))
+        if colour.model == "rgb":
+            return first.with_planes([blend.blend(planes, "full", colour.levels) for planes in same])
+        fused = [blend.blend(same[0], "luma", colour.levels)]
+        for planes in same[1:]:
+            if colour.subsampling == (2, 2):
+                fused.append(blend.blend(planes, "half", (0, colour.peak)))
             else:
-                # 4:2:0 chroma has the cells of the next level. Other kinds are brought to the size of the luma.
-                level = int(colour.subsampling == (2, 2))
-                sized = same if level else [resize(plane, first.shape) for plane in same]
-                planes.append(resize(blend.blend(blend.shrink(sized, level), level, (0, colour.peak)), same[0].shape))
-        return first.with_planes(planes)
+                sized = [resize(plane, first.shape) for plane in planes]
+                fused.append(resize(blend.blend(sized, "full", (0, colour.peak)), planes[0].shape))
+        return first.with_planes(fused)
 
     def winners(self) -> np.ndarray | None:
-        if self._blend is None:
-            return None
-        weights = self._blend.weights[0]
-        return weights.argmax(0).astype(np.min_scalar_type(len(weights)))
+        return self._blend.winners() if self._blend else None
 
 
 class _Blend:
     """The pyramids of one stream: the sources' weights, and the cells of the plane at hand."""
 
-    def __init__(self, like: Frame, sources: int, context: Context) -> None:
-        self._context = context
-        rows, columns = (-(-side // pyramid_foot.CELL) for side in like.shape)
-        shapes = pyramid.layout_of(rows, columns, _TOP_SIDE, 2)[:, :2].tolist()
-        self.weights = [np.zeros((sources, *shape), np.float32) for shape in shapes]
-        self._cells = [np.zeros((sources, *shape), np.float32) for shape in shapes]
-        self._rests = [np.zeros(shape, np.float32) for shape in shapes]
-        self._states = np.zeros((sources, 3, rows, columns), np.float32)
-        self._like = pyramid_foot.working_type(like.planes[0].dtype)
-        self._total = np.zeros(like.planes[0].size, self._like.dtype)
-        self._fresh = True
+    def __init__(self, model: Frame, sources: int, parameters: Any, context: Context) -> None:
+        self._context, self._sources = context, sources
+        colour, (rows, columns) = model.colour, model.shape
+        self._maps, levels = layout.new_pyramid(model.shape, exposure.KINDS * sources, _TOP_SIDE, 2)
+        self._levels = levels
+        self._scratch = layout.new_scratch(context.workers.threads, sources, columns, colour.dtype)
+        black, white = (level * 256 / (colour.peak + 1) for level in colour.levels)
+        self._bell = black + parameters.brightness * (white - black), parameters.tolerance * (white - black)
+        self._rate = 1.0
+        full, half = ([layout.bands(bracket.SHRINK, levels, base), *bracket.blending(levels, base)] for base in (0, 1))
+        self._work = {
+            "weights": (model.shape, layout.schedule(bracket.weighing(levels))),
+            "luma": (model.shape, layout.schedule(full[1:])),
+            "full": (model.shape, layout.schedule(full)),
+            "half": ((-(-rows // 2), -(-columns // 2)), layout.schedule(half)),
+        }
 
-    def shrink(self, planes: Sequence[np.ndarray], level: int) -> Sequence[np.ndarray]:
-        """Make the cells of these planes, from `level` up, and give the planes back."""
-        for plane, cells in zip(planes, self._cells[level], strict=True):
-            self._context.workers.run(exposure_fusion.shrink, len(cells), plane, cells, self._like)
-        self._build(self._cells[level:])
-        return planes
+    def weigh(self, lumas: Sequence[np.ndarray]) -> None:
+        """Decide the weights for a frame."""
+        self._run("weights", [*lumas, lumas[0]], (0, 0))
+        self._rate = _FOLLOW
 
-    def weigh(self, lumas: Sequence[np.ndarray], aim: float, width: float) -> None:
-        """Decide the weights for a frame. This leaves the lumas shrunk."""
-        run, cells = self._context.workers.run, self._cells[0]
-        self.shrink(lumas, 0)
-        for plane, own, state in zip(lumas, cells, self._states, strict=True):
-            run(exposure_fusion.measure, len(own), plane, own, state, self._fresh, self._like)
-        self._fresh = False
-        run(exposure_fusion.weigh, cells.shape[1], cells, self._states, aim, width, self.weights[0])
-        self._build(self.weights)
-
-    def blend(self, planes: Sequence[np.ndarray], level: int, limits: tuple[int, int]) -> np.ndarray:
-        """Fuse the planes that were shrunk last."""
-        cells, weights, rests, first = self._cells, self.weights, self._rests, planes[0]
-        for at in reversed(range(level, len(cells) - 1)):
-            self._run(exposure_fusion.descend, cells[at], weights[at], weights[at + 1], rests[at + 1], rests[at])
-        run, rows = self._context.workers.run, len(rests[level])
-        total, out = self._total[: first.size].reshape(first.shape), self._context.pool.take(first.shape, first.dtype)
-        for plane, weight in zip(planes[1:], weights[level][1:], strict=True):
-            run(exposure_fusion.add_source, rows, first, plane, weight, total)
-        run(exposure_fusion.finish, rows, first, rests[level], total, *limits, out)
+    def blend(self, planes: Sequence[np.ndarray], kind: str, limits: tuple[int, int]) -> np.ndarray:
+        """Fuse planes of "full" or "half" size, or the "luma" that was just weighed."""
+        out = self._context.pool.take(planes[0].shape, planes[0].dtype)
+        self._run(kind, [*planes, out], limits)
         return out
 
-    def _build(self, levels: Sequence[np.ndarray]) -> None:
-        for fine, coarse in pairwise(levels):
-            self._run(exposure_fusion.halve, fine, coarse)
+    def winners(self) -> np.ndarray:
+        others = layout.cells_of(self._maps, self._levels, exposure.WEIGHT * self._sources + 1, self._sources - 1)
+        return np.argmax([1 - others.sum(0), *others], 0).astype(np.min_scalar_type(self._sources))
 
-    def _run(self, kernel: Any, *arrays: np.ndarray) -> None:
-        """Run a kernel over the rows of its last array."""
-        rows, columns = arrays[-1].shape[-2:]
-        self._context.workers.run(kernel, rows, *arrays, step=rows if rows * columns < _SMALL else 1)
+    def _run(self, kind: str, planes: list[np.ndarray], limits: tuple[int, int]) -> None:
+        shape, schedule = self._work[kind]
+        alike = [(shape, self._scratch.pixels.dtype, True)] * (self._sources + 1)
+        if [(plane.shape, plane.dtype, plane.flags.c_contiguous) for plane in planes] != alike:
+            raise ValueError("the frames are not all alike")
+        addresses = np.array([plane.ctypes.data for plane in planes])
+        state = bracket.Plan(*shape, *limits, *self._bell, self._rate), self._maps, self._levels, self._scratch
+        self._context.workers.share(bracket.fuse, addresses, *state, *schedule, np.zeros(2, np.int64), holding=planes)

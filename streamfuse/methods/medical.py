@@ -1,9 +1,9 @@
 """Scans of one body in real time: detail from each, and nothing dimmed by another's black."""
 
-from streamfuse_kernels import pyramid_pair as rules
+from streamfuse_kernels.pyramid.rule import Rule
 
 from ..settings import model
-from .paired import Pair, PairedMethod, Steadiness
+from .paired import PairedMethod, Steadiness
 
 
 class Medical(PairedMethod):
@@ -13,8 +13,5 @@ class Medical(PairedMethod):
     class Parameters(model.Parameters):
         steadiness: Steadiness = 3
 
-    def set_rule(self, pair: Pair) -> None:
-        if pair.age == 0:
-            rule = pair.rule
-            rule[rules.COOL], rule[rules.SLOPE] = -1, 1  # the lift acts at every level
-            rule[rules.BASE], rule[rules.BRIGHTER], rule[rules.STRENGTH] = 0.5, 0.5, 1
+    def rule(self, black: int, white: int) -> Rule:
+        return Rule(black, white, self.parameters.steadiness, base=0.5, strength=1.0, brighter=True)

@@ -6,10 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamfuse
-from streamfuse_kernels import pyramid_output, pyramid_scene
+from streamfuse_kernels.pyramid import layout, pair
+from streamfuse_kernels.pyramid.rule import COOL, RAMP, Rule
 
 quick = settings(derandomize=True, deadline=None, max_examples=25)
-shapes = st.tuples(st.integers(1, 90), st.integers(1, 90))
+shapes = st.tuples(st.integers(1, 90), st.integers(1, 270))
 
 
 def filtered(plane, taps, step):
@@ -32,8 +33,7 @@ def blurred(plane):
 
 
 def activity(plane, step):
-    rows = -len(plane) % step
-    wide = np.pad(plane, ((1, 1 + rows), (1, 1)), "edge")
+    wide = np.pad(plane, [(1, 1 + -side % step) for side in plane.shape], "edge")
     slopes = abs(wide[2:, 1:-1] - wide[:-2, 1:-1]) + abs(wide[1:-1, 2:] - wide[1:-1, :-2])
     return filtered(slopes / 2, (1,) * step, step)
 
@@ -53,7 +53,7 @@ def sources_of(shape, count):
     """Pictures with detail at several scales."""
     random = np.random.default_rng(shape)
     return [
-        np.rint(enlarged(random.uniform(0, 200, (9, 9)), shape, 10) + random.uniform(0, 55, shape))
+        np.rint(enlarged(random.uniform(0, 200, (9, 27)), shape, 10) + random.uniform(0, 55, shape))
         for _ in range(count)
     ]
 
@@ -62,22 +62,41 @@ def fused_by(method, sources):
     return streamfuse.fuse([source.astype(np.uint8) for source in sources], mode=method, align="off")
 
 
+def pair_fusion(shape, pixel, rule):
+    """A function that calls the kernel on two planes, and its state."""
+    state, scratch = pair.new_state(shape, pixel), layout.new_scratch(1, 2, shape[1], pixel)
+    schedule = layout.schedule(pair.phases(state.levels))
+
+    def push(first, second):
+        out, progress = np.empty(shape, pixel), np.zeros(2, np.int64)
+        assert pair.fuse(first.astype(pixel), second.astype(pixel), out, rule, state, scratch, *schedule, progress, 0)
+        return out.astype(int)
+
+    return push, state
+
+
 @quick
-@given(shapes)
-def test_the_pair_fusion_matches_numpy(shape):
-    sources = sources_of(shape, 2)
+@given(shapes, st.sampled_from([Rule(0, 255, 0, 0.5, 1.0, brighter=True), Rule(0, 255, 0, 0.3, 0.8, 24.0, 1.5)]))
+def test_the_pair_fusion_matches_numpy(shape, rule):
+    sources, (push, state) = sources_of(shape, 2), pair_fusion(shape, np.uint8, rule)
+    result = push(*sources)
     first, second = ([source, *levels_of(cells_of(source), 4, 3)] for source in sources)
     differences = [b - a for a, b in zip(first, second, strict=True)]
-    fused = np.maximum(differences[-1], 0)
+    fused = np.maximum(differences[-1], 0) if rule.brighter else rule.base * differences[-1]
     for level in reversed(range(len(first) - 1)):
-        step, power = (2, 4) if level else (4, 8)
+        step, power, difference = *((2, 4) if level else (4, 8)), differences[level + 1]
+        warmth = 1 if rule.brighter else np.clip((second[level + 1] - state.scene[COOL]) / state.scene[RAMP], 0, 1)
         if level == 0:
-            fused = fused + blurred(np.maximum(np.maximum(differences[1], 0) - fused, 0))
-        ours, theirs = ((blurred(activity(side[level], step)) + 0.2) ** power for side in (first, second))
-        weight, size = theirs / (ours + theirs), first[level].shape
-        rest = fused - weight * differences[level + 1]
-        fused = enlarged(weight, size, step) * differences[level] + enlarged(rest, size, step)
-    assert np.abs(fused_by("medical", sources) - np.clip(sources[0] + fused, 0, 255)).max() < 0.8
+            overshoot = np.minimum(np.minimum(abs(difference), 255 - second[1]) / 2, rule.overshoot)
+            goal = np.maximum(difference, 0) if rule.brighter else difference + overshoot
+            fused = fused + blurred(np.maximum(goal - fused, 0) * warmth * rule.strength)
+        ours, theirs = (blurred(activity(side[level], step)) for side in (first, second))
+        weight, size = (
+            1 / (1 + ((ours + 0.2) / (theirs * (1 + rule.favour * warmth) + 0.2)) ** power),
+            first[level].shape,
+        )
+        fused = enlarged(weight, size, step) * differences[level] + enlarged(fused - weight * difference, size, step)
+    assert np.abs(result - np.clip(sources[0] + fused, 0, 255)).max() < 0.8
 
 
 @quick
@@ -100,24 +119,29 @@ def test_the_exposure_fusion_matches_numpy(shape, count):
     assert np.abs(fused_by("exposure", sources) - np.clip(fused, 0, 255)).max() < 0.9
 
 
-@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
-@pytest.mark.parametrize(("hold", "drift"), [(0, 0), (3, 0), (3, 1), (16, 0)])
-def test_steadying_matches_numpy(dtype, hold, drift):
-    random, peak = np.random.default_rng(0), np.iinfo(dtype).max
-    level = (peak + 1) // 256
-    hold, drift = hold * level, drift * level
-    before = random.choice([0, 2, 100, peak - 2, peak], (3, 999))
-    now = np.clip(before + random.integers(-6 * level, 7 * level, before.shape) * [[1], [1], [3]], 0, peak)
-    allowed, most = np.maximum(abs(now - before)[:2].max(0) - level, drift), np.minimum(hold, abs(now[0] - now[1]))
-    expected = np.clip(np.clip(now[2], before[2] - allowed, before[2] + allowed), now[2] - most, now[2] + most)
-    past, (first, second, out) = before.astype(dtype), now.astype(dtype)
-    pyramid_output.steady_row(first, second, past, np.array([0, peak, hold, drift], dtype), out)
-    assert np.array_equal(out, expected)
-    assert np.array_equal(past, [first, second, expected])
+@pytest.mark.parametrize("pixel", [np.uint8, np.uint16])
+@pytest.mark.parametrize("hold", [3, 16])
+def test_steadying_matches_numpy(pixel, hold):
+    random, peak, shape = np.random.default_rng(0), np.iinfo(pixel).max, (20, 99)
+    level, scene = (peak + 1) // 256, random.choice([0, 2, peak // 2, peak - 2, peak], (2, *shape))
+    (free, _), (steady, _) = (pair_fusion(shape, pixel, Rule(0, peak, most, 0.5, 1.0)) for most in (0, hold))
+    before, shown = scene, steady(*scene)
+    assert np.array_equal(shown, free(*scene))
+    for age in range(2, 15):
+        now = np.clip(scene + random.integers(-3 * level, 4 * level, scene.shape), 0, peak)
+        allowed = np.maximum(abs(now - before).max(0) - level, level * (age == 12))
+        wanted, most = free(*now), np.minimum(hold * level, abs(now[0] - now[1]))
+        before, shown = now, np.clip(np.clip(wanted, shown - allowed, shown + allowed), wanted - most, wanted + most)
+        assert np.array_equal(steady(*now), shown)
 
 
-def test_quantiles_match_numpy_where_the_sources_differ():
-    cells = np.random.default_rng(0).normal(100, 20, (60, 80)).astype(np.float32)
-    other = np.where(cells < 90, cells, np.float32(0))
-    expected = np.quantile(cells[cells >= 90], (0.5, 0.99))
-    assert pyramid_scene.two_quantiles(cells, other, 0.5, 0.99) == pytest.approx(expected, abs=1)
+def test_warmth_comes_from_the_quantiles_of_the_cells_where_the_sources_differ():
+    second = np.rint(enlarged(np.random.default_rng(0).normal(100, 40, (20, 20)), (200, 200), 10)).clip(0, 255)
+    second[:, :60] = 255
+    first, (push, state) = (
+        np.where(np.arange(200) < 100, second, 0),
+        pair_fusion((200, 200), np.uint8, Rule(0, 255, 0, 0.5, 1.0)),
+    )
+    push(first, second)
+    usual, hot = np.quantile(cells_of(second)[:, 24:], (0.5, 0.99))
+    assert state.scene[[COOL, RAMP]] == pytest.approx([(usual + hot) / 2, (hot - usual) / 2], abs=2)
