@@ -15,7 +15,8 @@ _TOKEN = "STREAMFUSE_TOKEN"
 
 def run_live_demo(folder: Path, listen: str = DEFAULT_LISTEN) -> None:
     """Write footage and `live.toml` into `folder`, and play them in a loop until Ctrl-C or SIGTERM."""
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for ending in signal.SIGINT, signal.SIGTERM:  # until the daemon takes them over, there is nothing worth saving
+        signal.signal(ending, lambda *_: os._exit(0))
     token = secrets.token_hex(16)
     host, _ = HttpSettings.checked({"listen": listen, "token": token}).address
     lines = [_HEADING, f"version = {VERSION}", "", "[http]", f'listen = "{listen}"']
@@ -26,11 +27,9 @@ def run_live_demo(folder: Path, listen: str = DEFAULT_LISTEN) -> None:
     config = folder / "live.toml"
     if config.is_file() and not config.read_text(encoding="utf-8", errors="replace").startswith(_HEADING):
         raise InputError(f"The demo would replace {config}, which is not its own: give another folder.")
-    try:
-        config.write_text("\n".join([*lines, *_pipelines(folder), ""]), encoding="utf-8")
-        from .service import run_daemon
-    except KeyboardInterrupt:
-        return
+    config.write_text("\n".join([*lines, *_pipelines(folder), ""]), encoding="utf-8")
+    from .service import run_daemon
+
     run_daemon(config, lambda url: _say(f"Open {url}{query} in a browser. Ctrl-C stops the demo."))
 
 

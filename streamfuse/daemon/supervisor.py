@@ -108,6 +108,8 @@ class Supervisor:
             if self._stopping.is_set():
                 child.ask_to_stop()
             failure = await self._follow(child)
+        except Exception as error:  # whatever a damaged process sends, its supervision must go on
+            failure = f"Its process sent nonsense: {reason(error)}."
         finally:
             ending = await child.reap()
             self._child, self._report = None, {}

@@ -2,7 +2,7 @@
 
 import ipaddress
 import re
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
@@ -65,7 +65,7 @@ class HttpSettings(Parameters):
 class DaemonSettings(Parameters):
     """The whole file."""
 
-    version: Literal[1] = Field(1, description="The version of this format.")
+    version: int = Field(VERSION, ge=1, le=VERSION, description="The version of this format.")
     http: HttpSettings = Field(default_factory=HttpSettings)
     pipelines: dict[str, LiveSettings] = Field(description="Each runs in a process of its own.")
 

@@ -1,3 +1,4 @@
+import os
 import re
 import shutil
 import socket
@@ -154,6 +155,12 @@ def test_check_opens_no_camera_and_shows_no_password(tmp_path):
             camera.accept()
     assert f"{address}/far" in done.stdout
     assert "word" not in done.stdout + done.stderr
+
+
+def test_check_works_in_a_terminal_that_knows_only_ascii(tmp_path):
+    (tmp_path / "daemon.toml").write_text(PLAIN.replace("1", '"1"'), encoding="utf-8")
+    done = streamfuse("check", tmp_path / "daemon.toml", env=os.environ | {"PYTHONIOENCODING": "ascii"})
+    assert "Pipeline 'Hof S\\xfcd': thermal" in done.stdout
 
 
 @pytest.mark.parametrize("command", ["check", "run"])

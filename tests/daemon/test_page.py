@@ -2,7 +2,6 @@
 
 import re
 import signal
-import sys
 from types import SimpleNamespace
 
 import pytest
@@ -10,6 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.support import program
 from tests.support.cameras import RtspCamera, wait_until
+from tests.support.command import STREAMFUSE
 from tests.support.daemon import Daemon, write_config
 
 NAME = "<img src=x onerror=alert(1)> & yard"
@@ -58,7 +58,8 @@ def test_every_picture_moves_and_names_stay_text(rig, page):
     expect(page.locator("h2")).to_have_text(NAME)
     for view in "fused", "source-1", "source-2", "winners":
         assert_moves(page.locator(f"[data-view={view}] canvas"))
-    expect(page.locator(".figures")).to_contain_text(re.compile(r"Rate[\d.]+ fps.*Delay\d+ ms.*Skew.*qabf[01]\.\d"))
+    expect(page.locator(".figures")).to_contain_text(re.compile(r"Rate[\d.]+ fps.*Delay\d+ ms.*Skew"))
+    expect(page.locator(".scores")).to_contain_text(re.compile(r"qabf[01]\.\d"))
     expect(page.locator(".sinks")).to_contain_text("okyard.mp4")
     assert TOKEN not in page.url
     assert page.request.get(page.get_by_text("Snapshot").get_attribute("href")).headers["content-type"] == "image/jpeg"
@@ -105,8 +106,8 @@ def test_bottleneck_and_bypassed_plugin_show(rig, page):
 
 
 def test_live_demo_shows_more_pictures_than_a_browser_has_connections(tmp_path, page):
-    code = "import pathlib, sys, streamfuse.daemon.demo as demo; demo.run_live_demo(pathlib.Path(sys.argv[1]), '0')"
-    with Daemon(tmp_path / "live.toml", command=[sys.executable, "-c", code, tmp_path]) as daemon:
+    command = [*STREAMFUSE, "demo", "--live", "--listen", "0", "-o", tmp_path]
+    with Daemon(tmp_path / "live.toml", command=command, env={"PATH": ""}) as daemon:
         daemon.wait_for_log(f"Open {daemon.url()}")
         daemon.wait_until_healthy()
         page.goto(daemon.url())

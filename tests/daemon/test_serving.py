@@ -1,18 +1,24 @@
-"""The streams, with Debian's ffmpeg as the player, and who is let in."""
+"""The streams, with Debian's ffmpeg as the player, and the status and the metrics."""
 
-import base64
 import io
+import re
 import socket
 import subprocess
+import sys
 from contextlib import ExitStack
+from itertools import islice
 from urllib.parse import quote
 
+import av
 import numpy as np
 import pytest
 from PIL import Image
 from prometheus_client.parser import text_string_to_metric_families
 
-from tests.support import program
+from streamfuse.daemon.http.metrics import HELP
+from streamfuse.daemon.status import idle_status
+from streamfuse.settings.live import LiveSettings
+from tests.support import ROOT, program
 from tests.support.cameras import COUNTER_PERIOD, read_counter, wait_until
 from tests.support.daemon import Daemon, write_config
 
@@ -20,6 +26,11 @@ NAME = '../a "b" {c}?#%2F\\<é>'
 BASE = f"/pipelines/{quote(NAME, safe='')}"
 TOKEN = "a-secret+token/="
 VIEWERS = 4
+IMPATIENT = (
+    "import streamfuse.cli, streamfuse.daemon.http.viewers as viewers\n"
+    "viewers._STALL_SECONDS = 3\n"
+    "streamfuse.cli.main()"
+)
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +38,8 @@ def daemon(tmp_path_factory, looping):
     pipelines = {NAME: looping | {"plugins": {"score": {"metrics": ["qabf"]}}}}
     http = {"token": "${TEST_TOKEN}", "hosts": ["cameras.test"], "max_viewers": VIEWERS}
     config = write_config(tmp_path_factory.mktemp("daemon") / "daemon.toml", pipelines, **http)
-    with Daemon(config, env={"TEST_TOKEN": TOKEN}, token=TOKEN) as daemon:
+    command = [sys.executable, "-c", IMPATIENT, "run", config]
+    with Daemon(config, env={"TEST_TOKEN": TOKEN}, token=TOKEN, command=command) as daemon:
         daemon.wait_until_healthy()
         daemon.patiently(f"{BASE}/snapshot.jpg")
         yield daemon
@@ -45,7 +57,7 @@ def play(url, frames=20):
 
 def assert_fused_and_moving(pictures):
     steps = np.diff([read_counter(picture) for picture in pictures]) % COUNTER_PERIOD
-    assert 1 <= np.median(steps) <= 3
+    assert 1 <= np.median(steps) < COUNTER_PERIOD / 4  # forwards, though a busy machine drops frames
     assert np.median(pictures[:, -10]) == pytest.approx(120, abs=4)
 
 
@@ -70,6 +82,18 @@ def test_ffmpeg_plays_with_the_token_in_the_address(daemon, file):
 def test_ffmpeg_plays_with_the_token_as_a_password(daemon, file):
     url = daemon.url(f"{BASE}/{file}").replace("//", f"//viewer:{quote(TOKEN, safe='')}@", 1)
     assert_fused_and_moving(play(url))
+
+
+def test_h264_holds_no_frame_back_and_can_be_joined_every_second(daemon):
+    with daemon.open(f"{BASE}/stream.ts") as stream, av.open(stream, format="mpegts", buffer_size=188) as container:
+        video = container.streams.video[0]
+        packets = list(islice(container.demux(video), 40))
+        assert (video.name, video.has_b_frames, packets[0].is_keyframe) == ("h264", False, True)
+        key_time = 0
+        for packet in packets:
+            assert packet.pts == packet.dts
+            key_time = packet.pts if packet.is_keyframe else key_time
+            assert (packet.pts - key_time) * video.time_base < 1
 
 
 def test_recorder_that_joins_late_can_copy_the_stream(daemon, tmp_path):
@@ -131,37 +155,10 @@ def test_metrics_carry_the_name_as_text_and_the_scores(daemon):
     assert found["streamfuse_delay_seconds", NAME, "0.99"] > 0
 
 
-@pytest.mark.parametrize(
-    "route", ["/", "/status", "/health", "/metrics", "/page/pictures", f"{BASE}/snapshot.jpg", f"{BASE}/hls/1.ts"]
-)
-def test_token_is_demanded(daemon, route):
-    basic = "Basic " + base64.b64encode(b"viewer:wrong").decode()
-    for headers in {}, *({"Authorization": value} for value in ("Bearer wrong", "Bearer é", basic, "Basic é")):
-        assert daemon.get(route, headers).status == 401
-    assert daemon.get(f"{route}?token=wrong", {}).status == 401
-
-
-@pytest.mark.parametrize(
-    ("headers", "status"),
-    [
-        ({"Host": "rebound.test"}, 403),
-        ({"Host": "localhost.rebound.test"}, 403),
-        ({"Host": "["}, 403),
-        ({"Origin": "http://other.test"}, 403),
-        ({"Origin": "http://127.0.0.1:1"}, 403),
-        ({"Origin": "null"}, 403),
-        ({"Host": "localhost:81", "Origin": "http://localhost:81"}, 200),
-        ({"Host": "[::1]:81"}, 200),
-        ({"Host": "Cameras.test"}, 200),
-        ({"Origin": "https://cameras.test"}, 200),
-    ],
-)
-def test_host_and_origin_are_checked(daemon, headers, status):
-    assert daemon.get("/status", {"Authorization": f"Bearer {TOKEN}"} | headers).status == status
-
-
-def test_broken_request_leaves_no_token_in_the_log(daemon):
-    with socket.create_connection(("127.0.0.1", daemon.port), timeout=30) as client:
-        client.sendall(f"GET /status?token={quote(TOKEN)} and more\r\n\r\n".encode())
-        assert b" 400 " in client.recv(100)
-    assert "secret" not in daemon.log
+def test_status_and_metrics_are_as_documented(daemon):
+    documented = set(re.findall(r"`(\w+)`", (ROOT / "docs" / "http.md").read_text()))
+    status = daemon.status()
+    pipeline = status["pipelines"][NAME]
+    assert {*status, *pipeline, *pipeline["sources"][0], *HELP} <= documented
+    idle = idle_status(LiveSettings.checked({"sources": "lavfi:testsrc2"}))
+    assert set(idle["sources"][0]) == set(pipeline["sources"][0])

@@ -47,8 +47,8 @@ def test_crash_or_hang_restarts_only_that_pipeline(tmp_path, looping, with_fault
             for name, fault in faults.items():
                 (tmp_path / f"{name}.fault").write_text(fault)
             wait_until(lambda: daemon.status("crashing")["restarts"])
-            assert daemon.get("/health").status == 503
             wait_until(lambda: viewer.read(2000) and daemon.status("crashing")["sinks"][1:], 90)
+        wait_until(lambda: daemon.get("/health").status == 503)
         wait_until(lambda: all(daemon.status(name)["restarts"] for name in faults), 90)
         daemon.wait_until_healthy()
         assert [name for name, pid in pids(daemon).items() if pid == before[name]] == ["sound"]

@@ -1,5 +1,6 @@
 """`streamfuse check`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -10,4 +11,5 @@ def command(config: Annotated[Path, typer.Argument(metavar="CONFIG.toml", help="
     """Check the daemon's file and say what it would run. No camera is opened and nothing is written."""
     from ...daemon.config import describe, load_config
 
-    print(describe(load_config(config)))
+    text, encoding = describe(load_config(config)), sys.stdout.encoding
+    print(text.encode(encoding, "backslashreplace").decode(encoding))

@@ -7,6 +7,7 @@ import { element, setBadge, setChildren, setText } from "./text.js";
 // The same as in worker/winners.py.
 const COLOURS = ["#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#0072b2", "#d55e00", "#bbbbbb"];
 const TONES = { running: "good", live: "good", ok: "good", lost: "bad", failed: "bad", restarting: "bad" };
+const OWN_SINK = "HTTP pictures"; // it feeds this page, and skips frames by design
 const FUSED_PER_SECOND = 30;
 const OTHERS_PER_SECOND = 10;
 
@@ -38,7 +39,7 @@ function figure(name, value, hint = "") {
 function alerts(status) {
   const found = [];
   if (status.state === "restarting") found.push(alert(status.last_failure, "bad"));
-  if (status.state === "starting") found.push(alert("Starting. The first run compiles its kernels, for up to a minute."));
+  if (status.state === "starting") found.push(alert("Starting. A first run compiles kernels, which takes a while."));
   if (status.bottleneck) {
     const busy = status.stages[status.bottleneck]?.busy;
     const share = busy ? `, busy ${Math.round(busy * 100)}% of the time` : "";
@@ -54,7 +55,6 @@ function alerts(status) {
 }
 
 function figures(status) {
-  const scores = Object.entries(status.fusion.score ?? {}).filter(([, value]) => typeof value === "number");
   return [
     figure("Rate", `${status.rate.toFixed(1)} fps`),
     figure("Delay", milliseconds(status.delay?.p50), "From a frame's arrival to its fusion: the median"),
@@ -62,8 +62,13 @@ function figures(status) {
     figure("Skew", milliseconds(status.skew), "How far apart in time the fused frames were captured"),
     figure("Dropped", count(status.dropped), `Of ${count(status.frames + status.dropped)} frames`),
     figure("Restarts", count(status.restarts), status.last_failure ?? ""),
-    ...scores.map(([name, value]) => figure(name, value.toFixed(Math.abs(value) < 10 ? 3 : 1), "Fusion quality")),
   ];
+}
+
+function scores(status) {
+  return Object.entries(status.fusion.score ?? {})
+    .filter(([, value]) => typeof value === "number")
+    .map(([name, value]) => figure(name.replaceAll("_", " "), value.toFixed(Math.abs(value) < 10 ? 3 : 1)));
 }
 
 function sinkRow(sink) {
@@ -100,7 +105,7 @@ export class Pipeline {
       return new Tile(name, `source-${index + 1}`, [swatch(index), `Source ${index + 1}`], OTHERS_PER_SECOND);
     });
     this.winners = sourceCount > 1 ? new Tile(name, "winners", ["Which source wins"], OTHERS_PER_SECOND) : null;
-    this.part(".pictures").prepend(this.fused.node);
+    this.part(".output").prepend(this.fused.node);
     this.part(".inputs").prepend(...[...this.sources, this.winners].filter(Boolean).map((tile) => tile.node));
     parent.append(this.node);
   }
@@ -113,7 +118,7 @@ export class Pipeline {
     const state = status.state === "running" && !status.healthy ? "waiting" : status.state;
     const cover = status.healthy ? "" : state === "waiting" ? "no frames" : state;
     setBadge(this.part(".state"), state, tone(state));
-    setText(this.part(".about"), status.method);
+    setText(this.part(".about"), status.method === "relay" ? "passed on unfused" : `${status.method} method`);
     for (const link of this.node.querySelectorAll("[data-file]")) {
       link.href = address(`pipelines/${encodeURIComponent(this.name)}/${link.dataset.file}`);
     }
@@ -126,7 +131,8 @@ export class Pipeline {
     });
     setChildren(this.part(".alerts"), alerts(status));
     setChildren(this.part(".figures"), figures(status));
-    setChildren(this.part(".sinks"), status.sinks.map(sinkRow));
+    setChildren(this.part(".sinks"), status.sinks.filter((sink) => sink.name !== OWN_SINK || sink.error).map(sinkRow));
+    setChildren(this.part(".scores"), scores(status));
   }
 
   remove() {

@@ -16,13 +16,15 @@ from .lifeline import Lifeline
 from .winners import paint
 
 _JFIF = Colour(model="yuv", full_range=True, matrix="bt601", subsampling=(2, 2))
-_OPTIONS = {"qmin": "3", "qmax": "3", "huffman": "default"}
+_QUANTISER, _PAGE_QUANTISER = 3, 4
 _PAGE_FUSED_SIDE, _PAGE_OTHER_SIDE = 1280, 640
 _IDLE_SECONDS = 3.0
 
 
 class JpegFeed(Sink):
     """Answers each request once, at the next fused frame."""
+
+    sampling = True
 
     def __init__(self, pipeline: LivePipeline, lifeline: Lifeline) -> None:
         self._pipeline, self._lifeline = pipeline, lifeline
@@ -43,7 +45,7 @@ class JpegFeed(Sink):
             asked = list(self._asked.items())
         for (view, small), waited in asked:
             picture = self._picture(view, small, frame)
-            jpeg = encode_jpeg(picture) if picture else b""
+            jpeg = encode_jpeg(picture, _PAGE_QUANTISER if small else _QUANTISER) if picture else b""
             with self._lock:
                 # The pipeline computes the winners only from the frame after the first request.
                 if view == "winners" and not picture and waited < 3:
@@ -64,12 +66,12 @@ class JpegFeed(Sink):
         return source and viewable(convert(source, shape=_reduced(source.shape, side)))
 
 
-def encode_jpeg(frame: Frame) -> bytes:
+def encode_jpeg(frame: Frame, quantiser: int = _QUANTISER) -> bytes:
     encoder = av.CodecContext.create("mjpeg", "w")
     assert isinstance(encoder, av.VideoCodecContext)
     encoder.height, encoder.width = frame.shape
     encoder.pix_fmt, encoder.time_base, encoder.thread_count = "yuvj420p", Fraction(1, 25), 1
-    encoder.options = dict(_OPTIONS)
+    encoder.options = {"qmin": str(quantiser), "qmax": str(quantiser), "huffman": "default"}
     return b"".join(map(bytes, encoder.encode(to_av(convert(frame, _JFIF), "yuvj420p"))))
 
 
