@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .cubic import LANES, blend_along, blend_down
+from .cubic import LANES, blend_along, blend_down, prefetch
 from .jit import inline, kernel
 
 _MARGIN = LANES + 4  # copies of the edge on each side of a line, enough for a whole block of taps
@@ -34,6 +34,7 @@ def _trace(
         while column < end and below + column + LANES <= pixels.size:
             starts = above + column, upper + column, lower + column, below + column
             blend_down(pixels, starts, phase, slope, tension, line, _MARGIN + column)
+            prefetch(pixels, below + column + 2 * columns)  # the processor cannot foresee a slanted line
             column += LANES
             phase += np.float32(slope * LANES)
         while column < end:  # a whole block would read past the plane's end
@@ -94,9 +95,10 @@ def fill_outside(
 ) -> None:
     """Where the source has no view, replace `out` by `first`, with its levels looked up in `tones`.
 
-    Each row of `edges` is (a, b, c), and the source's share is the least `a * column + b * row + c`, within 0 to 1.
+    `edges` has up to four rows (a, b, c). The source's share is the least `a * column + b * row + c`, within 0 to 1.
     """
-    width = out.shape[1]
+    width, rates, shares = out.shape[1], np.zeros(4, np.float32), np.empty(4, np.float32)
+    zero, half, one, three = np.float32(0), np.float32(0.5), np.float32(1), np.float32(3)
     for row in range(start, stop):
         # The share is above 0 between the outer pair of columns, and 1 between the inner pair.
         outer_left, inner_left, inner_right, outer_right = 0.0, 0.0, float(width), float(width)
@@ -115,11 +117,17 @@ def fill_outside(
         for low, high in ((0, a), (d, width)):
             for column in range(np.uint32(low), np.uint32(high)):
                 target[column] = tones[source[column]]
+        shares[:] = 1
+        for edge in range(len(edges)):
+            rates[edge], shares[edge] = edges[edge, 0], edges[edge, 1] * row + edges[edge, 2]
+        (p, q, r, s), (t, u, v, w) = (
+            (rates[0], rates[1], rates[2], rates[3]),
+            (shares[0], shares[1], shares[2], shares[3]),
+        )
         for low, high in ((a, b), (c, d)):
             for column in range(np.uint32(low), np.uint32(high)):
-                share = 1.0
-                for edge in range(len(edges)):
-                    share = min(share, edges[edge, 0] * column + edges[edge, 1] * row + edges[edge, 2])
-                share = max(share, 0.0)
-                stand_in = float(tones[source[column]])
-                target[column] = stand_in + share * share * (3 - 2 * share) * (target[column] - stand_in) + 0.5
+                at = np.float32(np.int32(column))
+                part = max(min(min(p * at + t, q * at + u), min(r * at + v, s * at + w), one), zero)
+                stand_in = np.float32(tones[source[column]])
+                weight = part * part * (three - part - part)
+                target[column] = np.int32(stand_in + weight * (np.float32(target[column]) - stand_in) + half)

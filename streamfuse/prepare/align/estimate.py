@@ -44,12 +44,15 @@ class Pair:
         same_shape = self.first.shape == self.source.shape
         return same_shape and np.array_equal(self.first.level(factor), self.source.level(factor))
 
-    def estimate(self, start: np.ndarray) -> Match | None:
-        """The best match, or None if no transform is sure. Near `start`, a less sure one will do."""
+    def estimate(self, start: np.ndarray, *, trusted: bool = False) -> Match | None:
+        """The best match, or None if no transform is sure. Near `start`, a less sure one will do.
+
+        A `trusted` start that still leads to a match spares the search for others.
+        """
         near = best = self._refine(start, SIMILARITY)
         found = [near]
         for poses, enough in ((NEAR, STRONG), (FAR, _GOOD if self.alike else _FAIR)):
-            if best.confidence >= enough:
+            if best.confidence >= (SURE if trusted else enough):
                 break
             for guess in search(self.first, self.source, poses, _CANDIDATES):
                 if all(o.confidence < _GOOD or o.distance(guess) > 2 * self._side / _COARSE for o in found):

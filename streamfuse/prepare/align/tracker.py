@@ -50,7 +50,9 @@ class Tracker:
         self._contrast = contrast
 
         proposal, self._proposal = self._proposal, None
-        found = pair.estimate(proposal.matrix if proposal else current)
+        found = pair.estimate(
+            proposal.matrix if proposal else current, trusted=bool(proposal) or (self.sure and not event)
+        )
         if event:
             self._pause = CHECK_PERIOD
         self._pause = min(2 * self._pause, _LONGEST_PAUSE)
