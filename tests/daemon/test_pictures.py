@@ -1,10 +1,13 @@
 import io
+from types import SimpleNamespace
 
+import av
 import numpy as np
 import pytest
 from PIL import Image
 
 from streamfuse.convert import convert, from_array
+from streamfuse.daemon.worker.h264 import H264Feed
 from streamfuse.daemon.worker.jpeg import encode_jpeg, viewable
 from streamfuse.daemon.worker.winners import paint
 from streamfuse.frame import RGB, Colour
@@ -34,3 +37,18 @@ def test_winners_show_in_their_sources_colours():
     picture = decoded(paint(np.array([[0, 1]], np.uint8), white, (32, 64)))
     assert np.abs(picture[16, 8] - (0x56, 0xB4, 0xE9)).max() <= 3
     assert np.abs(picture[16, 56] - (0xE6, 0x9F, 0x00)).max() <= 3
+
+
+def test_served_h264_takes_on_the_size_and_colour_of_a_first_source_that_comes_late():
+    sent = []
+    feed = H264Feed(SimpleNamespace(rate=10), SimpleNamespace(send=lambda *message: sent.append(message)), run=1)
+    stand_in, first = np.full((48, 64), 90, np.uint8), np.full((95, 127, 3), (200, 60, 30), np.uint8)
+    for index in range(10):
+        feed.write(from_array(stand_in if index < 5 else first, 1000 + index / 10))
+    feed.close()
+    assert [index for index, (header, _) in enumerate(sent) if header["first"] and header["key"]] == [0, 5]
+    with av.open(io.BytesIO(b"".join(data for _, data in sent))) as container:
+        frames = list(container.decode(video=0))
+    assert [frame.width for frame in frames] == [64] * 5 + [128] * 5
+    assert np.diff([frame.time for frame in frames]) == pytest.approx(0.1)
+    assert np.abs(frames[-1].to_ndarray(format="rgb24")[40, 40].astype(int) - (200, 60, 30)).max() <= 4

@@ -7,7 +7,7 @@ from fractions import Fraction
 import av
 from av.container import OutputContainer
 
-from ...frame import Frame
+from ...frame import Colour, Frame, Shape
 from ...pipeline.live import LivePipeline
 from ...settings.live import OutputSettings
 from ...sinks.encoder import Encoder
@@ -16,7 +16,7 @@ from ...sinks.live.movie import Recipe
 from .lifeline import Lifeline
 
 _KEY_SECONDS = 1.0
-_SETTINGS = OutputSettings.checked({"url": "stream.ts", "codec": "libx264", "crf": 23})
+_SETTINGS = OutputSettings.checked({"url": "stream.ts", "codec": "libx264"})
 # With its length in each packet, a player need not wait for the next frame to know that this one is whole.
 _MUXER = {"flush_packets": "1", "omit_video_pes_length": "0"}
 
@@ -32,9 +32,13 @@ class H264Feed(Sink):
         self._container: OutputContainer | None = None
         self._encoder: Encoder | None = None
         self._key_time = 0.0
+        self._layout: tuple[Shape, Colour] | None = None
 
     def write(self, frame: Frame) -> None:
-        first = self._encoder is None
+        # If the first source turns up late, a recorder must not be left with the stand-in's size and colour for good.
+        if (layout := (frame.shape, frame.colour)) != self._layout:
+            self.close()
+        self._layout, first = layout, self._encoder is None
         if self._container is None or self._encoder is None:
             self._written = io.BytesIO()
             self._container = av.open(self._written, "w", format="mpegts", container_options=dict(_MUXER))
