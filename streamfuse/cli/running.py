@@ -22,7 +22,7 @@ def run_with_progress(job: "JobSettings", process: "Process | None" = None) -> "
 
     announce_compiling()
     plan = plan_job(job, fuses=process is None)
-    with progress_bar("frames") as progress, _interruption() as interrupt:
+    with progress_bar("frames") as progress, interruption() as interrupt:
         summary = run_plan(plan, process, progress, interrupt)
     frames = f"{summary.frames:,} frame{'s' * (summary.frames != 1)}"
     rate = f"{summary.frames / summary.seconds:.1f} fps"
@@ -49,7 +49,7 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int | None], None]]:
 
 
 @contextmanager
-def _interruption() -> Iterator[threading.Event]:
+def interruption() -> Iterator[threading.Event]:
     """The first Ctrl-C or SIGTERM sets the event, so that files can be closed; a second does not wait."""
     asked = threading.Event()
 

@@ -13,6 +13,7 @@ from ..methods import METHODS
 from ..methods.base import Method
 from ..modes import MODES
 from ..plugins.chain import Chain, chosen_stages
+from ..plugins.standby import start_method
 from ..prepare.align import Aligner
 from ..prepare.fade import fade
 from ..settings.fusion import FusionSettings
@@ -50,7 +51,7 @@ class _Steps:
         self.mode = MODES.load(context.settings.mode)(context)
         self.aligner = Aligner(context)
         context.place = self.aligner.place
-        self.method = kind(parameters, context)
+        self.method = start_method(kind, parameters, context)
         self.stages = Chain(context)
 
 

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from itertools import islice, takewhile
+from math import inf
 from typing import TypeVar, cast
 
 import numpy as np
@@ -59,6 +60,8 @@ class Maker:
             readers = [crew.produce(f"read {each.name}", each.frames()) for each in plan.recordings]
             return iter([[frame.at(0.0) for reader in readers for frame in reader]])
         sets = paired_sets(plan, crew)
+        if plan.only_stills and not self._accumulates():
+            sets = filter(all, sets)
         if plan.only_stills and not plan.leader.still and not self._accumulates():
             log.warning("The output is a picture, so only the first frame is fused; name a video or a folder for all.")
             return islice(sets, 1)
@@ -97,15 +100,15 @@ class Maker:
         return winners
 
 
-def paired_sets(plan: Plan, crew: Crew, start: float = 0.0) -> Iterator[list[Frame | None]]:
-    """The time-matched frames of a job's sources, from `start` seconds to the job's end."""
+def paired_sets(plan: Plan, crew: Crew, start: float = 0.0, end: float = inf) -> Iterator[list[Frame | None]]:
+    """The time-matched frames of a job's sources, from `start` seconds up to `end` or the job's end."""
     threads = max((plan.job.threads or usable_cores()) // len(plan.recordings), 1)
     readers = [
         crew.produce(f"read {recording.name}", recording.frames(start - offset, threads))
         for recording, offset in zip(plan.recordings, plan.offsets, strict=True)
     ]
     tracks = [track_of(*parts) for parts in zip(plan.recordings, readers, plan.offsets, strict=True)]
-    end = plan.job.duration or float("inf")
+    end = min(end, plan.job.duration or inf)
     sets = pair_tracks(tracks, longest=plan.job.end == "longest")
     return (
         frames

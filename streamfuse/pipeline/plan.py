@@ -44,11 +44,15 @@ class Plan:
         """About how many frames the job takes in from its leading source."""
         if self.stacked:
             return sum(recording.count or 1 for recording in self.recordings) if self.folded else 1
+        return None if self.expected_seconds is None else round(self.expected_seconds * self.leader.rate)
+
+    @property
+    def expected_seconds(self) -> float | None:
         moving = [recording for recording in self.recordings if not recording.still]
         lengths = [float(recording.count / recording.rate) for recording in moving if recording.count]
         limits = [(max if self.job.end == "longest" else min)(lengths)] if lengths else []
         limits += [self.job.duration] if self.job.duration else []
-        return round(min(limits) * self.leader.rate) if limits else None
+        return min(limits, default=None)
 
 
 def plan_job(job: JobSettings, *, fuses: bool = True) -> Plan:
@@ -76,12 +80,23 @@ def plan_job(job: JobSettings, *, fuses: bool = True) -> Plan:
     first, leader = recordings[0], _leader(recordings)
     sinks = [FILE_SINKS.load(kind_of_output(name))(name, job, first, leader) for name in job.output]
     offsets = time_offsets(job, sources, leader=recordings.index(leader))
+    _check_overlap(recordings, offsets)
     return Plan(job, recordings, offsets, sinks, stacked, folded)
 
 
 def _leader(recordings: list[Recording]) -> Recording:
     """The source that sets the output's times."""
     return next((recording for recording in recordings if not recording.still), recordings[0])
+
+
+def _check_overlap(recordings: list[Recording], offsets: list[float]) -> None:
+    ends = [
+        offset + recording.count / recording.rate
+        for recording, offset in zip(recordings, offsets, strict=True)
+        if recording.count and not recording.still
+    ]
+    if ends and max(offsets) >= min(ends):
+        raise InputError("With these offsets the sources have no time in common.")
 
 
 def _only_stills(job: JobSettings) -> bool:
@@ -107,8 +122,7 @@ def _source_names(job: JobSettings) -> list[str]:
 
 
 def _check_outputs(job: JobSettings, recordings: list[Recording]) -> None:
-    inputs = [path for recording in recordings for path in (recording.name, *recording.files)]
-    inputs += [path for path in (job.align, job.inpaint, (job.inpaint or "").partition("=")[2]) if path]
+    inputs = [*job.inputs, *(path for recording in recordings for path in recording.files)]
     outputs = [*job.output, *([job.depth_map] if job.depth_map else [])]
     if job.depth_map and suffix(job.depth_map) not in (".png", ".tif", ".tiff"):
         raise InputError(f"The depth map {job.depth_map} must be a .png or .tif file.")

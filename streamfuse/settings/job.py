@@ -45,3 +45,11 @@ class JobSettings(RunSettings):
     end: Literal["shortest", "longest"] = Field("shortest", description="The source with which the output ends.")
     rate: float | None = Field(None, ge=0.001, le=1000, description="Frames a second of sources that are folders.")
     depth_map: PathText | None = Field(None, description="A picture of which source wins where, to write at the end.")
+
+    @property
+    def inputs(self) -> list[str]:
+        """The sources, and the rig file and mask if there are any."""
+        number, _, rest = (self.inpaint or "").partition("=")
+        masks = [rest if number.isdecimal() and rest else self.inpaint, self.plugins.get("inpaint", {}).get("mask")]
+        rig = [] if self.align in ("auto", "off") else [self.align]
+        return [*self.sources, *rig, *(str(mask) for mask in masks if mask)]

@@ -97,6 +97,8 @@ def choose_codec(form: str, settings: EncodingSettings) -> Codec:
         raise InputError(f"The codec '{asked}' {fault}: choose from {', '.join(fitting)}.")
     family = encoder.canonical_name
     options = _DEFAULT_OPTIONS.get(encoder.name, {}) | _asked_options(encoder, settings)
+    if form == "avi":
+        options["bf"] = "0"  # AVI stores no presentation times, so reordered frames would lag behind the sound
     web_codec = family in ("h264", "vp8", "vp9") and encoder.name != "libx264rgb"
     return Codec(form, encoder.name, options, web_codec and form not in _ARCHIVE_FORMATS)
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 import av
 import numpy as np
 from av.container import OutputContainer
+from av.video.frame import PictureType
 from av.video.stream import VideoStream
 
 from ..convert import convert
@@ -62,11 +63,13 @@ class Encoder:
                 f"The encoder '{codec.name}' does not open for {size} frames: {reason(error)}{hint}."
             ) from None
 
-    def encode(self, frame: Frame, time: float) -> list[av.Packet]:
+    def encode(self, frame: Frame, time: float, *, key: bool = False) -> list[av.Packet]:
         """The packets that are ready after this frame, which shows at `time` seconds. Timestamps always rise."""
         picture = to_av(self._pad(convert(frame, self._colour, self._shape)), self._planar, share=self._share)
         picture.pts = self._last_pts = max(round(time / self.time_base), self._last_pts + 1)
         picture.time_base = self.time_base
+        if key:
+            picture.pict_type = PictureType.I
         return self._timed(self.stream.encode(picture))
 
     def flush(self) -> list[av.Packet]:

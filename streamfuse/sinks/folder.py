@@ -20,8 +20,7 @@ class FrameFolder(FileSink):
         super().__init__(name, job, first, leader)
         self._count = 0
         if os.path.isdir(name):
-            if stranger := next((entry for entry in os.listdir(name) if not _is_ours(entry)), None):
-                raise InputError(f"The output folder {name} holds {stranger}, which is not an earlier frame.")
+            check_only_frames(name)
             # Inside, because the folder may be a mount point, or its parent may not be writable.
             self.temporary = staging_name(os.path.join(name, "frames"))
 
@@ -34,18 +33,30 @@ class FrameFolder(FileSink):
         pass
 
     def publish(self, *, partial: bool = False) -> str:
-        folder = Path(self.name)
-        older = {entry for entry in folder.glob("*.png") if _FRAME_NAME.fullmatch(entry.name)}
-        if partial and older:
-            folder = Path(self._free_name())
-        if not folder.is_dir():
-            self.temporary.rename(folder)
-            return str(folder)
-        for frame in list(self.temporary.iterdir()):
-            older.discard(frame.replace(folder / frame.name))
-        for frame in () if partial else older:
-            frame.unlink()
+        folder = Path(self._free_name() if partial and _frames_in(Path(self.name)) else self.name)
+        publish_frames(self.temporary, folder)
         return str(folder)
+
+
+def check_only_frames(folder: str) -> None:
+    if stranger := next((entry for entry in os.listdir(folder) if not _is_ours(entry)), None):
+        raise InputError(f"The output folder {folder} holds {stranger}, which is not an earlier frame.")
+
+
+def publish_frames(temporary: Path, folder: Path) -> None:
+    """Move finished frames to their folder, in place of any older ones."""
+    if not folder.is_dir():
+        temporary.rename(folder)
+        return
+    older = _frames_in(folder)
+    for frame in list(temporary.iterdir()):
+        older.discard(frame.replace(folder / frame.name))
+    for frame in older:
+        frame.unlink()
+
+
+def _frames_in(folder: Path) -> set[Path]:
+    return {entry for entry in folder.glob("*.png") if _FRAME_NAME.fullmatch(entry.name)}
 
 
 def _is_ours(entry: str) -> bool:

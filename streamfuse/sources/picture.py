@@ -35,6 +35,7 @@ class PictureFile(Recording):
         super().__init__(name)
         with self._opened() as image:
             self.codec = (image.format or "").lower()
+            self.pixels = image.width * image.height
             self.metadata = _metadata(image)
             self._pages = _pages(image)
             if image.format == "WEBP" and len(self._pages) > 1:

@@ -19,6 +19,8 @@ class Recording(ABC):
     """Whether the rate is its own. If not, as for a folder, it may be set before reading."""
     count: int | None = None
     """The number of frames, which for a video is an estimate."""
+    pixels = 0
+    """Of the first frame."""
     codec = ""
     has_sound = False
     origin = 0.0

@@ -25,7 +25,7 @@ class Sequence(Recording):
             except InputError as error:
                 failure = error
             else:
-                self.codec, self.metadata = first.codec, first.metadata
+                self.pixels, self.codec, self.metadata = first.pixels, first.codec, first.metadata
                 return
         raise failure
 

@@ -1,6 +1,8 @@
 """Give the frames of a file rising times from 0, whatever their timestamps do."""
 
+from collections.abc import Iterable
 from fractions import Fraction
+from itertools import pairwise
 
 import av
 
@@ -19,6 +21,11 @@ class Timeline:
         """The frame's time in the file, if it has one."""
         ticks = decoded.dts if self._form in _DECODE_ORDER_FORMATS else decoded.pts
         return None if ticks is None else ticks * self._tick
+
+    def jumps(self, stamps: Iterable[int]) -> bool:
+        """Whether these decoding timestamps show a splice. They are read only in a format that recorders splice."""
+        steps = ((later - earlier) * self._tick for earlier, later in pairwise(stamps))
+        return self._form in _SPLICED_FORMATS and any(not 0 <= step <= _LONGEST_GAP for step in steps)
 
     def place(self, decoded: av.VideoFrame, origin: float) -> float:
         """The time of the next frame, in seconds after `origin`."""

@@ -19,13 +19,15 @@ from .timeline import Timeline
 log = logging.getLogger(__name__)
 
 _FASTEST_RATE = 500  # past this, a "rate" is only the container's clock
+_SHORT_FRAMES = 4  # a file that ends this near to its declared end is whole
+_NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS
 _SEEK_MARGINS = (0.0, 2.0, 10.0, 60.0)  # some containers land after the time asked for
 
 
 class VideoFile(Recording):
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self._damaged = False
+        self._damaged, self._packets = False, 0
         container, stream = self._open()
         with container:
             self.codec = stream.codec_context.name
@@ -36,6 +38,7 @@ class VideoFile(Recording):
             first = next(pictures, None)
             if first is None:
                 raise InputError(f"Cannot read {name}: no frame of it decodes, or they pass {MAX_PIXELS:,} pixels.")
+            self.pixels = first.width * first.height
             self.origin = self._timeline(container, stream).stamp(first) or 0.0
             form = container.format.name
             if form.endswith("_pipe") or form == "image2" or form == "gif" or name.lower().endswith(".avif"):
@@ -45,7 +48,7 @@ class VideoFile(Recording):
             self.count = (stream.frames or round(self._length * self.rate) or None) if self.timed else 1
 
     def frames(self, start: float = 0.0, threads: int = 1) -> Iterator[Frame]:
-        for margin in _SEEK_MARGINS:
+        for margin in _SEEK_MARGINS if start > 0 and not self._is_spliced() else ():
             if start - margin <= 0:
                 break
             frames = self._read(start - margin, threads)
@@ -62,14 +65,15 @@ class VideoFile(Recording):
             stream.thread_type = "AUTO"
             if start and not self._seek(container, stream, start):
                 return
-            timeline, time = self._timeline(container, stream), 0.0
+            timeline, time, shown = self._timeline(container, stream), 0.0, 0.0
             pixel_aspect = stream.sample_aspect_ratio
             for decoded in self._decode(container, stream):
                 time = timeline.place(decoded, self.origin)
+                shown = float((decoded.duration or 0) * (stream.time_base or 0))
                 if decoded.is_corrupt:
                     self._report(time)
                 yield upright(decoded, time, pixel_aspect)
-            if time + 1 / self.rate < self._length - max(1.0, 3 / self.rate) and self._lacks_frames(stream):
+            if time + shown + _SHORT_FRAMES / self.rate < self._length and self._lacks_frames(stream):
                 log.warning("%s ends at %.2f s of the %.2f s that it declares.", self.name, time, self._length)
 
     def _open(self) -> tuple[InputContainer, VideoStream]:
@@ -95,8 +99,15 @@ class VideoFile(Recording):
     def _timeline(self, container: InputContainer, stream: VideoStream) -> Timeline:
         return Timeline(self.rate, stream.time_base or 1 / self.rate, container.format.name)
 
+    def _is_spliced(self) -> bool:
+        """Whether the timestamps jump, so that a time can be found only by reading from the start."""
+        container, stream = self._open()
+        with container:
+            stamps = (packet.dts for packet in self._demux(container, stream) if packet and packet.dts is not None)
+            return self._timeline(container, stream).jumps(stamps)
+
     def _seek(self, container: InputContainer, stream: VideoStream, start: float) -> bool:
-        if not stream.time_base or container.format.flags & av.format.Flags.no_timestamps.value:
+        if not stream.time_base or container.format.flags & _NO_TIMESTAMPS:
             return False
         try:
             container.seek(int((self.origin + start) / stream.time_base), stream=stream)

@@ -30,7 +30,15 @@ def command(
 ) -> None:
     """Fuse stills, recordings or live cameras. The first source sets the size, rate, colour and exposure."""
     values = options.settings_of(locals())
-    from ...settings.job import JobSettings
-    from ..running import run_with_progress
+    from ...sinks.live import is_live as is_live_output
+    from ...sources.live import is_live as is_live_source
 
-    run_with_progress(JobSettings.checked(values))
+    if any(map(is_live_source, sources)) or any(map(is_live_output, output)):
+        from ..live import run_live
+
+        run_live(values)
+    else:
+        from ...settings.job import JobSettings
+        from ..running import run_with_progress
+
+        run_with_progress(JobSettings.checked(values))

@@ -7,13 +7,27 @@ import typer
 if TYPE_CHECKING:
     from ...frame import Frame
 
+_WATCHED_SECONDS = 2.0
 _SAMPLINGS = {(1, 1): "4:4:4", (1, 2): "4:2:2", (2, 2): "4:2:0", (2, 1): "4:4:0", (1, 4): "4:1:1", (4, 4): "4:1:0"}
 
 
 def command(source: Annotated[str, typer.Argument(help="A video, picture, folder, camera or URL.")]) -> None:
     """Show a source as streamfuse reads it: size, colour, rate and length."""
-    for label, value in _recording(source).items():
+    from ...sources.live import is_live
+
+    for label, value in (_live if is_live(source) else _recording)(source).items():
         print(f"{label + ':':<8}{value}")
+
+
+def _live(source: str) -> dict[str, str]:
+    from ...pipeline.capture import capture
+    from ...redact import shown
+
+    [frames] = capture([source], _WATCHED_SECONDS)
+    facts = {"Source": shown(source), **_picture(frames[0])}
+    if (seconds := frames[-1].time - frames[0].time) > 0:
+        facts["Rate"] = f"{(len(frames) - 1) / seconds:.3g} fps, measured"
+    return facts
 
 
 def _recording(source: str) -> dict[str, str]:
