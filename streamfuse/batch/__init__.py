@@ -1,0 +1,1 @@
+"""Many jobs on files, in parallel, on this machine or on a cluster."""

@@ -1,0 +1,94 @@
+"""The process that does a batch's tasks: JSON lines in, JSON lines out."""
+
+import json
+import logging
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable
+from queue import SimpleQueue
+
+from ..compiling import announce_compiling
+from ..errors import InputError, StreamfuseError, reason
+from ..pipeline.job import run_plan
+from ..pipeline.plan import Plan, plan_job
+from ..settings.job import JobSettings
+from .pieces import cut_times, fuse_piece, join_pieces
+from .process import VERSION, Message
+
+_MOST_WARNINGS = 20
+# Generous, in bytes a pixel: the method and the encoder, and then each source that is held at once.
+_FIXED_BYTES, _SOURCE_BYTES = 150, 40
+
+
+class _Log(logging.Handler):
+    """Keeps a task's warnings for its answer."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.warnings: list[str] = []
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.levelno >= logging.WARNING and len(self.warnings) < _MOST_WARNINGS:
+            self.warnings.append(record.getMessage())
+        elif record.name == announce_compiling.__module__:
+            print(record.getMessage(), file=sys.stderr)
+
+
+def _perform(task: Message, wait_for_memory: Callable[[int], None]) -> Message:
+    if task["version"] != VERSION:
+        raise InputError("The worker has another version of streamfuse than the batch.")
+    plan = plan_job(JobSettings.checked(task["job"]))
+    if task.get("split") and (cuts := cut_times(plan, task["split"])):
+        return {"cuts": cuts}
+    if "join" in task:
+        return {"frames": join_pieces(plan, task["join"])}
+    wait_for_memory(_memory(plan))
+    if "piece" in task:
+        fuse_piece(plan, *task["piece"])
+        return {}
+    return {"frames": run_plan(plan).frames}
+
+
+def _memory(plan: Plan) -> int:
+    sizes = [recording.pixels for recording in plan.recordings]
+    return max(sizes) * (_FIXED_BYTES + _SOURCE_BYTES * (2 if plan.folded else len(sizes)))
+
+
+def _listen(messages: SimpleQueue[Message], channel: int) -> None:
+    with open(channel, "rb") as lines:
+        for line in lines:
+            messages.put(json.loads(line))
+    os._exit(0)  # the batch is gone, so nobody wants the task at hand
+
+
+def main() -> None:
+    # Moved aside, so that a plug-in that prints cannot spoil the answers.
+    questions, answers = os.dup(0), os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)
+    messages: SimpleQueue[Message] = SimpleQueue()
+    threading.Thread(target=_listen, args=(messages, questions), daemon=True).start()
+    logger, log = logging.getLogger("streamfuse"), _Log()
+    logger.addHandler(log)
+    logger.setLevel(logging.INFO)
+    announce_compiling()
+
+    def wait_for_memory(need: int) -> None:
+        print(json.dumps({"needs": need}), file=answers, flush=True)
+        messages.get()
+
+    while True:
+        task, started, log.warnings = messages.get(), time.perf_counter(), []
+        try:
+            answer = _perform(task, wait_for_memory)
+        except StreamfuseError as error:
+            answer = {"error": str(error)}
+        except Exception as error:
+            answer = {"error": f"{type(error).__name__}: {reason(error)}."}
+        answer |= {"warnings": log.warnings, "seconds": time.perf_counter() - started}
+        print(json.dumps(answer), file=answers, flush=True)
+
+
+if __name__ == "__main__":
+    main()

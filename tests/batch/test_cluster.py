@@ -1,0 +1,85 @@
+"""A real Dask scheduler and two worker processes, on loopback."""
+
+import json
+import shutil
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from types import SimpleNamespace
+
+import psutil
+import pytest
+
+from ..support.command import STREAMFUSE, refusal
+from ..support.jobs import fuse_files, until
+from ..support.media import decode, frame_times, psnr
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    def start(*arguments):
+        command = [sys.executable, "-m", "dask", *map(str, arguments), "--host", "127.0.0.1", "--no-dashboard"]
+        process = stack.enter_context(subprocess.Popen([*command, "--dashboard-address", "127.0.0.1:0"]))
+        stack.callback(process.kill)
+        return process
+
+    def address():
+        try:
+            return json.loads((tmp_path / "scheduler.json").read_text())["address"]
+        except (OSError, ValueError):
+            return None
+
+    with ExitStack() as stack:
+        scheduler = start("scheduler", "--port", 0, "--scheduler-file", tmp_path / "scheduler.json")
+        options = "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path / "dask"
+        workers = [start("worker", until(address), *options) for _ in range(2)]
+        yield SimpleNamespace(address=address(), scheduler=scheduler, workers=workers)
+
+
+@pytest.fixture
+def batch(jobs, long_pair, cluster):
+    (jobs / "long").mkdir()
+    for source in long_pair:
+        shutil.copy(source, jobs / "long")
+    command = [*STREAMFUSE, "batch", "jobs", "-o", "out", "--scheduler", cluster.address]
+    with subprocess.Popen([*command, "--split", "4", "--codec", "ffv1"], stderr=subprocess.PIPE, text=True) as process:
+        yield process
+        process.kill()
+
+
+def busy_with_a_piece(workers):
+    for worker in workers:
+        for child in psutil.Process(worker.pid).children():
+            if any(".mkv." in file.path for file in child.open_files()):
+                return worker
+    return None
+
+
+def test_a_worker_is_killed_in_mid_job(jobs, cluster, batch):
+    until(lambda: busy_with_a_piece(cluster.workers)).kill()
+    messages = batch.communicate(timeout=400)[1]
+    assert batch.returncode == 0, messages
+    assert "4 done" in messages
+    pieces, whole = Path("out/long.mkv"), fuse_files(sorted((jobs / "long").iterdir()), Path("whole.mkv"), codec="ffv1")
+    assert frame_times(pieces) == frame_times(whole)
+    assert min(map(psnr, decode(pieces), decode(whole))) >= 45
+
+
+def test_the_scheduler_is_lost(cluster, batch):
+    until(lambda: busy_with_a_piece(cluster.workers))
+    cluster.scheduler.kill()
+    messages = batch.communicate(timeout=200)[1]
+    assert batch.returncode == 1
+    assert messages.endswith("is lost; run the batch again to go on.\n")
+    assert "Traceback" not in messages
+    assert not Path("out/long.mkv").exists()
+
+
+def test_a_scheduler_that_does_not_answer(jobs):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        assert f"Cannot reach the scheduler {address}" in refusal("batch", "jobs", "-o", "out", "--scheduler", address)
+    assert not Path("out").exists()

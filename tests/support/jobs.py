@@ -1,0 +1,34 @@
+"""Run a job in this process, which is quicker than the command line."""
+
+import threading
+import time
+
+from streamfuse.batch.run import Batch
+from streamfuse.pipeline.job import run_job
+from streamfuse.settings.batch import BatchSettings
+from streamfuse.settings.job import JobSettings
+
+
+def fuse_files(sources, output, **settings):
+    run_job(JobSettings.checked({"sources": list(sources), "output": output, **settings}))
+    return output
+
+
+def run_batch(jobs, output="out", flags=None, **settings):
+    """The finished jobs by name."""
+    batch = Batch(BatchSettings.checked({"jobs": jobs, "output": output, **settings}), flags or {})
+    batch.run(lambda job: None, threading.Event())
+    return {job.name: job for job in batch.jobs}
+
+
+def statuses(jobs):
+    return {name: job.status for name, job in jobs.items()}
+
+
+def until(condition, seconds=300):
+    """The first true value of `condition()`."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.01)
+    return value
