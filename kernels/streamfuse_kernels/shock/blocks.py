@@ -1,125 +1,132 @@
-"""What the denoiser decides for each block of pixels: the new frame's share (the gain), and how far to step.
+"""What the denoiser decides for each block of 4x4 pixels: the new frame's share (the gain), and how far to step.
 
-The carried picture is uint16 whatever the frame's depth, and every level here is on that scale. Maps of measurements
-have a repeated column at each side.
+The carried picture, the gains and the maps are made by `terms.padded`. The carried picture counts in `FINE` parts of
+a level, and so does every level here.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inline, kernel
-from .full import Real, repeat_ends, window
+from ..jit import inline
+from ..lanes import Vector, cast, evens, least, load, load_within, most, odds, store
+from .shares import real
+from .terms import SPAN, window
 
 BLOCK = 4
-_SETTLED = Real(0.15)  # a gain at which time has done the work, and steps would only cost
-_CAUTION = Real(0.7)
-_ZERO, _ONE, _TWO = Real(0), Real(1), Real(2)
+FINE_BITS = 4
+FINE = 1 << FINE_BITS
+_MEASURES = 5
+_DRIFT, _COARSE, _GRAIN, _DOWN, _ACROSS = range(_MEASURES)
+PACE = 3 * _MEASURES
+MAP_ROWS = PACE + 1
+"""The maps are a ring of the measures of three rows of blocks, and a row of paces."""
+_WIDE = 2 * SPAN
+_SQUARED_MEAN_SIZE = 2 / np.pi  # of Gaussian noise with variance 1
+_MOST_LOCAL = 2.0  # times the plane's variance
+_SETTLED = 0.22  # a gain at which time has done the work, and steps would only cost
+_CAUTION = 0.5
+
+
+class Expectation(NamedTuple):
+    """The variance of the noise in a pixel, and that of white noise which would look the same at three scales."""
+
+    variance: float
+    in_grain: float
+    in_pairs: float
+    in_blocks: float
+    least_gain: float
 
 
 @inline
-def unit(plane: np.ndarray) -> Real:
-    """One level of `plane` on the carried scale."""
-    return Real(65536 // (np.iinfo(plane.dtype).max + 1))
+def _pairs(values: Vector) -> Vector:
+    return evens(values) + odds(values)
 
 
 @inline
-def _reduce(values: np.ndarray, columns: int, factor: Real, out: np.ndarray) -> None:
-    """Add up each block's columns; past `columns` the last one is repeated."""
-    for column in range(columns, values.size):
-        values[column] = values[columns - 1]
-    for block in range(out.size - 2):
-        total = values[4 * block] + values[4 * block + 1] + values[4 * block + 2] + values[4 * block + 3]
-        out[block + 1] = total * factor
-    repeat_ends(out)
-
-
-@kernel
-def measure_blocks(plane: np.ndarray, carried: np.ndarray, maps: np.ndarray, start: int, stop: int) -> None:
-    """Fill block rows `start` to `stop` of float32 `maps` (4, block rows, block columns + 2).
-
-    They hold the mean and the mean square of `plane - carried`, and the plane's detail down and across, as the variance
-    of white noise with the same second differences.
-    """
-    last, columns, scale = len(plane) - 1, plane.shape[1], unit(plane)
-    width = (maps.shape[2] - 2) * BLOCK
-    first, second = np.zeros(width, Real), np.zeros(width, Real)
-    for row in range(start, stop):
-        rows = row * BLOCK, min(row * BLOCK + 1, last), min(row * BLOCK + 2, last), min(row * BLOCK + 3, last)
-        new_a, new_b, new_c, new_d = plane[rows[0]], plane[rows[1]], plane[rows[2]], plane[rows[3]]
-        old_a, old_b, old_c, old_d = carried[rows[0]], carried[rows[1]], carried[rows[2]], carried[rows[3]]
-        for column in range(columns):
-            a = Real(new_a[column]) * scale - Real(old_a[column])
-            b = Real(new_b[column]) * scale - Real(old_b[column])
-            c = Real(new_c[column]) * scale - Real(old_c[column])
-            d = Real(new_d[column]) * scale - Real(old_d[column])
-            first[column], second[column] = a + b + c + d, a * a + b * b + c * c + d * d
-        _reduce(first, columns, Real(1 / 16), maps[0, row])
-        _reduce(second, columns, Real(1 / 16), maps[1, row])
-        for column in range(columns - 2):
-            b, c = Real(new_b[column + 1]), Real(new_c[column + 1])
-            upper, lower = Real(new_a[column + 1]) + c - _TWO * b, Real(new_d[column + 1]) + b - _TWO * c
-            first[column] = upper * upper + lower * lower
-            upper = Real(new_b[column]) + Real(new_b[column + 2]) - _TWO * b
-            lower = Real(new_c[column]) + Real(new_c[column + 2]) - _TWO * c
-            second[column] = upper * upper + lower * lower
-        _reduce(first, max(columns - 2, 1), scale * scale * Real(1 / 48), maps[2, row])
-        _reduce(second, max(columns - 2, 1), scale * scale * Real(1 / 48), maps[3, row])
+def _bend(row: Vector) -> Vector:
+    """The size of a second difference along each block."""
+    slopes = evens(row) - odds(row)
+    return abs(evens(slopes) - odds(slopes))
 
 
 @inline
-def _around(values: np.ndarray, row: int, factor: Real, out: np.ndarray) -> None:
-    """The mean of each block and its eight neighbours, times `factor`."""
-    above, here, below = values[max(row - 1, 0)], values[row], values[min(row + 1, len(values) - 1)]
-    for column in range(out.size):
-        a, b, c, d, e, f, g, h, i = window(above, here, below, column)
-        out[column] = (a + b + c + d + e + f + g + h + i) * (factor * Real(1 / 9))
+def _read(plane: np.ndarray, carried: np.ndarray, row: int, column: int) -> tuple[Vector, Vector]:
+    """Pixels, and their change."""
+    row = min(row, len(plane) - 1)
+    new = cast(load_within(plane, (row, column), _WIDE), carried.dtype)
+    return new, new * FINE - load(carried, (row, SPAN + column), _WIDE)
 
 
-@kernel
-def update_gains(
+@inline
+def _slot(block_row: int) -> int:
+    return block_row % 3 * _MEASURES
+
+
+@inline
+def measure(plane: np.ndarray, carried: np.ndarray, block_row: int, maps: np.ndarray) -> None:
+    """Sums over each block: of the change, its 2x2 sums squared, its finest detail, and the plane's own detail."""
+    top, columns, slot = block_row * BLOCK, plane.shape[1], _slot(block_row)
+    for column in range(0, columns, _WIDE):
+        (a, change_a), (b, change_b) = _read(plane, carried, top, column), _read(plane, carried, top + 1, column)
+        (c, change_c), (d, change_d) = _read(plane, carried, top + 2, column), _read(plane, carried, top + 3, column)
+        upper, lower = real(_pairs(change_a + change_b)), real(_pairs(change_c + change_d))
+        at = SPAN + column // BLOCK
+        store(maps, (slot + _DRIFT, at), _pairs(upper + lower))
+        store(maps, (slot + _COARSE, at), _pairs(upper * upper + lower * lower))
+        store(maps, (slot + _GRAIN, at), _pairs(real(_pairs(abs(change_a - change_b) + abs(change_c - change_d)))))
+        store(maps, (slot + _DOWN, at), real(_pairs(_pairs(abs(a - b - c + d)))))
+        store(maps, (slot + _ACROSS, at), real(_bend(a) + _bend(b) + _bend(c) + _bend(d)))
+    last = SPAN + max(columns // BLOCK, 1) - 1  # a partial block has read past the row's end
+    for row in range(slot, slot + _MEASURES):
+        maps[row, SPAN - 1] = maps[row, SPAN]
+        maps[row, last + 1] = maps[row, last + 2] = maps[row, last]
+
+
+@inline
+def _around(maps: np.ndarray, slots: tuple[int, int, int], kind: int, at: int) -> Vector:
+    """The sum over each block and its eight neighbours."""
+    a, b, c, d, e, f, g, h, i = window(maps, slots[0] + kind, slots[1] + kind, slots[2] + kind, at)
+    return (a + b + c) + (d + e + f) + (g + h + i)
+
+
+@inline
+def decide(
     maps: np.ndarray,
-    variance: float,
-    coarse: float,
-    least: float,
-    frozen: bool,
+    row: int,
+    columns: int,
+    noise: Expectation,
+    floors: np.ndarray,
+    errors: np.ndarray,
     gains: np.ndarray,
-    start: int,
-    stop: int,
 ) -> None:
-    """A Kalman filter for each block, whose process noise is the change nearby that sensor noise cannot explain.
+    """Write a row of `gains`, and its paces in `maps[PACE]`, once that row and those beside it are measured.
 
-    `gains` holds the last frame's gains, which are also the carried picture's error as a share of the noise's
-    `variance`. `coarse` is the variance of white noise that would move a block's mean as much. No gain falls under
-    `least`, and none falls at all if the noise is `frozen`.
+    Each block has a Kalman filter, whose process noise is the change nearby that sensor noise cannot explain. The last
+    frame's gains are the carried picture's `errors`, as shares of the noise's variance. No gain falls under `floors`,
+    whose last row stands for any that it lacks. The pace, a share of a full step, is Wiener's ratio of the noise
+    that is left to noise and texture.
     """
-    floor, held = Real(least), Real(frozen)
-    shifts, energies = np.empty(gains.shape[1], Real), np.empty(gains.shape[1], Real)
-    for row in range(start, stop):
-        _around(maps[0], row, Real(3 * BLOCK / np.sqrt(coarse)), shifts)
-        _around(maps[1], row, Real(1 / variance), energies)
-        gain = gains[row]
-        for column in range(gain.size):
-            error = gain[column]
-            # Both are 1 on average where nothing moves, and pass their bounds about once in 200 times.
-            energy, drift = energies[column] / (_ONE + error), shifts[column] * shifts[column] / (_ONE + error)
-            surprise = max(max(energy - Real(1.35), (drift - Real(8)) * Real(0.06)), _ZERO)
-            error += surprise * (_TWO + Real(4) * surprise)
-            gain[column] = max(error / (_ONE + error), max(floor, held * gain[column]))
-
-
-@kernel
-def choose_paces(
-    maps: np.ndarray, gains: np.ndarray, variance: float, paces: np.ndarray, start: int, stop: int
-) -> None:
-    """The share of a full step for each block: Wiener's ratio of the noise that is left to noise and texture.
-
-    Detail in one direction only is an edge, which a step follows, and not texture.
-    """
-    downs, acrosses = np.empty(gains.shape[1], Real), np.empty(gains.shape[1], Real)
-    for row in range(start, stop):
-        _around(maps[2], row, Real(1 / variance), downs)
-        _around(maps[3], row, Real(1 / variance), acrosses)
-        gain, pace = gains[row], paces[row]
-        for column in range(gain.size):
-            texture = max(min(downs[column], acrosses[column]) - _ONE, _ZERO)
-            left = max(gain[column] - _SETTLED, _ZERO) / (_ONE - _SETTLED)
-            pace[column] = left * gain[column] / (gain[column] + _CAUTION * texture)
+    # Each brings its measure to 1 for the noise alone.
+    per_drift, per_coarse = 1 / (144 * noise.in_blocks), 1 / (144 * noise.in_pairs)
+    per_grain = 1 / (2 * 72**2 * _SQUARED_MEAN_SIZE * noise.in_grain)
+    per_detail = FINE**2 / (4 * 36**2 * _SQUARED_MEAN_SIZE * noise.variance)
+    slots = _slot(max(row - 1, 0)), _slot(row), _slot(min(row + 1, len(gains) - 1))
+    for at in range(SPAN, SPAN - (-columns // BLOCK), SPAN):
+        error, grain = load(errors, (row, at), SPAN), _around(maps, slots, _GRAIN, at)
+        # Noise is stronger in bright places, and where fusion took one source. Motion is coarser than noise.
+        local = least(most(grain * grain * per_grain, 1), _MOST_LOCAL)
+        per_expected, drift = 1 / (local * (error + 1)), _around(maps, slots, _DRIFT, at)
+        coarse = _around(maps, slots, _COARSE, at) * per_coarse * per_expected
+        drift = drift * drift * per_drift * per_expected
+        # Both are 1 on average where nothing moves, and pass their bounds about once in 500 times.
+        surprise = most(most((coarse - 1.8) * 0.5, (drift - 10) * 0.06), 0)
+        error += surprise * (surprise * 4 + 2)
+        floor = most(load(floors, (min(row, len(floors) - 1), at), SPAN), noise.least_gain)
+        gain = most(error / (error + 1), floor)
+        # Detail in one direction only is an edge, which a step follows, and not texture.
+        detail = least(_around(maps, slots, _DOWN, at), _around(maps, slots, _ACROSS, at))
+        texture = most(detail * detail * per_detail - 1, 0)
+        left = most(gain - _SETTLED, 0) * (1 / (1 - _SETTLED))
+        store(gains, (row, at), gain)
+        store(maps, (PACE, at), left * gain / (gain + texture * _CAUTION))

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ...context import Context
-from ...frame import Frame
+from ...frame import GREY, Frame
 from ...settings import model
 from ..base import Stage
 from .noise import LEVEL, Noise, NoiseMeter
@@ -29,49 +29,35 @@ class Denoise(Stage):
         super().__init__(parameters, context)
         self._meters: list[NoiseMeter] = []
         self._filters: list[PlaneFilter] = []
+        if context.live:
+            _warm_up(context)
 
     def after(self, fused: Frame, frames: Sequence[Frame]) -> Frame:
         if not self._filters:
-            self._meters = [NoiseMeter(plane.shape, fused.colour) for plane in fused.planes]
-            self._filters = [PlaneFilter(plane.shape, self.context) for plane in fused.planes]
-            if self.context.live:
-                _warm_up(fused.planes[0][:1, :1].copy(), self.context)
-        noises = [self._noise(meter, plane) for meter, plane in zip(self._meters, fused.planes, strict=True)]
-        self.context.status["denoise"] = {"noise": round(noises[0].deviation / LEVEL, 1)}
-        noisy = [index for index, noise in enumerate(noises) if noise.visible]
-        for index, plane_filter in enumerate(self._filters):
-            if index in noisy:
-                plane_filter.follow(fused.planes[index], noises[index])
+            self._meters = [NoiseMeter(plane.shape, fused.colour, turn) for turn, plane in enumerate(fused.planes)]
+            self._filters = [PlaneFilter(plane, self.context) for plane in fused.planes]
+        planes, leader, (down, across) = list(fused.planes), None, fused.colour.subsampling
+        order = (1, 0, 2) if fused.colour.model == "rgb" else range(len(planes))  # green shows the most
+        for index in order:
+            noise, plane_filter = self._noise(index, planes[index]), self._filters[index]
+            if noise.visible:
+                planes[index] = plane_filter.advance(planes[index], noise, leader)
             else:
                 plane_filter.forget()
-        _share_motion([self._filters[index].gains for index in noisy])
-        return fused.with_planes(
-            plane_filter.advance(plane, noise) if noise.visible else plane
-            for plane_filter, plane, noise in zip(self._filters, fused.planes, noises, strict=True)
-        )
+            if index == order[0]:
+                self.context.status["denoise"] = {"noise": round(noise.deviation / LEVEL, 1)}
+                leader = plane_filter.gains[::down, ::across] if noise.visible else None
+        return fused.with_planes(planes)
 
-    def _noise(self, meter: NoiseMeter, plane: np.ndarray) -> Noise:
+    def _noise(self, index: int, plane: np.ndarray) -> Noise:
         if self.parameters.noise is None:
-            return meter.measure(plane)
+            return self._meters[index].follow(plane)
         deviation = self.parameters.noise * LEVEL
         return Noise(deviation, visible=deviation >= 1)
 
 
-def _warm_up(dot: np.ndarray, context: Context) -> None:
-    """Compile or load the kernels now, and not at dusk when noise first shows."""
-    plane_filter, noise = PlaneFilter(dot.shape, context), Noise(float(LEVEL))
-    for _ in range(2):
-        plane_filter.follow(dot, noise)
-        plane_filter.advance(dot, noise)
-
-
-def _share_motion(gains: Sequence[np.ndarray]) -> None:
-    """What moves in one plane moves in all, or its colour would trail. The first map may be finer than the rest."""
-    for other in gains[1:]:
-        if other.shape == gains[0].shape:
-            np.maximum(gains[0], other, out=gains[0])
-    for other in gains[1:]:
-        down, across = (-(-fine // coarse) for fine, coarse in zip(gains[0].shape, other.shape, strict=True))
-        shared = gains[0][::down, ::across]
-        if shared.shape == other.shape:
-            np.maximum(other, shared, out=other)
+def _warm_up(context: Context) -> None:
+    """Compile or load the kernels for 8-bit video now, and not at dusk when noise first shows."""
+    dot = np.zeros((1, 1), np.uint8)
+    NoiseMeter(dot.shape, GREY).follow(dot)
+    PlaneFilter(dot, context).advance(dot, Noise(LEVEL))

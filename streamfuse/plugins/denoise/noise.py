@@ -12,6 +12,7 @@ LEVEL = 256
 """One 8-bit level on the 16-bit scale that noise is given in."""
 
 _GRID = 24  # blocks each way
+_PERIOD = 12  # frames from one estimate to the next
 _FEWEST_BLOCKS = 8
 _MOST_CLIPPED = 0.25
 _WHITE = 2.5
@@ -35,21 +36,29 @@ class NoiseMeter:
     """Measures a fixed grid of small blocks in each frame.
 
     Fine detail in the flattest blocks is taken for noise. That misses noise which a camera or a codec has smoothed, so
-    where the picture stands still, the change from frame to frame is used instead.
+    where the picture stands still, the change from frame to frame is used instead. The meters of one frame's planes
+    take different turns, so that no frame pays for them all.
     """
 
-    def __init__(self, shape: Shape, colour: Colour) -> None:
-        self._colour = colour
+    def __init__(self, shape: Shape, colour: Colour, turn: int = 0) -> None:
+        self._colour, self._phase = colour, turn * _PERIOD // 3
         starts = [np.linspace(0, size - SIDE, min(size // SIDE, _GRID)).astype(np.int64) for size in shape]
         self._corners = np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, 2)
         self._previous = np.zeros((len(self._corners), SIDE, SIDE), np.int32)
         self._statistics = np.empty((STATISTICS, len(self._corners)))
-        self._started = False
+        self._count, self._latest = 0, Noise()
 
-    def measure(self, plane: np.ndarray) -> Noise:
-        """The noise of the stream's next plane. One too small to tell counts as clean."""
-        measure(plane, self._corners, *self._colour.levels, self._previous, self._statistics)
-        started, self._started = self._started, True
+    def follow(self, plane: np.ndarray) -> Noise:
+        """The noise of a stream, given its next plane. One too small to tell counts as clean."""
+        count, self._count = self._count, self._count + 1
+        due = count < 2 or (count + self._phase) % _PERIOD == 1
+        if due or (count + self._phase) % _PERIOD == 0:
+            measure(plane, self._corners, *self._colour.levels, self._previous, self._statistics)
+        if due:
+            self._latest = self._estimate(started=count > 0)
+        return self._latest
+
+    def _estimate(self, *, started: bool) -> Noise:
         blocks = self._usable_blocks()
         if blocks.shape[1] < _FEWEST_BLOCKS:
             return Noise()

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...context import Context
-from ...frame import Frame
+from ...frame import Frame, Shape
 from ..base import Stage
 from ..denoise.noise import LEVEL, NoiseMeter
 from .evolution import Evolution
@@ -28,20 +28,27 @@ class Restore(Stage):
         super().__init__(parameters, context)
         self._meters: list[NoiseMeter] = []
         self._steps: dict[int, int] = {}
+        self._evolutions: dict[Shape, Evolution] = {}
 
     def after(self, fused: Frame, frames: Sequence[Frame]) -> Frame:
         self._meters = self._meters or [NoiseMeter(plane.shape, fused.colour) for plane in fused.planes]
         planes = []
         for index, plane in enumerate(fused.planes):
-            evolution = Evolution(plane, self.parameters, self.context)
             steps = self.parameters.steps or self._steady_steps(index, plane)
+            evolution = self._begin(plane)
             for step in range(steps):
                 evolution.step(*self.parameters.controls(step, steps))
-            planes.append(evolution.plane())
+            planes.append(evolution.result(plane))
         return fused.with_planes(planes)
 
+    def _begin(self, plane: np.ndarray) -> Evolution:
+        if plane.shape not in self._evolutions:
+            self._evolutions[plane.shape] = Evolution(plane.shape, self.parameters, self.context)
+        self._evolutions[plane.shape].begin(plane)
+        return self._evolutions[plane.shape]
+
     def _steady_steps(self, index: int, plane: np.ndarray) -> int:
-        needed = self._needed_steps(plane, self._meters[index].measure(plane).deviation / LEVEL)
+        needed = self._needed_steps(plane, self._meters[index].follow(plane).deviation / LEVEL)
         if index not in self._steps or abs(needed - self._steps[index]) > max(_STEADY * self._steps[index], 1):
             self._steps[index] = needed
         return self._steps[index]
@@ -54,7 +61,7 @@ class Restore(Stage):
             tops = np.linspace(0, len(plane) - _STRIP_ROWS, _STRIPS).astype(int)
             rows = (tops[:, None] + np.arange(_STRIP_ROWS)).ravel()
             judged = np.tile(np.pad(judged[: _STRIP_ROWS - 2 * _SEAM], _SEAM), _STRIPS)
-        trial = Evolution(plane[rows], self.parameters, self.context)
+        trial = self._begin(plane[rows])
         start, enough = trial.picture[judged], _REMOVED * max(noise, _LEAST_NOISE) ** 2
         steps = 0
         while steps * self.parameters.time_step < _LONGEST and np.square(trial.picture[judged] - start).mean() < enough:

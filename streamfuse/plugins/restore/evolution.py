@@ -6,34 +6,38 @@ import numpy as np
 
 from streamfuse_kernels import pixels
 from streamfuse_kernels.shock import full
+from streamfuse_kernels.shock.terms import SPAN, padded
 
 from ...context import Context
+from ...frame import Shape
 from .parameters import ShockParameters
 
 _NO_STEERING = np.empty((0, 0), np.float32)
 
 
 class Evolution:
-    """The complex picture, in 8-bit levels whatever the plane's depth."""
+    """A complex picture, in 8-bit levels whatever the plane's depth. `begin` gives it its first values."""
 
-    def __init__(self, plane: np.ndarray, parameters: ShockParameters, context: Context) -> None:
-        self._parameters, self._context, self._dtype = parameters, context, plane.dtype
-        self._unit = 1.0 if plane.itemsize == 1 else 256.0
-        shape = len(plane), plane.shape[1] + 2
-        self._real, self._edge, self._next_real, self._next_edge = context.pool.take((4, *shape), np.float32)
-        np.multiply(plane, np.float32(1 / self._unit), out=self.picture)
-        self._real[:, 0], self._real[:, -1] = self._real[:, 1], self._real[:, -2]
-        self._edge.fill(0)
+    def __init__(self, shape: Shape, parameters: ShockParameters, context: Context) -> None:
+        self._parameters, self._context, (rows, self._columns) = parameters, context, shape
+        self._now, self._then = padded((2, 2, rows), self._columns, np.float32)
+        self._flow = padded((4, rows if parameters.coherence else 0), self._columns, np.float32)
+        self._inside = np.s_[:, SPAN : SPAN + self._columns]
+
+    def begin(self, plane: np.ndarray) -> None:
+        np.multiply(plane, np.float32(1 / _unit(plane)), out=self.picture)
+        self._repeat_ends(self._now[0])
+        self._now[1] = 0
 
     @property
     def picture(self) -> np.ndarray:
         """The real part."""
-        return self._real[:, 1:-1]
+        return self._now[0][self._inside]
 
     @property
     def edges(self) -> np.ndarray:
         """The imaginary part, divided by theta."""
-        return self._edge[:, 1:-1]
+        return self._now[1][self._inside]
 
     def step(self, denoising: float, sharpening: float) -> None:
         """Take a step with these values of the control functions."""
@@ -42,25 +46,34 @@ class Evolution:
         rates = given.across * math.cos(given.theta), turned / given.theta, turned * given.theta, given.along
         terms = np.array([given.time_step, *rates, given.slope, denoising, sharpening], np.float32)
         steering = self._flow_curvature() if given.coherence and sharpening else _NO_STEERING
-        now, then = (self._real, self._edge), (self._next_real, self._next_edge)
-        self._context.workers.run(full.step, len(self._real), *now, steering, terms, *then)
-        (self._real, self._edge), (self._next_real, self._next_edge) = then, now
+        self._context.workers.run(full.step, len(self.picture), self._now, steering, self._columns, terms, self._then)
+        self._now, self._then = self._then, self._now
 
-    def plane(self) -> np.ndarray:
-        """The real part, like the plane that it began as."""
-        out = self._context.pool.take(self.picture.shape, self._dtype)
-        self._context.workers.run(pixels.rescale, len(out), np.ascontiguousarray(self.picture), self._unit, 0.0, out)
+    def result(self, model: np.ndarray) -> np.ndarray:
+        """The real part as a plane like `model`."""
+        out = self._context.pool.take(model.shape, model.dtype)
+        self._context.workers.run(pixels.rescale, len(out), self.picture, _unit(model), 0.0, out)
         return out
+
+    def _repeat_ends(self, plane: np.ndarray) -> None:
+        plane[:, SPAN - 1], plane[:, SPAN + self._columns] = plane[:, SPAN], plane[:, SPAN + self._columns - 1]
+
+    def _blur(self, plane: np.ndarray, deviation: float, out: np.ndarray) -> None:
+        import cv2
+
+        cv2.GaussianBlur(plane[self._inside], (0, 0), deviation, out[self._inside], borderType=cv2.BORDER_REFLECT)
 
     def _flow_curvature(self) -> np.ndarray:
         """The smoothed picture's second derivative across the local flow (eq. 3.22 and 3.28)."""
-        import cv2
-
-        run, take, real, shape = self._context.workers.run, self._context.pool.take, self._real, self.picture.shape
-        smooth, tensor, out = take(real.shape, np.float32), take((3, *shape), np.float32), take(shape, np.float32)
-        cv2.GaussianBlur(real, (0, 0), self._parameters.sigma, smooth, borderType=cv2.BORDER_REFLECT)
-        run(full.gradient_products, len(real), real, tensor)
-        for product in tensor:
-            cv2.GaussianBlur(product, (0, 0), self._parameters.rho, product, borderType=cv2.BORDER_REFLECT)
-        run(full.flow_curvature, len(real), smooth, tensor, out)
+        run, (smooth, out), tensor = self._context.workers.run, self._flow[:2], self._flow[2:]
+        self._blur(self._now[0], self._parameters.sigma, smooth)
+        self._repeat_ends(smooth)
+        run(full.structure, len(out), self._now[0], self._columns, tensor)
+        for plane in tensor:
+            self._blur(plane, self._parameters.rho, plane)
+        run(full.flow_curvature, len(out), smooth, tensor, self._columns, out)
         return out
+
+
+def _unit(plane: np.ndarray) -> float:
+    return 1.0 if plane.itemsize == 1 else 256.0
