@@ -5,6 +5,7 @@ a vector takes the vector's type. Vectors have `+ - * / >> abs`, and the functio
 """
 
 import operator
+import sys
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -149,6 +150,38 @@ def weave(typing: Any, first: Any, second: Any) -> Any:
     order = [lane // 2 + lane % 2 * first.count for lane in range(2 * first.count)]
     kind = Lanes(first.dtype, len(order))
     return kind(first, first), lambda context, builder, _, values: _shuffle(builder, values[0], values[1], order)
+
+
+@intrinsic
+def mean(typing: Any, first: Any, second: Any) -> Any:
+    """The mean of two unsigned vectors, rounded up, with no overflow."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide = ir.VectorType(ir.IntType(2 * first.dtype.bitwidth), first.count)
+        one, both = ir.Constant(wide, [1] * first.count), builder.add(*(builder.zext(value, wide) for value in values))
+        return builder.trunc(builder.lshr(builder.add(both, one), one), values[0].type)
+
+    return first(first, first), generate
+
+
+def _halving(upper: bool) -> Callable[[Vector], Vector]:
+    def halve(typing: Any, vector: Any) -> Any:
+        bits = vector.dtype.bitwidth
+        kind = Lanes(types.Integer.from_bitwidth(2 * bits), vector.count // 2)
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pairs = builder.bitcast(values[0], context.get_value_type(kind))
+            if upper == (sys.byteorder == "little"):
+                return builder.lshr(pairs, ir.Constant(pairs.type, [bits] * kind.count))
+            return builder.and_(pairs, ir.Constant(pairs.type, [(1 << bits) - 1] * kind.count))
+
+        return kind(vector), generate
+
+    return intrinsic(halve)
+
+
+wide_evens, wide_odds = _halving(False), _halving(True)
+"""Like `evens` and `odds` for integers that are not negative, into the signed type twice as wide: no lane moves."""
 
 
 @intrinsic

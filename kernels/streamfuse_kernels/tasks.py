@@ -4,19 +4,32 @@
 taken and the tasks finished. A task starts only when every task of the earlier phases has finished.
 """
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from numba import carray, types
-from numba.extending import intrinsic
+from numba import types
+from numba.extending import intrinsic, register_jitable
 
-from .jit import inline
+from .jit import Function, exact_kernel
 
 FINISHED = -1
 STALLED = -2
 
 # About 0.2 ms. A task that takes longer has lost its core, and waiting on would keep the core from it.
 _PATIENCE = 20_000
+
+
+def shared_kernel(function: Function) -> Function:
+    """An `exact_kernel` that cannot allocate, and so keeps no reference counts for its threads to fight over."""
+    compiled: Any = exact_kernel(function)
+    if hasattr(compiled, "targetoptions"):  # not with NUMBA_DISABLE_JIT
+        compiled.targetoptions |= {"_nrt": False, "no_cfunc_wrapper": True}
+    return cast(Function, compiled)
+
+
+def part(function: Function) -> Function:
+    """A piece of a shared kernel. Python cannot call it, which saves compiling the code that would let it."""
+    return cast(Function, register_jitable(error_model="numpy", forceinline=True, no_cfunc_wrapper=True)(function))
 
 
 def _counter(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -43,11 +56,16 @@ def _advance(typing: Any, counters: Any, index: Any, expected: Any) -> Any:
     return types.boolean(counters, types.intp, types.int64), generate
 
 
-@inline
-def take(progress: np.ndarray, ends: np.ndarray) -> tuple[int, int]:
-    """The phase of the next task and its number in that phase. With no task, the phase is FINISHED or STALLED."""
+@part
+def take(progress: np.ndarray, ends: np.ndarray, worker: int = 0) -> tuple[int, int]:
+    """The phase of the next task and its number in that phase. With no task, the phase is FINISHED or STALLED.
+
+    The last task is left to worker 0, so that the others are done with the GIL by the time that it wants it back.
+    """
     for _ in range(_PATIENCE):
         task, phase, begin = _read(progress, 0), 0, 0
+        if worker and task >= ends[-1] - 1:
+            return FINISHED, 0
         while phase < ends.size and task >= ends[phase]:
             phase, begin = phase + 1, ends[phase]
         if _read(progress, 1) >= begin:
@@ -58,7 +76,7 @@ def take(progress: np.ndarray, ends: np.ndarray) -> tuple[int, int]:
     return STALLED, 0
 
 
-@inline
+@part
 def finish(progress: np.ndarray) -> None:
     """Count a task as finished, and publish what it wrote."""
     while not _advance(progress, 1, _read(progress, 1)):
@@ -66,17 +84,17 @@ def finish(progress: np.ndarray) -> None:
 
 
 @intrinsic
-def _pointer(typing: Any, address: Any, like: Any) -> Any:
-    kind = types.CPointer(like.dtype)
-    return kind(address, like), lambda context, builder, _, values: builder.inttoptr(
-        values[0], context.get_value_type(kind)
-    )
-
-
-@inline
-def plane_at(address: int, rows: int, columns: int, like: np.ndarray) -> np.ndarray:
-    """The C-contiguous plane at an address, of the type of `like`.
+def plane_at(typing: Any, address: Any, rows: Any, columns: Any, like: Any) -> Any:
+    """The C-contiguous plane at an address, of the type of the array `like`.
 
     A tuple of planes would compile a kernel again for each number of sources; a table of their addresses does not.
     """
-    return carray(_pointer(address, like), (rows, columns))
+    kind = types.Array(like.dtype, 2, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        plane, size = context.make_array(kind)(context, builder), values[2].type(like.dtype.bitwidth // 8)
+        data, strides = builder.inttoptr(values[0], plane.data.type), [builder.mul(values[2], size), size]
+        context.populate_array(plane, data=data, shape=values[1:3], strides=strides, itemsize=size, meminfo=None)
+        return plane._getvalue()
+
+    return kind(types.int64, types.intp, types.intp, like), generate

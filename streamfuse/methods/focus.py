@@ -12,7 +12,7 @@ from .focus_engine import FocusEngine
 
 
 class ReachParameters(model.Parameters):
-    reach: float = Field(24, ge=1, le=1000, description="Pixels over which a decision spreads where there is no edge.")
+    reach: float = Field(16, ge=1, le=1000, description="Pixels over which a decision spreads where there is no edge.")
 
 
 class Focus(Method):
@@ -22,7 +22,7 @@ class Focus(Method):
 
     class Parameters(ReachParameters):
         softness: float = Field(
-            0.1, ge=0, le=1, description="Sources whose sharpness differs by less than this share are blended."
+            0.03, ge=0, le=1, description="Sources whose sharpness differs by less than this share are blended."
         )
         steadiness: float = Field(
             0.75, ge=0, le=0.95, description="The share of the decision that is carried over where nothing moves."
@@ -32,11 +32,11 @@ class Focus(Method):
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
         if self._engine:
-            return self._engine.fuse(frames)
+            return self._engine.run(frames)
         chosen = self.parameters
         engine = FocusEngine(frames[0], len(frames), self.context, reach=chosen.reach, softness=chosen.softness)
-        fused = engine.fuse(frames)
-        engine.change(memory=float(chosen.steadiness))
+        fused = engine.run(frames)
+        engine.remember(chosen.steadiness)
         self._engine = engine
         return fused
 

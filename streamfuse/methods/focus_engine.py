@@ -1,11 +1,10 @@
 """Drive the focus kernels: what live fusion, a sweep and a deep stack have in common."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from streamfuse_kernels.focus.fuse import Plan, fuse, phase_ends
+from streamfuse_kernels.focus.fuse import BLEND, PHASES, Plan, fuse, phase_ends
 from streamfuse_kernels.focus.maps import CELL, new_maps, new_scratch
 
 from ..context import Context
@@ -26,37 +25,36 @@ class FocusEngine:
         """Cuts the padding off a map."""
         self.maps = new_maps(sources, rows, columns)
         self._scratch = new_scratch(context.workers.threads, self.maps, colour.dtype)
+        self._planes = np.zeros((len(self._layout), sources + 1), np.int64)
+        self._ends: dict[tuple[int, ...], np.ndarray] = {}
         self._plan = Plan(
             rows,
             columns,
             *colour.subsampling,
             luma_planes=3 if colour.model == "rgb" else 1,
-            first_measured=0,
             reach=reach / CELL,
             memory=0.0,
             hardness=1 / max(softness, _LEAST_SOFTNESS),
         )
-        self._ends = phase_ends(self.maps, self._plan)
 
-    def change(self, **fields: Any) -> None:
-        """Replace fields of the kernels' `Plan`."""
-        self._plan = self._plan._replace(**fields)
-        self._ends = phase_ends(self.maps, self._plan)
+    def remember(self, share: float) -> None:
+        """From now on, carry this share of the evidence from frame to frame."""
+        self._plan = self._plan._replace(memory=float(share))
 
-    def fuse(self, frames: Sequence[Frame], phases: Sequence[int] | None = None) -> Frame:
-        """Fuse the frames. If only some `phases` run, and not the last, the result's pixels mean nothing."""
-        fused = frames[0].with_planes([self._context.pool.take(*layout) for layout in self._layout])
-        if len(frames) != len(self.maps.noise):
-            raise ValueError("the number of sources has changed")
-        every = [*frames, fused]
-        planes = np.array([[self._address(frame, plane) for frame in every] for plane in range(len(self._layout))])
-        ends = self._ends if phases is None else phase_ends(self.maps, self._plan, phases)
-        arguments = planes, self._like, self._plan, self.maps, self._scratch, ends, np.zeros(2, np.int64)
+    def run(self, frames: Sequence[Frame], phases: tuple[int, ...] = PHASES) -> Frame:
+        """Fuse the frames. If only some `phases` run, and not the last, the result is the first frame."""
+        fused = frames[0]
+        if BLEND in phases:
+            fused = fused.with_planes([self._context.pool.take(*layout) for layout in self._layout])
+        every, planes = [*frames, fused], self._planes
+        # The kernels go by address, so nothing else stands between a wrong frame and the memory beside it.
+        for source, frame in zip(range(planes.shape[1]), every, strict=True):
+            for index, (plane, layout) in enumerate(zip(frame.planes, self._layout, strict=True)):
+                if (plane.shape, plane.dtype) != layout or not plane.flags.c_contiguous:
+                    raise ValueError("the frames are not all alike")
+                planes[index, source] = plane.ctypes.data
+        if phases not in self._ends:
+            self._ends[phases] = phase_ends(self.maps, phases)
+        arguments = planes, self._like, self._plan, self.maps, self._scratch, self._ends[phases], np.zeros(2, np.int64)
         self._context.workers.share(fuse, *arguments, holding=every)
         return fused
-
-    def _address(self, frame: Frame, index: int) -> int:
-        plane = frame.planes[index]
-        if (plane.shape, plane.dtype) != self._layout[index] or not plane.flags.c_contiguous:
-            raise ValueError("the frames are not all alike")
-        return plane.ctypes.data

@@ -6,20 +6,19 @@ negative and add up to exactly 1 however they are rounded, so sources that agree
 
 import numpy as np
 
-from ..jit import inline
 from ..lanes import TILE, Vector, cast, evens, fill, load, load_within, most, store, store_within, weave
-from ..tasks import plane_at
+from ..tasks import part, plane_at
 from .maps import CELL, SPAN, Scratch
 
 _WHOLE = 256
 
 
-@inline
+@part
 def _claim(lead: Vector, best: Vector, hardness: float) -> Vector:
     return most(1 - (best - lead) * hardness, 0)
 
 
-@inline
+@part
 def _share_cells(lead: np.ndarray, row: int, hardness: float, cell_shares: np.ndarray) -> None:
     """The running shares of a row of cells, 0 to 256, from column TILE on and with the edges repeated."""
     others, _, cells = lead.shape
@@ -40,7 +39,7 @@ def _share_cells(lead: np.ndarray, row: int, hardness: float, cell_shares: np.nd
         cell_shares[other, TILE + cells] = cell_shares[other, TILE + cells - 1]
 
 
-@inline
+@part
 def _widen(cell_shares: np.ndarray, chroma_step: int, shares: np.ndarray) -> None:
     """Interpolate along the row, times 8: for each pixel into `shares[0]`, for each chroma sample into `shares[1]`."""
     cells = cell_shares.shape[1] - 2 * TILE
@@ -60,7 +59,7 @@ def _widen(cell_shares: np.ndarray, chroma_step: int, shares: np.ndarray) -> Non
                 shares[1, other, column] = shares[0, other, column * chroma_step]
 
 
-@inline
+@part
 def _blend_row(
     sources: np.ndarray, out: np.ndarray, row: int, upper: np.ndarray, lower: np.ndarray, eighths: int, wide: np.dtype
 ) -> None:
@@ -83,7 +82,7 @@ def _blend_row(
         store_within(out, (row, column), cast(mixed >> 8, out.dtype))
 
 
-@inline
+@part
 def blend_band(
     planes: np.ndarray,
     shape: tuple[int, int],

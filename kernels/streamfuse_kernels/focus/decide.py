@@ -6,31 +6,32 @@ processing, 2011), once along the rows and once down the columns.
 
 import numpy as np
 
-from ..jit import inline
 from ..lanes import TILE, Vector, cast, fill, least, load, most, store, transpose
+from ..tasks import part
 from .maps import BLOCK, STRIP, Maps, Scratch
 
-_WHITE_NOISE = 0.8 * 20**0.5 / 4  # the sharpness that noise of standard deviation 1 has
-_DISTRUST = 1.1  # slightly too much noise is taken off, so that a tie goes to the cleaner source
+WHITE_NOISE = 0.8 * (20**0.5 / 2 + 2**0.5 / 2) / 4  # the sharpness that noise of standard deviation 1 has
+_DISTRUST = 1.05  # slightly too much noise is taken off, so that a tie leans to the cleaner source
+_FLOOR = 4  # sharpness under this many times that of the noise counts for less, so that plain areas are blended
 _ROUNDING = 0.3  # 8-bit levels of noise that even a clean source has
-_EDGE = 10  # the step between cells, in 8-bit levels, that halves what passes between them
+_EDGE = 15  # the step between cells, in 8-bit levels, that halves what passes between them
 _GLARE, _FULL_GLARE, _OWN_DETAIL = 1.5, 16, 5.5
 _NEARBY = 12  # cells to each side
 _HISTORY = 8192  # steps of the stored evidence in 1
 _TIE = 65535
 
 
-@inline
+@part
 def _real(cells: np.ndarray, index: tuple[int, ...]) -> Vector:
     return cast(cast(load(cells, index, TILE), np.int32), np.float32)
 
 
-@inline
+@part
 def _share(value: Vector) -> Vector:
     return least(most(value, 0), 1)
 
 
-@inline
+@part
 def _look_around(maps: Maps, top: int, floor: float, peaks: np.ndarray, nearby: np.ndarray) -> None:
     """For the block at row `top`: by what share each source's sharpest detail nearby falls short of the best one's."""
     sharpness, noise = maps.sharpness, maps.noise
@@ -46,7 +47,7 @@ def _look_around(maps: Maps, top: int, floor: float, peaks: np.ndarray, nearby: 
             for shift in range(TILE - _NEARBY, TILE + _NEARBY + 1):
                 peak = most(peak, load(peaks, (cell + shift,), TILE))
             real = cast(cast(peak, np.int32), np.float32)
-            store(nearby, (source, cell), real - _DISTRUST * _WHITE_NOISE * noise[source])
+            store(nearby, (source, cell), real - _DISTRUST * WHITE_NOISE * noise[source])
     for cell in range(0, cells, TILE):
         best = fill(np.float32(0), TILE)
         for source in range(sources):
@@ -55,7 +56,7 @@ def _look_around(maps: Maps, top: int, floor: float, peaks: np.ndarray, nearby: 
             store(nearby, (source, cell), (best - load(nearby, (source, cell), TILE)) / (best + 4 * floor))
 
 
-@inline
+@part
 def _weigh_row(
     maps: Maps, row: int, sigma: float, reach: float, memory: float, nearby: np.ndarray, tile: np.ndarray
 ) -> None:
@@ -65,8 +66,8 @@ def _weigh_row(
     sources, _, cells = sharpness.shape
     line = row % TILE
     loose, per_level = np.float32(1 + 1 / reach), np.float32(1 / (_EDGE * unit))
-    floor, per_glare = np.float32(0.7 * _WHITE_NOISE * sigma), np.float32(1 / (_FULL_GLARE * unit))
-    per_movement, per_noise = np.float32(16 / (sigma + 0.5 * unit)), np.float32(_DISTRUST * _WHITE_NOISE)
+    floor, per_glare = np.float32(_FLOOR * WHITE_NOISE * sigma), np.float32(1 / (_FULL_GLARE * unit))
+    per_movement, per_noise = np.float32(16 / (sigma + 0.5 * unit)), np.float32(_DISTRUST * WHITE_NOISE)
     for cell in range(0, cells, TILE):
         sharpest = moved = fill(np.float32(0), TILE)
         darkest = across = down = fill(np.float32(np.inf), TILE)
@@ -97,7 +98,7 @@ def _weigh_row(
             store(tile, (source, line, cell), lead - 1e-9)
 
 
-@inline
+@part
 def decide_band(maps: Maps, band: int, reach: float, memory: float, scratch: Scratch, worker: int) -> None:
     """Fill one band of `lead`, filtered along the rows, and of `ties`. `reach` is in cells."""
     lead, tile, turned = maps.lead, scratch.tile[worker], scratch.turned[worker]
@@ -109,7 +110,7 @@ def decide_band(maps: Maps, band: int, reach: float, memory: float, scratch: Scr
     sigma += _ROUNDING * maps.scene[0]
     for row in range(top, top + TILE):
         if row % BLOCK == 0:
-            _look_around(maps, row, _WHITE_NOISE * sigma, peaks, nearby)
+            _look_around(maps, row, WHITE_NOISE * sigma, peaks, nearby)
         _weigh_row(maps, row, sigma, reach, memory * maps.scene[1], nearby, tile)
     # Turned, the band's rows lie side by side in the lanes, and are filtered at once.
     for source in range(len(tile)):
@@ -128,12 +129,12 @@ def decide_band(maps: Maps, band: int, reach: float, memory: float, scratch: Scr
             transpose(turned, (1, cell, 0), lead, (source - 1, top, cell))
 
 
-@inline
+@part
 def _pass_on(carried: Vector, own: Vector, tie: Vector) -> Vector:
     return carried * tie + (own - own * tie)  # in this form each step waits for one multiply-add only
 
 
-@inline
+@part
 def spread_strip(maps: Maps, rows: int, source: int, strip: int) -> None:
     """Filter one strip of `lead[source]` down its first `rows` rows and up again."""
     lead, ties = maps.lead[source], maps.ties

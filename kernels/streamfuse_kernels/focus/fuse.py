@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import tasks
-from ..jit import exact_kernel
 from ..lanes import TILE
 from .blend import blend_band
 from .decide import decide_band, spread_strip
 from .maps import CELL, STRIP, Maps, Scratch
-from .measure import measure_band, survey
+from .measure import measure_band
+from .survey import survey
 
-PHASES = MEASURE, SURVEY, DECIDE, SPREAD, BLEND = range(5)
+PHASES = MEASURE, SURVEY, DECIDE, SPREAD, BLEND = tuple(range(5))
 
 
 class Plan(NamedTuple):
@@ -26,8 +26,6 @@ class Plan(NamedTuple):
     """Pixels to one sample of the second and third plane."""
     luma_planes: int
     """3 for RGB, else 1."""
-    first_measured: int
-    """Sources before this one have their maps already."""
     reach: float
     """How far a decision spreads where there is no edge, in cells."""
     memory: float
@@ -36,15 +34,15 @@ class Plan(NamedTuple):
     """One over the lead at which a source is used alone."""
 
 
-def phase_ends(maps: Maps, plan: Plan, phases: Sequence[int] = PHASES) -> np.ndarray:
+def phase_ends(maps: Maps, phases: Sequence[int] = PHASES) -> np.ndarray:
     """The number of tasks up to the end of each phase, if only `phases` have any."""
     sources, rows, cells = maps.sharpness.shape
     bands, strips = rows // TILE, -(-cells // STRIP)
-    counts = bands * (sources - plan.first_measured), 1, bands, strips * (sources - 1), bands
+    counts = bands * sources, 1, bands, strips * (sources - 1), bands
     return np.cumsum([count * (phase in phases) for phase, count in enumerate(counts)], dtype=np.int64)
 
 
-@exact_kernel
+@tasks.shared_kernel
 def fuse(
     planes: np.ndarray,
     like: np.ndarray,
@@ -62,13 +60,13 @@ def fuse(
     """
     shape, (sources, bands, _) = (plan.rows, plan.columns), maps.bands.shape
     while True:
-        phase, task = tasks.take(progress, ends)
+        phase, task = tasks.take(progress, ends, worker)
         if phase == MEASURE:
-            source = plan.first_measured + task // bands
+            source = task // bands
             luma = planes[: plan.luma_planes, source]
             measure_band(luma, shape, like, maps, source, task % bands, scratch.lines[worker])
         elif phase == SURVEY:
-            survey(maps, plan.first_measured, like.itemsize > 1)
+            survey(maps, like.itemsize > 1)
         elif phase == DECIDE:
             decide_band(maps, task, plan.reach, plan.memory, scratch, worker)
         elif phase == SPREAD:

@@ -4,12 +4,12 @@ Decisions are made for cells of 4x4 pixels. Maps of cells are padded to whole ti
 of tiles. Levels are counted in 16 bits, whatever the depth of the picture.
 """
 
-from math import prod
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import DTypeLike
 
+from ..aligned import aligned_zeros
 from ..lanes import TILE
 
 CELL = 4
@@ -19,20 +19,19 @@ BLOCK = 8
 """Rows of cells that share one sample of the noise, and one view of the sharpest detail nearby."""
 STRIP = 4 * TILE
 """Columns of cells that one task filters from top to bottom."""
-_CACHE_LINE = 64
 
 
 class Maps(NamedTuple):
     """What is known of the sources. Each array has one entry a source on its first axis, unless it says otherwise."""
 
     sharpness: np.ndarray
-    """uint16, by cell: a quarter of the mean magnitude of the Laplacian."""
+    """uint16, by cell: a quarter of the mean detail, which `measure` defines."""
     brightness: np.ndarray
     """uint16, by cell: the mean level. Rows are a tile longer, so that every cell has one to its right."""
     movement: np.ndarray
     """uint8, by cell: how far the brightness moved since the last frame, in 16ths of an 8-bit level."""
     grain: np.ndarray
-    """float32, by block and tile: a sample of the noise's standard deviation; infinite where there is none."""
+    """float32, for each tile of each block: a sample of the noise's standard deviation, or else infinity."""
     bands: np.ndarray
     """float32, by band: the number of cells that moved far, and the greatest brightness."""
     noise: np.ndarray
@@ -51,7 +50,7 @@ class Scratch(NamedTuple):
     """Working rows, with one entry a thread on the first axis."""
 
     lines: np.ndarray
-    """Padded luma rows, in a signed type twice as wide as the picture's."""
+    """Padded rows at half the resolution, in a signed type twice as wide as the picture's."""
     peaks: np.ndarray
     nearby: np.ndarray
     tile: np.ndarray
@@ -60,29 +59,21 @@ class Scratch(NamedTuple):
     shares: np.ndarray
 
 
-def _zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
-    """Aligned, because a vector that straddles two cache lines costs twice as much."""
-    size = prod(shape) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _CACHE_LINE, np.uint8)
-    start = -memory.ctypes.data % _CACHE_LINE
-    return memory[start : start + size].view(dtype).reshape(shape)
-
-
 def new_maps(sources: int, rows: int, columns: int) -> Maps:
     """Maps for pictures of this many pixels."""
     bands, tiles = -(-rows // SPAN), -(-columns // SPAN)
     cells = bands * TILE, tiles * TILE
     return Maps(
-        sharpness=_zeros((sources, *cells), np.uint16),
-        brightness=_zeros((sources, cells[0], cells[1] + TILE), np.uint16),
-        movement=_zeros((sources, *cells), np.uint8),
-        grain=np.full((sources, cells[0] // BLOCK, tiles), np.inf, np.float32),
+        sharpness=aligned_zeros((sources, *cells), np.uint16),
+        brightness=aligned_zeros((sources, cells[0], cells[1] + TILE), np.uint16),
+        movement=aligned_zeros((sources, *cells), np.uint8),
+        grain=np.full((sources, cells[0] // BLOCK * tiles), np.inf, np.float32),
         bands=np.zeros((sources, bands, 2), np.float32),
         noise=np.zeros(sources, np.float32),
         scene=np.zeros(2, np.float32),
-        history=_zeros((sources - 1, *cells), np.int16),
-        lead=_zeros((sources - 1, *cells), np.float32),
-        ties=_zeros(cells, np.uint16),
+        history=aligned_zeros((sources - 1, *cells), np.int16),
+        lead=aligned_zeros((sources - 1, *cells), np.float32),
+        ties=aligned_zeros(cells, np.uint16),
     )
 
 
@@ -91,11 +82,11 @@ def new_scratch(threads: int, maps: Maps, dtype: DTypeLike) -> Scratch:
     sources, _, cells = maps.sharpness.shape
     wide = np.int16 if np.dtype(dtype) == np.uint8 else np.int32
     return Scratch(
-        lines=_zeros((threads, 8, CELL * cells + 2 * SPAN), wide),
-        peaks=_zeros((threads, cells + 2 * TILE), np.uint16),
-        nearby=_zeros((threads, sources, cells), np.float32),
-        tile=_zeros((threads, sources, TILE, cells), np.float32),
-        turned=_zeros((threads, 2, cells, TILE), np.float32),
-        cell_shares=_zeros((threads, sources - 1, cells + 2 * TILE), np.uint16),
-        shares=_zeros((threads, 2, 2, sources - 1, CELL * cells + 2 * SPAN), np.uint16),
+        lines=aligned_zeros((threads, 2, 4, 2 * cells + 2 * SPAN), wide),
+        peaks=aligned_zeros((threads, cells + 2 * TILE), np.uint16),
+        nearby=aligned_zeros((threads, sources, cells), np.float32),
+        tile=aligned_zeros((threads, sources, TILE, cells), np.float32),
+        turned=aligned_zeros((threads, 2, cells, TILE), np.float32),
+        cell_shares=aligned_zeros((threads, sources - 1, cells + 2 * TILE), np.uint16),
+        shares=aligned_zeros((threads, 2, 2, sources - 1, CELL * cells + 2 * SPAN), np.uint16),
     )

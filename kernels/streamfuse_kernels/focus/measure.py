@@ -1,129 +1,103 @@
-"""Reduce each source to cells, and find its noise."""
+"""Reduce each source to cells.
+
+Detail is the magnitude of the Laplacian at half the resolution, where noise has an eighth of the strength against a
+soft edge, plus a quarter of the steps inside each 2x2 block, which the halving would lose.
+"""
 
 import numpy as np
 
-from ..jit import inline
-from ..lanes import TILE, Vector, cast, evens, fill, least, load, load_within, most, odds, store, total
-from ..tasks import plane_at
+from ..lanes import TILE, Vector, cast, fill, least, load, load_within, mean, most, store, total, wide_evens, wide_odds
+from ..tasks import part, plane_at
 from .maps import BLOCK, CELL, SPAN, Maps
 
+_HALF = SPAN // 2
 _FAR = 8 * 16  # movement that noise does not explain
-_CUT = 0.4  # the share of cells that move far at a scene cut
-_MOST_NOISE = 16  # 8-bit levels; anything stronger is texture
-_QUIET = 0.2  # the share of a picture that is taken to hold nothing finer than noise
 # From the sum over a sample to a standard deviation: the mask's norm is 6, the mean magnitude of a normal
-# variable is 0.8, and the samples at the quantile above lie a tenth below their mean.
+# variable is 0.8, and the samples that `survey` goes by lie a tenth below their mean.
 _GRAIN = 1.1 / (6 * 0.8 * 2 * SPAN)
 
 
-@inline
-def _fetch(planes: np.ndarray, shape: tuple[int, int], row: int, like: np.ndarray, line: np.ndarray) -> None:
-    """Put a row's luma into `line` from column SPAN on, with the edges repeated. `planes` has 1 or 3 addresses."""
-    rows, columns = shape
-    row, wide = min(max(row, 0), rows - 1), line.dtype
-    first = plane_at(planes[0], rows, columns, like)
-    for column in range(0, columns, SPAN):
-        luma = cast(load_within(first, (row, column), SPAN), wide)
-        if planes.size == 3:
-            green = cast(load_within(plane_at(planes[1], rows, columns, like), (row, column), SPAN), wide)
-            blue = cast(load_within(plane_at(planes[2], rows, columns, like), (row, column), SPAN), wide)
-            luma = (luma * 5 + green * 9 + blue * 2 + 8) >> 4
-        store(line, (SPAN + column,), luma)
-    line[SPAN - 1] = line[SPAN]
-    store(line, (SPAN + columns,), fill(line[SPAN + columns - 1], SPAN))
+@part
+def _luma(planes: np.ndarray, shape: tuple[int, int], like: np.ndarray, row: int, column: int) -> Vector:
+    """`planes` has one address, or those of red, green and blue, which count 1, 2 and 1."""
+    luma = load_within(plane_at(planes[0], shape[0], shape[1], like), (row, column), SPAN)
+    if planes.size == 3:
+        luma = mean(luma, load_within(plane_at(planes[2], shape[0], shape[1], like), (row, column), SPAN))
+        luma = mean(luma, load_within(plane_at(planes[1], shape[0], shape[1], like), (row, column), SPAN))
+    return luma
 
 
-@inline
-def _cell_sums(columns: Vector) -> Vector:
-    pairs = evens(columns) + odds(columns)
-    return cast(evens(pairs) + odds(pairs), np.int32)
+@part
+def _halve(planes: np.ndarray, shape: tuple[int, int], like: np.ndarray, row: int, lines: np.ndarray) -> None:
+    """For a row of 2x2 blocks, put the sums into `lines[0]` and the steps into `lines[1]`, from column SPAN on."""
+    slot, top = row & 3, max(min(2 * row, shape[0] - 1 & -2), 0)
+    bottom = min(top + 1, shape[0] - 1)
+    for column in range(0, shape[1], SPAN):
+        upper, lower = _luma(planes, shape, like, top, column), _luma(planes, shape, like, bottom, column)
+        corner, right, below, at = wide_evens(upper), wide_odds(upper), wide_evens(lower), SPAN + (column >> 1)
+        store(lines, (0, slot, at), corner + right + below + wide_odds(lower))
+        store(lines, (1, slot, at), abs(corner - right) + abs(corner - below))
+    end = SPAN + max(shape[1] >> 1, 1)
+    lines[0, slot, SPAN - 1] = lines[0, slot, SPAN]
+    for kind in range(2):
+        store(lines, (kind, slot, end), fill(lines[kind, slot, end - 1], _HALF))
 
 
-@inline
-def _curve(lines: np.ndarray, row: int, at: int) -> Vector:
-    """The second difference along a row."""
-    slot = row & 7
-    return load(lines, (slot, at - 1), SPAN) + load(lines, (slot, at + 1), SPAN) - load(lines, (slot, at), SPAN) * 2
+@part
+def _cell_sums(blocks: Vector) -> Vector:
+    return cast(wide_evens(blocks) + wide_odds(blocks), np.int32)
 
 
-@inline
-def _sample_grain(lines: np.ndarray, top: int, columns: int, step: int, grain: np.ndarray) -> None:
+@part
+def _sample_grain(
+    planes: np.ndarray, shape: tuple[int, int], like: np.ndarray, top: int, grain: np.ndarray, first: int
+) -> None:
     """Immerkaer's mask (Fast noise variance estimation, 1996), which is blind to ramps and to straight edges."""
-    for tile in range(columns // SPAN):
-        at = SPAN + tile * SPAN
-        upper, lower = _curve(lines, top + 1, at), _curve(lines, top + 2, at)
-        both = abs(_curve(lines, top, at) + lower - upper * 2) + abs(upper + _curve(lines, top + 3, at) - lower * 2)
-        amount, level = total(cast(both, np.int32)), lines[top & 7, at] * step // 256
-        clipped = amount == 0 and not 16 < level < 235
-        grain[tile] = np.inf if clipped else amount * step * _GRAIN
+    step = 256 if like.itemsize == 1 else 1
+    for tile in range((shape[1] - 2) // SPAN):
+        amounts = levels = curve = slope = fill(np.int32(0), _HALF)
+        for line in range(6):
+            here = _luma(planes, shape, like, top + line, tile * SPAN)
+            beyond = _luma(planes, shape, like, top + line, tile * SPAN + 2)
+            levels = cast(wide_evens(here), np.int32)
+            bend = levels + cast(wide_evens(beyond) - wide_odds(here) * 2, np.int32)
+            if line > 1:
+                amounts += abs(bend - curve - slope)
+            curve, slope = bend, bend - curve
+        amount = total(amounts)
+        clipped = amount == 0 and not 16 < total(levels) * step // (256 * _HALF) < 235
+        grain[first + tile] = np.inf if clipped else amount * step * _GRAIN
 
 
-@inline
+@part
 def measure_band(
     planes: np.ndarray, shape: tuple[int, int], like: np.ndarray, maps: Maps, source: int, band: int, lines: np.ndarray
 ) -> None:
     """Fill one band of a source's sharpness, brightness, movement, grain and band summary."""
-    sharpness, brightness, movement = maps.sharpness[source], maps.brightness[source], maps.movement[source]
-    step = 256 if like.itemsize == 1 else 1
-    moved, brightest = fill(np.int32(0), TILE), fill(np.int32(0), TILE)
-    fetched = band * SPAN - 1
+    sharpness, brightness, movement = maps.sharpness, maps.brightness, maps.movement
+    step, cells = 256 if like.itemsize == 1 else 1, sharpness.shape[2]
+    moved = brightest = fill(np.int32(0), TILE)
+    halved = 2 * band * TILE - 1
     for row in range(band * TILE, (band + 1) * TILE):
-        top = row * CELL
-        while fetched <= top + CELL:
-            _fetch(planes, shape, fetched, like, lines[fetched & 7])
-            fetched += 1
-        for cell in range(0, sharpness.shape[1], TILE):
-            at = SPAN + cell * CELL
-            above, here = load(lines, ((top - 1) & 7, at), SPAN), load(lines, (top & 7, at), SPAN)
-            detail = light = here * 0
-            for line in range(CELL):
-                slot = (top + line) & 7
-                below = load(lines, ((slot + 1) & 7, at), SPAN)
-                beside = load(lines, (slot, at - 1), SPAN) + load(lines, (slot, at + 1), SPAN)
-                detail, light = detail + abs(here * 4 - above - below - beside), light + here
-                above, here = here, below
-            level = (_cell_sums(light) * step) >> 4
-            change = abs(level - cast(load(brightness, (row, cell), TILE), np.int32)) >> 4
+        while halved <= 2 * row + 2:
+            _halve(planes, shape, like, halved, lines)
+            halved += 1
+        first, second = 2 * row & 3, 2 * row + 1 & 3
+        for cell in range(0, cells, TILE):
+            at, index = SPAN + 2 * cell, (source, row, cell)
+            upper, lower = load(lines, (0, first, at), _HALF), load(lines, (0, second, at), _HALF)
+            above = load(lines, (0, first, at - 1), _HALF) + load(lines, (0, first, at + 1), _HALF) + lower
+            below = load(lines, (0, second, at - 1), _HALF) + load(lines, (0, second, at + 1), _HALF) + upper
+            detail = abs(upper * 4 - above - load(lines, (0, second ^ 2, at), _HALF))
+            detail += abs(lower * 4 - below - load(lines, (0, first ^ 2, at), _HALF))
+            detail += load(lines, (1, first, at), _HALF) + load(lines, (1, second, at), _HALF)
+            level = (_cell_sums(upper + lower) * step) >> 4
+            change = abs(level - cast(load(brightness, index, TILE), np.int32)) >> 4
             moved, brightest = moved + least(most(change - _FAR, 0), 1), most(brightest, level)
-            store(sharpness, (row, cell), cast((_cell_sums(detail) * step) >> 6, np.uint16))
-            store(brightness, (row, cell), cast(level, np.uint16))
-            store(movement, (row, cell), cast(least(change, 255), np.uint8))
-        if row % BLOCK == 1 and top + CELL <= shape[0]:
-            _sample_grain(lines, top, shape[1], step, maps.grain[source, row // BLOCK])
+            store(sharpness, index, cast(least((_cell_sums(detail) * step) >> 6, 65535), np.uint16))
+            store(brightness, index, cast(level, np.uint16))
+            store(movement, index, cast(least(change, 255), np.uint8))
+        if row % BLOCK == 1 and row * CELL + 6 <= shape[0]:
+            _sample_grain(planes, shape, like, row * CELL, maps.grain[source], row // BLOCK * (cells // TILE))
     maps.bands[source, band, 0] = total(moved)
     maps.bands[source, band, 1] = total(brightest) / TILE
-
-
-@inline
-def _quantile(samples: np.ndarray, ceiling: float) -> float:
-    """The level under which the quiet share of the finite samples lies, up to `ceiling`; 0 with no such sample."""
-    count = 0
-    for index in range(samples.size):
-        count += samples[index] < np.inf
-    low, stride = np.float32(0), np.float32(ceiling)
-    for _ in range(10):
-        stride *= np.float32(0.5)
-        under = np.int32(0)
-        for index in range(samples.size):
-            under += samples[index] < low + stride
-        if under < _QUIET * count:
-            low += stride
-    return low
-
-
-@inline
-def survey(maps: Maps, first_source: int, deep: bool) -> None:
-    """Sum the bands up into `noise` and `scene`. Sources before `first_source` keep their noise."""
-    bands = maps.bands
-    brightest = most_moved = 0.0
-    for source in range(first_source, len(bands)):
-        moved = 0.0
-        for band in range(bands.shape[1]):
-            moved += bands[source, band, 0]
-            brightest = max(brightest, bands[source, band, 1])
-        most_moved = max(most_moved, moved)
-    # Cameras put 10 or 12 bits at the bottom of 16, so there the picture's own range sets the scale.
-    unit = min(max(brightest / 128, 1.0), 256.0) if deep else 256.0
-    maps.scene[0], maps.scene[1] = unit, most_moved < _CUT * maps.ties.size
-    for source in range(first_source, len(bands)):
-        maps.noise[source] = _quantile(maps.grain[source].ravel(), _MOST_NOISE * unit)

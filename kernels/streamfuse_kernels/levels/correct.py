@@ -2,26 +2,26 @@
 
 import numpy as np
 
-from ..jit import inline
 from ..lanes import Vector, cast, evens, fill, least, load_within, most, store_within, weave
+from ..tasks import part
 from .sample import Planes
 
 _RUN = 64
 _HALF_RUN = _RUN // 2
 
 
-@inline
+@part
 def _real(pixels: Vector) -> Vector:
     return cast(cast(pixels, np.int32), np.float32)
 
 
-@inline
+@part
 def _rounded(levels: Vector, like: np.ndarray) -> Vector:
     """`levels` has the half that rounds it added already."""
     return cast(least(most(cast(levels, np.int32), 0), np.iinfo(like.dtype).max), like.dtype)
 
 
-@inline
+@part
 def _write(
     own: Vector, gain: float, lift: Vector, first: np.ndarray, white: int, out: np.ndarray, index: tuple[int, int]
 ) -> None:
@@ -32,7 +32,7 @@ def _write(
     store_within(out, index, made)
 
 
-@inline
+@part
 def correct_planes(
     first: Planes, own: Planes, channels: int, terms: np.ndarray, white: int, out: Planes, start: int, stop: int
 ) -> None:
@@ -45,7 +45,7 @@ def correct_planes(
                 _write(load_within(source, (row, column), _RUN), gain, lift, model, white, target, (row, column))
 
 
-@inline
+@part
 def correct_yuv(
     first: Planes, own: Planes, down: int, terms: np.ndarray, white: int, out: Planes, start: int, stop: int
 ) -> None:
@@ -67,7 +67,7 @@ def correct_yuv(
                 _write(load_within(luma, index, _RUN), yy, weave(lift, lift), model, white, luma_out, index)
 
 
-@inline
+@part
 def correct_mixed(
     first: Planes, own: Planes, terms: np.ndarray, white: int, out: Planes, start: int, stop: int
 ) -> None:

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import inline
 from ..lanes import TILE, fill, load, total
+from ..tasks import part
 
 DIFFERS, FAILED = 1, 2
 """The bits of a verdict."""
@@ -18,7 +18,7 @@ _VISIBLE = 0.75  # levels: a smaller correction would do little but round the pi
 _STEP, _SLOWEST = 2.0, 0.125  # a change of this many levels is followed at once, a tiny one by this share a frame
 
 
-@inline
+@part
 def _moments(
     own: np.ndarray, wanted: np.ndarray, trust: np.ndarray, gain: float, offset: float, tolerance: float
 ) -> tuple[float, float, float, float, float, float]:
@@ -38,7 +38,7 @@ def _moments(
     return count, x_mean + 128, y_mean + 128, x_spread, y_spread, total(errors) / count
 
 
-@inline
+@part
 def _line(own: np.ndarray, wanted: np.ndarray, trust: np.ndarray) -> tuple[float, float, float]:
     """Gain, offset and mean error, by reweighting with a tolerance that closes in on the patches that agree.
 
@@ -56,13 +56,13 @@ def _line(own: np.ndarray, wanted: np.ndarray, trust: np.ndarray) -> tuple[float
     return best
 
 
-@inline
+@part
 def _distance(gain: float, offset: float, mean: float, spread: float) -> float:
     """The root mean square of gain * level + offset over the picture."""
     return np.hypot(gain * mean + offset, gain * spread)
 
 
-@inline
+@part
 def _weigh(patches: np.ndarray, channel: int, weights: np.ndarray) -> tuple[float, float, float]:
     """Write each patch's weight. Give the mean difference, the usable patches, and the levels that blur may explain."""
     apart = count = doubts = weighed = 0.0
@@ -75,7 +75,7 @@ def _weigh(patches: np.ndarray, channel: int, weights: np.ndarray) -> tuple[floa
     return apart / weights.size, count, doubts / (weighed + 1e-20)
 
 
-@inline
+@part
 def follow(patches: np.ndarray, channels: int, fresh: bool, active: bool, lines: np.ndarray) -> int:
     """Move `lines` (gain and offset by channel) towards what takes the second source to the first; give the verdict.
 

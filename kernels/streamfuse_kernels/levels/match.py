@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import tasks
-from ..jit import exact_kernel, inline
 from .correct import correct_mixed, correct_planes, correct_yuv
 from .fit import DIFFERS, follow
 from .sample import GRID, Planes, sample_row
@@ -47,7 +46,7 @@ def new_state() -> State:
     return State(patches, np.array([[1.0, 0.0]] * 3), np.zeros((3, 4), np.float32), np.full(1, -1, np.int64))
 
 
-@inline
+@tasks.part
 def _set_terms(layout: Layout, lines: np.ndarray, terms: np.ndarray) -> None:
     for plane in range(3):
         for term in range(4):
@@ -58,7 +57,7 @@ def _set_terms(layout: Layout, lines: np.ndarray, terms: np.ndarray) -> None:
             terms[plane, term] = value
 
 
-@exact_kernel
+@tasks.shared_kernel
 def match(
     first: Planes,
     own: Planes,
@@ -72,7 +71,7 @@ def match(
     """Update `state`, and if `own` differs from `first`, write it corrected into `out`. See `tasks` for the rest."""
     subsampling, levels = (layout.chroma_rows, layout.chroma_columns), (layout.black, layout.white)
     while True:
-        phase, task = tasks.take(progress, ends)
+        phase, task = tasks.take(progress, ends, worker)
         if phase < 0:
             return phase == tasks.FINISHED
         fresh = state.verdict[0] < 0

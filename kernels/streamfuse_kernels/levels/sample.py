@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import inline
 from ..lanes import cast, fill, least, load, load_within, most, total
+from ..tasks import part
 
 GRID = 16
 """Patches along each side of the picture."""
@@ -15,7 +15,7 @@ _LANE_NUMBERS = np.arange(_COLUMNS, dtype=np.int32)
 Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 
-@inline
+@part
 def _patch(
     plane: np.ndarray, top: int, rows: int, stride: int, left: int, width: int, levels: tuple[int, int]
 ) -> tuple[float, float, float]:
@@ -34,7 +34,7 @@ def _patch(
     return mean, total(squares * cast(inside, np.float32)) * share - mean * mean, total(clipped * inside) * share
 
 
-@inline
+@part
 def sample_row(
     planes: Planes,
     channels: int,

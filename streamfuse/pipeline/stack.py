@@ -1,0 +1,76 @@
+"""Fuse a deep focus stack in memory that does not grow with its depth."""
+
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from ..context import Context
+from ..errors import InputError
+from ..frame import Frame
+from ..methods.focus import ReachParameters
+from ..methods.stack_pile import Pile
+from ..modes.focus import coloured, conformed
+from ..plugins.chain import Chain, chosen_stages
+from ..prepare.align.stack import StackAligner
+from ..prepare.exposure import ExposureMatcher
+from ..settings.fusion import FusionSettings
+from .fusion import check_settings, chosen_method, new_context
+
+
+def fuse_stack(pictures: Iterable[Frame], settings: FusionSettings) -> tuple[Frame, np.ndarray]:
+    """The all-in-focus picture, like the first, and by cell of 4x4 pixels the uint16 index of the sharpest picture.
+
+    Plug-ins see each picture alone before it is folded in, and afterwards the result beside the first and the last.
+    """
+    check_settings(settings)
+    reach = cast(ReachParameters, chosen_method(settings)[1]).reach
+    context = new_context(settings, presence=(1.0,))
+    damage = _Damage(context)
+    aligner, matcher = StackAligner(context), ExposureMatcher(context)
+    pile, count = None, 0
+    with closing(Chain(context)) as stages:
+        for count, picture in enumerate(pictures, 1):
+            frame = damage.repair(picture, count)
+            if pile is None:
+                (frame,) = stages.before([aligner.add(frame)])
+                pile = Pile(frame, context, reach)
+                first = pile.picture
+                continue
+            frame = aligner.add(conformed(frame, first.colour))
+            if settings.match_exposure:
+                matcher.forget()
+                frame = matcher.apply(pile.picture, frame, count)
+            if frame.colour != first.colour:
+                frame = coloured(frame, pile.picture, context.pool)
+            (frame,) = stages.before([frame])
+            pile.add(frame)
+        check_settings(settings, count)
+        aligner.finish()
+        damage.finish(count)
+        assert pile is not None
+        context.presence = 1.0, 1.0
+        return stages.after(pile.picture.at(first.time), [first, frame]), pile.winners()
+
+
+class _Damage:
+    """Takes the mask of one source out of the context's settings, and fills it in that picture alone."""
+
+    def __init__(self, context: Context) -> None:
+        settings, self._source = context.settings, 0
+        _, parameters = chosen_stages(settings).get("inpaint", (None, None))
+        if parameters and (values := parameters.model_dump(exclude_unset=True)).get("source"):
+            self._source = values["source"]
+            alone = FusionSettings(mode=settings.mode, plugins={"inpaint": values | {"source": 1}})
+            self._stage = Chain(replace(context, settings=alone))
+            others = {name: given for name, given in settings.plugins.items() if name != "inpaint"}
+            context.settings = settings.model_copy(update={"inpaint": None, "plugins": others})
+
+    def repair(self, picture: Frame, number: int) -> Frame:
+        return self._stage.before([picture])[0] if number == self._source else picture
+
+    def finish(self, count: int) -> None:
+        if self._source > count:
+            raise InputError(f"The mask is for source {self._source}, but the last source is {count}.")
