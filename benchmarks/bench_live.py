@@ -79,7 +79,7 @@ def fuse(cameras, mode, folder, seconds):
 def ffmpeg_cores(cameras, folder):
     """What FFmpeg needs only to average the same cameras into the same kind of file."""
     inputs = [part for camera in cameras for part in ("-rtsp_transport", "tcp", "-i", camera.url)]
-    codec = "-c:v", "libx264", "-preset", "ultrafast", "-tune", "zerolatency", "-crf", 20, "-g", 60
+    codec = "-c:v", "libx264", "-preset", "ultrafast", "-tune", "zerolatency", "-qp", 24, "-g", 60
     rest = "-filter_complex", "blend=all_mode=average", "-r", 30, "-t", _PEER_SECONDS, "-y", Path(folder, "peer.mp4")
     before = os.times()
     subprocess.run(_ffmpeg(*inputs, *codec, *rest), check=True, timeout=20 * _PEER_SECONDS)

@@ -24,7 +24,7 @@ class _Stage(NamedTuple):
     """What it was too slow to take."""
     patience: float
     working: bool = True
-    """False for an output that only waits for its server."""
+    """False for an output that only waits for its server, or that skips frames by design."""
 
 
 def status_of(engine: Engine, outlets: Sequence[Outlet]) -> dict[str, Any]:
@@ -54,8 +54,13 @@ def _stages(engine: Engine, outlets: Sequence[Outlet]) -> list[_Stage]:
     return [
         *(_Stage(f"source {feed.number}", feed.source.meter, feed.dropped, _HUNG) for feed in engine.feeds),
         _Stage("fusion", engine.meter, engine.dropped, _HUNG if engine.frames.count > 1 else _HUNG_ON_FIRST_FRAMES),
-        *(_Stage(f"output {out.name}", out.meter, out.link.dropped, _HUNG_SINK, out.sink.connected) for out in outlets),
+        *map(_output_stage, outlets),
     ]
+
+
+def _output_stage(outlet: Outlet) -> _Stage:
+    working = outlet.sink.connected and not outlet.sink.sampling
+    return _Stage(f"output {outlet.name}", outlet.meter, outlet.link.dropped, _HUNG_SINK, working)
 
 
 def _too_busy(stage: _Stage) -> float:

@@ -17,6 +17,8 @@ class Sink(ABC):
 
     backlog: ClassVar[int] = 1
     """How many frames may wait. Past that it skips to the newest."""
+    sampling: ClassVar[bool] = False
+    """Whether it wants only a frame now and then, so that skipping the rest is no fault."""
 
     @property
     def connected(self) -> bool:

@@ -2,6 +2,7 @@
 
 import io
 from fractions import Fraction
+from math import ceil
 from typing import Any
 
 import av
@@ -24,6 +25,8 @@ _NO_DELAY = {
     "hevc_nvenc": {"bf": "0", "delay": "0"},
 }
 _EASY_PIXELS = 8e6  # a second for each core: up to this, the better preset leaves time for everything else
+_ULTRAFAST_PIXELS = 70e6  # a second for each thread; one thread more than is needed costs up to half as much again
+_FIXED_QUALITY = {"crf": "-1", "qp": "24"}  # as good as crf 20, without the analysis that takes a third of the time
 
 
 class Recipe:
@@ -31,14 +34,21 @@ class Recipe:
 
     def __init__(self, form: str, settings: OutputSettings) -> None:
         self.codec: Codec = choose_codec(form, settings)
-        self._preset_given = settings.preset is not None
+        self._settings = settings
 
     def options(self, frame: Frame, rate: float, key_seconds: float) -> dict[str, str]:
         options = _NO_DELAY.get(self.codec.name, {}) | {"g": str(max(1, round(key_seconds * rate)))}
-        if self.codec.name.startswith("libx26") and not self._preset_given:
-            easy = self.codec.name != "libx265" and frame.planes[0].size * rate < _EASY_PIXELS * usable_cores()
-            options["preset"] = "veryfast" if easy else "ultrafast"
+        if self.codec.name == "libx265":
+            options["preset"] = self._settings.preset or "ultrafast"
+        elif self.codec.name.startswith("libx264"):
+            options |= self._x264_options(frame.planes[0].size * rate)
         return options
+
+    def _x264_options(self, pixels: float) -> dict[str, str]:
+        preset = self._settings.preset or ("veryfast" if pixels < _EASY_PIXELS * usable_cores() else "ultrafast")
+        threads = ceil(pixels / (_ULTRAFAST_PIXELS if preset == "ultrafast" else _EASY_PIXELS))
+        quality = _FIXED_QUALITY if preset == "ultrafast" and self._settings.crf is None else {}
+        return {"preset": preset, "threads": str(min(threads, usable_cores()))} | quality
 
     def try_out(self) -> None:
         """Raise an `InputError` now if the encoder does not open, as when its hardware is missing."""
