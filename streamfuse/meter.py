@@ -4,6 +4,7 @@ import time
 from collections import deque
 
 _WINDOW = 5.0
+_DELAYS = 10_000  # over five minutes at 30 frames a second
 
 
 class Meter:
@@ -75,10 +76,10 @@ class Counter:
 
 
 class Delays:
-    """The delays of the last 10,000 frames: over five minutes at 30 frames a second."""
+    """The delays of the latest frames."""
 
     def __init__(self) -> None:
-        self._seconds: deque[float] = deque(maxlen=10_000)
+        self._seconds: deque[float] = deque(maxlen=_DELAYS)
 
     def add(self, seconds: float) -> None:
         self._seconds.append(seconds)

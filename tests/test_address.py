@@ -40,10 +40,14 @@ def test_the_password_option_is_taken_letter_for_letter():
         ("rtsp://camera/user=admin_password=Hidden1_channel=1", "rtsp://camera/user=admin_password=***"),
         ("srt://relay:9000?passphrase=Hidden1", "srt://relay:9000?passphrase=***"),
         ("rtmp://relay/live/Hidden1", "rtmp://relay/live/***"),
+        ("rtmps://relay/live/Hidden1?a=b/c", "rtmps://relay/live/***"),
+        ("https://camera/a.m3u8?jwt=eyJhbGciOiJIUzI1NiJ9&channel=2", "https://camera/a.m3u8?jwt=***&channel=2"),
+        ("R&D_recordings_of_the_yard/a.mp4", "R&D_recordings_of_the_yard/a.mp4"),
     ],
 )
 def test_secrets_outside_the_login_are_hidden_too(url, safe):
     assert shown(url) == safe
+    assert redact(f"Cannot open {url} now") == f"Cannot open {safe} now"
 
 
 def test_the_name_of_a_file_may_hold_a_hash(tmp_path):

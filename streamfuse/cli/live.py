@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import InputError, RunError
 from .messages import say
-from .running import _interruption as interruption
+from .running import interruption
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from ..errors import InputError
 from ..frame import Frame
 from ..settings.live import SourceSettings
-from ..sources.live.feed import Feed, make_source
+from ..sources.live import make_source
+from ..sources.live.feed import Feed, start_together
 
 _MOST_BYTES = 2**30
 _LOOK_UP = 0.05
@@ -40,9 +41,7 @@ def capture(sources: Sequence[str], seconds: float, *, most_bytes: int = _MOST_B
     reels = [_Reel(most_bytes // len(made)) for _ in made]
     feeds = [Feed(source, index + 1, reels[index].add, quiet=True) for index, source in enumerate(made)]
     try:
-        epoch = time.monotonic() + 0.25
-        for feed in feeds:
-            feed.start(epoch)
+        start_together(feeds)
         while not all(reel.frames for reel in reels):
             for feed, reel in zip(feeds, reels, strict=True):
                 if feed.state in ("lost", "ended") and not reel.frames:

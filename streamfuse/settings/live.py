@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ..address import split_options
+from ..errors import InputError
 from ..limits import MAX_STREAMS
 from ..redact import remember, remember_url, shown
 from .fusion import PathText
@@ -14,6 +15,12 @@ from .model import Parameters
 
 _DAY = 86_400
 _Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
+_ONLY_FOR = {
+    "camera": ("a local camera", ("size", "pixel_format")),
+    "stream": ("a network stream", ("user", "password")),
+    "video": ("a video file", ("segment",)),
+    "zeromq": ("ZeroMQ", ("key", "trust")),
+}
 
 
 class _Place(Parameters):
@@ -55,6 +62,12 @@ class _Place(Parameters):
         remember(self.password)
         for key, value in self.ffmpeg.items():
             remember_url(f"{key}={value}")
+
+    def check_options(self, kind: str) -> None:
+        """Refuse an option that this kind of source or output would ignore."""
+        for other, (noun, options) in _ONLY_FOR.items():
+            if other != kind and (wrong := next((key for key in options if getattr(self, key, None)), None)):
+                raise InputError(f"The option '{wrong}' is for {noun}, which {self.name} is not.")
 
     @classmethod
     def from_text(cls, text: str) -> Self:

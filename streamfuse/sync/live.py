@@ -88,7 +88,8 @@ class Synchroniser:
         else:
             self._used = lead = self._choose(self._waiting(pacer), pacer, now)
             time = lead.frame.time
-            self._lag = lead.received - time
+            if self._time is None or time > self._time:  # or a straggler would hold up the beat by its own delay
+                self._lag = lead.received - time
         return self._match(time, lead, pacer, now)
 
     def _frame_due(self) -> float:

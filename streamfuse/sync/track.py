@@ -42,7 +42,10 @@ class Track:
         """Keep a frame, and say how many old ones it pushed out. A declared `rate` serves until one is measured."""
         held = replace(arrival, frame=arrival.frame.at(arrival.frame.time + self.offset))
         if self._last:
-            self._steps.append(held.frame.time - self._last.frame.time)
+            step = held.frame.time - self._last.frame.time
+            if step < 1.5 * self.period and held.received > self._last.received + self.hold:
+                return 0  # FFmpeg lets go of a stalled camera's last frame when it gives up: that is no sign of life
+            self._steps.append(step)
             steps = sorted(self._steps)
             # The mean of the middle half minds neither gaps nor frames that come in pairs.
             self.period = max(fmean(steps[len(steps) // 4 : len(steps) - len(steps) // 4]), 1e-3)

@@ -1,3 +1,4 @@
+import re
 import signal
 import stat
 import subprocess
@@ -7,7 +8,7 @@ from contextlib import contextmanager
 import av
 import pytest
 
-from tests.support.cameras import COUNTER_PERIOD, RtspCamera, free_port, read_counter, wait_until
+from tests.support.cameras import COUNTER_PERIOD, RtspCamera, RtspServer, free_port, read_counter, wait_until
 from tests.support.command import STREAMFUSE, refusal, streamfuse
 from tests.support.live import PATTERN, frame_times, running
 
@@ -22,14 +23,32 @@ def started(*arguments, **options):
 
 
 def test_a_run_ends_at_its_duration_with_a_summary(tmp_path):
-    down = f"rtsp://admin:Kx@7#v/Qz@127.0.0.1:{free_port()}/a"
+    down = f"rtsp://127.0.0.1:{free_port()}/a"
     said = streamfuse("fuse", PATTERN, PATTERN, down, "-o", tmp_path / "live.mp4", "--duration", 1).stderr
     times = frame_times(tmp_path / "live.mp4")
     assert times[-1] == pytest.approx(29 / 30, abs=0.2)
     assert f"Fused {len(times)} frames" in said
     assert said.count("Source 3") == 1
-    assert "Kx" not in said
-    assert "Qz" not in said
+
+
+def test_no_secret_shows_when_every_network_source_and_output_fails():
+    def down():
+        return f"127.0.0.1:{free_port()}"
+
+    with RtspCamera(password="right") as camera, RtspServer(password="right") as server:
+        sources = [f"rtsp://admin:Kx@7#v/Qz@127.0.0.1:{camera.port}/stream", f"http://{down()}/a?token=KxQz1"]
+        sources += [f"srt://{down()}?passphrase=KxQz"]  # too short, so that FFmpeg complains of it
+        outputs = [f"rtsp://admin:Kx%407%23v%2FQz@127.0.0.1:{server.port}/stream", f"rtmp://{down()}/live/KxQz2"]
+        outputs += [f"srt://{down()}#ffmpeg.passphrase=KxQz3"]
+        said = ""
+        with started("fuse", PATTERN, *sources, *(f"-o{url}" for url in outputs), stdout=subprocess.PIPE) as process:
+            while said.count("will be retried") < len(sources + outputs):
+                said += (line := process.stderr.readline())
+                assert line, said
+            process.terminate()
+            said += "".join(process.communicate(timeout=20))
+    assert said.count("refuses the login") >= 2
+    assert not re.search("Kx|Qz", said), said
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])

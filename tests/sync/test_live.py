@@ -106,6 +106,14 @@ def test_the_beat_goes_on_while_the_first_source_is_lost(other_rate, late):
     assert np.abs(shown(taken, 1) - shown(taken, 0))[-60:-20].max() < 0.7 / other_rate
 
 
+@pytest.mark.parametrize("count", [1, 4])
+def test_frames_that_straggle_in_from_a_stalled_first_source_do_not_stop_the_beat(count):
+    first = camera(seconds=3)
+    _, taken = run(first[:-count] + [Arrival(held.frame, 6, 6) for held in first[-count:]], camera())
+    assert np.diff([now for now, _ in taken]).max() < 0.35
+    assert count > 1 or presence(taken, 0, 6.3) == 0
+
+
 def test_nothing_is_made_up_while_every_source_is_lost():
     _, taken = run(camera(silent=(3, 6)), camera(silent=(3, 8)))
     assert not [now for now, _ in taken if 3.4 < now < 6]

@@ -11,8 +11,8 @@ from ...settings.job import EncodingSettings
 from ...settings.live import LiveSettings, OutputSettings
 from ...sinks.live import SINKS, kind_of
 from ...sinks.live.base import Output
+from ...sources.live import make_source
 from ...sources.live.base import Source
-from ...sources.live.feed import make_source
 from ..fusion import check_settings
 from ..offsets import time_offsets
 
@@ -63,7 +63,6 @@ def mask_shape(settings: LiveSettings) -> Shape | None:
 
 def _output(output: OutputSettings, settings: LiveSettings) -> Output:
     kind = kind_of(output.url, output.format)
-    if output.segment and kind != "video":
-        raise InputError(f"The output {output.name} is not a video file, so it cannot have segments.")
+    output.check_options(kind)
     inherited = {key: getattr(settings, key) for key in EncodingSettings.model_fields if getattr(output, key) is None}
     return SINKS.load(kind)(output.model_copy(update=inherited))

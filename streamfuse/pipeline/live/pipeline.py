@@ -14,6 +14,7 @@ from ...frame import Frame
 from ...redact import redact
 from ...settings.live import LiveSettings
 from ...sinks.live.base import Sink
+from ...sources.live.feed import start_together
 from ..fusion import chosen_method
 from .engine import Engine
 from .outlet import Outlet
@@ -23,7 +24,6 @@ from .warm import warm_up, warm_up_colours
 
 log = logging.getLogger(__name__)
 
-_HEAD_START = 0.25  # for files to open, so that they start to play at one moment
 _LAST_FRAME = 1.0
 _DRAIN = 2.5
 
@@ -69,9 +69,7 @@ class LivePipeline:
             self._started = True
             for output in self._parts.outputs:
                 self.attach(output, output.settings.name)
-            epoch = time.monotonic() + _HEAD_START
-            for feed in self._engine.feeds:
-                feed.start(epoch)
+            start_together(self._engine.feeds)
             self._thread.start()
 
     def wait(self, timeout: float | None = None) -> bool:

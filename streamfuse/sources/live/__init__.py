@@ -7,6 +7,7 @@ from ...address import is_zeromq, scheme, split_options
 from ...table import Table
 
 if TYPE_CHECKING:
+    from ...settings.live import SourceSettings
     from .base import Source
 
 SOURCES: "Table[type[Source]]" = Table(
@@ -28,6 +29,13 @@ def kind_of(address: str, form: str | None = None) -> str:
     if is_zeromq(address) and not form:
         return "zeromq"
     return "file" if scheme(address) in ("", "file") else "stream"
+
+
+def make_source(settings: "SourceSettings") -> "Source":
+    """Check a source's settings, without opening it."""
+    kind = kind_of(settings.url, settings.format)
+    settings.check_options(kind)
+    return SOURCES.load(kind)(settings)
 
 
 def is_live(text: str) -> bool:

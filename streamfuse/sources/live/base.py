@@ -9,6 +9,7 @@ from typing import ClassVar
 from ...frame import Frame
 from ...meter import Meter
 from ...settings.live import SourceSettings
+from .pacing import Pacer
 
 MAX_LIVE_PIXELS = 2**26
 
@@ -46,8 +47,8 @@ class Source(ABC):
         self.files: list[str] = []
         self.meter = Meter()
         """Times the decoding."""
-        self.epoch: float | None = None
-        """When files start to play: one moment for all, which keeps them in step."""
+        self.pacer = Pacer()
+        """The clock that files play by. All share one, so that they stay in step even if one falls behind."""
 
     @abstractmethod
     def receive(self, stop: Event) -> Iterator[Piece]:

@@ -23,7 +23,7 @@ from ...workers import usable_cores
 from .base import MalformedError, Piece, Source
 from .pacing import Pacer
 
-_FOR_ONE_THREAD = 2560 * 1440  # larger frames get frame threads, each of which holds a frame back
+_FOR_ONE_THREAD = 90e6  # pixels a second; more get frame threads, each of which holds a frame back
 _FASTEST_RATE = 500  # past this, a "rate" is only the container's clock
 _LONGEST_GAP = 2.0
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS
@@ -73,7 +73,7 @@ class Demuxed(Source):
         timed = bool(pacer) or not untimed
         if timed and stream.guessed_rate and stream.guessed_rate <= _FASTEST_RATE:
             self.rate = float(stream.guessed_rate)
-        decoder = _Decoder(stream, self.meter, timed)
+        decoder = _Decoder(stream, self.meter, timed, self.rate or 30)
         # Left uncorrected, that would put a 9 Hz camera two frames behind a 30 Hz one.
         held = not pacer and self.holds_back(container) and stream.codec_context.name != "mjpeg"
         arrived = None
@@ -104,12 +104,12 @@ def _packets(container: InputContainer, stop: Event) -> Iterator[av.Packet]:
 class _Decoder:
     """Keeps nothing of the container, which its own thread may close at any time."""
 
-    def __init__(self, stream: VideoStream, meter: Meter, timed: bool) -> None:
+    def __init__(self, stream: VideoStream, meter: Meter, timed: bool, rate: float) -> None:
         self._context, self._meter, self._timed = stream.codec_context, meter, timed
         self._time_base = stream.time_base or Fraction(1, 90_000)
         self._pixel_aspect = stream.sample_aspect_ratio
         self._deinterlacer = Deinterlacer(self._time_base)
-        large = stream.width * stream.height > _FOR_ONE_THREAD
+        large = stream.width * stream.height * rate > _FOR_ONE_THREAD
         self._context.options = {"max_pixels": str(MAX_PIXELS)}
         self._context.thread_type = "AUTO"
         self._context.thread_count = min(usable_cores(), 3) if large else 1

@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ...backoff import Backoff
@@ -11,24 +11,25 @@ from ...errors import InputError, reason
 from ...frame import Frame, Shape
 from ...meter import Counter
 from ...redact import redact
-from ...settings.live import SourceSettings
 from ...sync.clock import StreamClock
-from . import SOURCES, kind_of
 from .base import MAX_LIVE_PIXELS, MalformedError, Piece, Source
 from .connection import Connection
+from .pacing import Pacer
 
 log = logging.getLogger(__name__)
 
-_LONGEST_PAUSE = 2.0
+_LONGEST_PAUSE = 1.0
 _LONGEST_PAUSE_WHEN_REFUSED = 30.0  # cameras lock an account after a few wrong logins in a row
 _OPENING = 3  # times the timeout: there is a handshake, and then a key frame to wait for
 _STEADY = 10.0  # seconds of frames, after which a new fault is news
 _MOST_ABANDONED = 3
+_HEAD_START = 0.25  # for files to open, so that they start to play at one moment
 
 
-def make_source(settings: SourceSettings) -> Source:
-    """Check a source's settings, without opening it."""
-    return SOURCES.load(kind_of(settings.url, settings.format))(settings)
+def start_together(feeds: "Sequence[Feed]") -> None:
+    pacer = Pacer(time.monotonic() + _HEAD_START)
+    for feed in feeds:
+        feed.start(pacer)
 
 
 class Feed:
@@ -52,8 +53,8 @@ class Feed:
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"streamfuse-decode-{number}", daemon=True)
 
-    def start(self, epoch: float) -> None:
-        self.source.epoch = epoch
+    def start(self, pacer: Pacer) -> None:
+        self.source.pacer = pacer
         self._thread.start()
 
     def stop(self) -> None:

@@ -11,10 +11,14 @@ class Pacer:
         """Timestamp 0 is due at `epoch`; by default the first timestamp is due at once."""
         self._epoch, self._longest_gap = epoch, longest_gap
 
+    def lateness(self, stamp: float) -> float:
+        return 0.0 if self._epoch is None else time.monotonic() - self._epoch - stamp
+
     def wait(self, stamp: float, stop: Event) -> float:
         """Sleep until this timestamp is due, and give that moment."""
         now = time.monotonic()
         if self._epoch is None or not -_BEHIND < self._epoch + stamp - now < self._longest_gap:
             self._epoch = now - stamp
-        stop.wait(self._epoch + stamp - now)
-        return self._epoch + stamp
+        while (due := self._epoch + stamp) > now and not stop.wait(due - now):  # another thread may move the epoch
+            now = time.monotonic()
+        return due

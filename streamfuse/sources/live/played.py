@@ -13,6 +13,8 @@ from .. import open_recording
 from .base import Piece, Source
 from .pacing import Pacer
 
+_WAITED_FOR = 3.0  # seconds; a file that is further behind goes on alone, and holds up no other
+
 
 class PlayedFile(Source):
     watched = False
@@ -25,16 +27,18 @@ class PlayedFile(Source):
         self.rate, self.files = float(self._recording.rate), self._recording.files
 
     def receive(self, stop: Event) -> Iterator[Piece]:
-        pacer, frames = Pacer(self.epoch), self._frames()
+        frames = self._frames()
         while True:
             with self.meter:
                 frame = next(frames, None)
             if frame is None:
                 return
-            due = pacer.wait(frame.time, stop)
+            if self.pacer.lateness(frame.time) > _WAITED_FOR:
+                self.pacer = Pacer()
+            due = self.pacer.wait(frame.time, stop)
             if stop.is_set():
                 return
-            yield Piece(due, partial(list, [frame]), sum(plane.nbytes for plane in frame.planes))
+            yield Piece(due, partial(list, [frame.at(due)]), sum(plane.nbytes for plane in frame.planes))
 
     def _frames(self) -> Iterator[Frame]:
         period, start = 1 / float(self._recording.rate), 0.0

@@ -1,7 +1,9 @@
 """Stages that are slow, stuck or broken."""
 
+import gc
 import json
 import pickle
+import sys
 import threading
 import time
 
@@ -9,6 +11,7 @@ import numpy as np
 import psutil
 import pytest
 
+from streamfuse import meter
 from streamfuse.errors import InputError, RunError
 from streamfuse.frame import GREY, Frame
 from streamfuse.methods import METHODS
@@ -130,6 +133,26 @@ def test_offsets_come_from_the_rig_the_source_and_the_flag_in_rising_order(tmp_p
     assert check_live(LiveSettings.checked(values)).offsets == [0, 0.1, 0.2, 0.3]
     with pytest.raises(InputError, match="past the live limit"):
         check_live(LiveSettings.checked(values | {"offset": {2: 60}}))
+
+
+def test_nothing_is_kept_for_each_frame(tmp_path, monkeypatch):
+    monkeypatch.setattr(meter, "_DELAYS", 100)
+    hasty = "lavfi:testsrc2=size=64x48:rate=200"
+    outputs = [f"{tmp_path}/a.mp4#segment=1#keep_gigabytes=1e-6", f"tcp://127.0.0.1:{free_port()}"]
+    pipeline = LivePipeline(LiveSettings.checked({"sources": [hasty, hasty], "output": outputs, "align": "off"}))
+
+    def fewest_blocks(frames):
+        """The least of many looks, since frames are under way at each."""
+        counts = []
+        wait_until(lambda: counts.append(sys.getallocatedblocks()) or pipeline.status()["frames"] > frames, 120)
+        return min(counts)
+
+    pipeline.start()
+    try:
+        early, late = [(gc.collect(), fewest_blocks(frames))[1] for frames in (200, 300, 1000, 1100)][1::2]
+    finally:
+        pipeline.stop()
+    assert late - early < 700
 
 
 def test_stopping_leaves_no_thread_or_open_file(tmp_path):

@@ -101,7 +101,7 @@ def test_an_existing_recording_is_refused_replaced_or_continued_as_asked(tmp_pat
         (["a.mp4", "./a.mp4"], "named twice"),
         (["a.avi"], "a crash would ruin"),
         (["absent/a.mp4"], "folder does not exist"),
-        (["a.png#segment=5"], "cannot have segments"),
+        (["a.png#segment=5"], "'segment' is for a video file"),
         (["a.mp4#codec=h264_nvenc"], "h264_nvenc"),
         (["gopher://127.0.0.1/a"], "no protocol 'gopher'"),
     ],

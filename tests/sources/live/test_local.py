@@ -1,3 +1,4 @@
+import subprocess
 import time
 
 import numpy as np
@@ -10,8 +11,10 @@ from streamfuse.settings.live import SourceSettings
 from streamfuse.sources.live.base import Piece, Source
 from streamfuse.sources.live.camera import device_of
 from streamfuse.sources.live.connection import Connection
-from tests.support.cameras import read_counter, write_counter
-from tests.support.live import running
+from streamfuse.sources.live.played import PlayedFile
+from tests.support import program
+from tests.support.cameras import read_counter, wait_until, write_counter
+from tests.support.live import running, source_status
 
 ASKED = {"video_size": "1280x720", "framerate": "25"}
 
@@ -30,6 +33,12 @@ def test_each_system_gets_its_driver_and_its_names_for_the_options(platform, tex
     assert device_of(SourceSettings.from_text(text), platform) == expected
 
 
+def test_ffmpeg_knows_the_options_that_a_linux_camera_is_given():
+    driver, _, options = device_of(SourceSettings.from_text("camera:0#size=8x8#rate=5#pixel_format=mjpeg"), "linux")
+    listed = subprocess.run([program("ffmpeg"), "-h", f"demuxer={driver}"], capture_output=True, text=True).stdout
+    assert [key for key in options if f" -{key} " in listed] == ["video_size", "framerate", "input_format"]
+
+
 @pytest.mark.parametrize(("pixel_format", "model", "bits"), [("gray16le", "grey", 16), ("yuyv422", "yuv", 8)])
 def test_a_device_gives_the_size_rate_and_format_asked_for(pixel_format, model, bits):
     (frames,) = capture([f"lavfi:testsrc2#size=96x64#rate=20#pixel_format={pixel_format}"], 0.6)
@@ -43,6 +52,7 @@ def test_a_device_gives_the_size_rate_and_format_asked_for(pixel_format, model, 
         ("lavfi:nothing", "Cannot read lavfi:nothing"),
         ("lavfi:testsrc2#pixel_format=grey", "no pixel format 'grey'"),
         ("camera:", "lacks a name"),
+        ("rtsp://127.0.0.1/a#size=64x48", "'size' is for a local camera"),
         ("camera:{folder}/unplugged", "No such file"),
         ("{folder}/absent.mp4#loop", "no such file"),
         ("lavfi:color=size=8200x8200,format=gray", "8200x8200, past the limit"),
@@ -64,6 +74,22 @@ def test_files_play_in_real_time_and_in_step_and_then_the_run_ends(tmp_path):
     assert collector.seen[-1].when - collector.seen[0].when > 1.1
     assert all(frame.planes[0][:50:10, 10::20].std(axis=0).max() < 5 for _, frame in collector.seen)
     assert not any((np.abs(frame.planes[0][30, 10::20].astype(int) - 125) < 50).any() for _, frame in collector.seen)
+
+
+def test_files_stay_in_step_after_one_has_fallen_behind(tmp_path, monkeypatch):
+    real = PlayedFile._frames
+
+    def stumbling(source):
+        for index, frame in enumerate(real(source)):
+            time.sleep(1.5 if index == 5 and source.settings.loop else 0)
+            yield frame
+
+    monkeypatch.setattr(PlayedFile, "_frames", stumbling)
+    file = write_counter(tmp_path / "counter.mp4")
+    with running(f"{file}#realtime", f"{file}#loop", tolerance=1) as (pipeline, _):
+        wait_until(lambda: source_status(pipeline, 2)["frames"] > 60)
+        counts = [read_counter(frame.planes[0]) for frame in pipeline.source_frames()]
+    assert counts[0] == counts[1]
 
 
 def test_a_loop_has_no_seam(tmp_path):

@@ -1,3 +1,4 @@
+import base64
 import io
 import logging
 import socket
@@ -102,17 +103,18 @@ def test_a_camera_that_accepts_and_sends_nothing_is_given_up_and_does_not_delay_
         assert time.monotonic() - began < 4
 
 
-def test_a_camera_that_stalls_is_opened_afresh(camera):
-    with running(f"{camera.url}#timeout=1") as (pipeline, collector):
-        collector.more(5)
+def test_a_camera_that_stalls_is_opened_afresh_and_holds_up_no_other(camera):
+    with running(f"{camera.url}#timeout=1", PATTERN) as (pipeline, collector):
+        wait_until(lambda: all(pipeline.source_frames()))
         camera.freeze()
         try:
-            wait_until(lambda: source_status(pipeline, 1)["state"] == "lost", 3)
-            assert pipeline.status()["state"] in ("running", "waiting")
+            wait_until(lambda: source_status(pipeline, 1)["state"] == "lost", 5)
+            collector.more(45)
         finally:
             camera.thaw()
-        collector.more(15)
-        assert source_status(pipeline, 1)["reconnects"] == 1
+        wait_until(lambda: source_status(pipeline, 1)["presence"] == 1)
+        assert source_status(pipeline, 1)["reconnects"] >= 1
+    assert np.diff([when for when, _ in collector.seen]).max() < 0.5
 
 
 def test_mjpeg_is_timed_by_its_arrival_and_not_at_an_assumed_rate():
@@ -120,6 +122,24 @@ def test_mjpeg_is_timed_by_its_arrival_and_not_at_an_assumed_rate():
         (frames,) = capture([url], 1.5)
     assert (steps(frames) == 1).all()
     assert np.median(np.diff([frame.time for frame in frames])) == pytest.approx(0.1, abs=0.015)
+
+
+def test_an_http_camera_gets_its_password_and_token():
+    show = mjpeg(lambda count: Image.fromarray(counter_picture(count)), 30)
+    login = "Basic " + base64.b64encode(f"admin:{PASSWORD}".encode()).decode()
+
+    def answer(request):
+        if request.headers["Authorization"] == login and request.path.endswith("?token=Kx1234"):
+            return show(request)
+        request.send_response(401)
+        request.send_header("WWW-Authenticate", 'Basic realm="camera"')
+        request.send_header("Content-Length", "0")
+        return request.end_headers()
+
+    with http_server(answer) as url:
+        assert capture([url.replace("//", f"//admin:{PASSWORD}@") + "?token=Kx1234"], 0.1)[0]
+        with pytest.raises(InputError, match=r"video\?token=\*\*\*: it refuses the login"):
+            capture([f"{url}?token=Kx1234"], 0.1)
 
 
 def test_the_output_keeps_its_size_and_colour_when_a_source_changes_them():

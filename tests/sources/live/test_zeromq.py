@@ -14,7 +14,7 @@ from streamfuse.pipeline.live import check_live
 from streamfuse.settings.live import LiveSettings
 from tests.support import ROOT
 from tests.support.cameras import free_port, wait_until
-from tests.support.live import PATTERN, running, source_status
+from tests.support.live import PATTERN, frame_times, running, source_status
 
 DEEP = "lavfi:testsrc2=size=160x120:rate=30#pixel_format=gray16le"
 
@@ -66,6 +66,7 @@ def test_malformed_messages_are_counted_and_dropped(endpoint):
         [header(rows=60_000, columns=60_000), good[1]],
         [header(rows=-4, columns=-6), good[1]],
         [header(time=float("nan")), good[1]],
+        [header(time=1e300), good[1]],
         [header(padding="x" * 5000), good[1]],
     ]
     with zmq.Context() as context, context.socket(zmq.XPUB) as publisher:
@@ -79,6 +80,26 @@ def test_malformed_messages_are_counted_and_dropped(endpoint):
             status = source_status(pipeline, 1)
     assert (status["malformed"], status["frames"], status["reconnects"]) == (len(bad), 1, 0)
     assert (received.seen[0].frame.planes[0] == 7).all()
+
+
+def test_a_recording_of_timestamps_that_repeat_jump_and_run_backwards_rises_in_real_time(endpoint, tmp_path):
+    stamps = np.concatenate([np.arange(15), np.full(15, 14), 9000 + np.arange(15), -np.arange(15)]) / 30
+    picture, path = from_array(np.zeros((48, 64), np.uint8)), tmp_path / "live.mkv"
+    with zmq.Context() as context, context.socket(zmq.XPUB) as publisher:
+        publisher.linger = 0
+        publisher.bind(endpoint)
+        with running(endpoint, output=path) as (pipeline, _):
+            assert publisher.poll(20_000)
+            began = time.monotonic()
+            for stamp in stamps:
+                publisher.send_multipart(wire.pack(picture.at(stamp)))
+                time.sleep(1 / 30)
+            spent = time.monotonic() - began
+            wait_until(lambda: source_status(pipeline, 1)["frames"] == len(stamps))
+    times = frame_times(path)
+    assert len(times) > 45
+    assert np.diff(times).min() >= 0
+    assert times[-1] == pytest.approx(spent, abs=0.5)
 
 
 def test_only_a_trusted_key_gets_frames(endpoint, keys):
@@ -112,10 +133,11 @@ def test_an_unsafe_or_wrong_endpoint_is_refused_before_any_socket_opens(keys, si
         check_live(LiveSettings.checked({"sources": PATTERN, side: text}), relay=True)
 
 
-def test_a_taken_port_or_path_is_refused(endpoint, tmp_path):
+def test_a_taken_port_or_path_is_refused(endpoint, tmp_path, monkeypatch):
     (file := tmp_path / "notes").write_text("mine")
-    with running(PATTERN, output=endpoint):
-        for place in (endpoint, f"ipc://{file}"):
+    monkeypatch.chdir(tmp_path)
+    with running(PATTERN, output=[endpoint, "ipc://frames"]):
+        for place in (endpoint, "ipc://frames", "ipc://notes"):
             with pytest.raises(InputError, match="Cannot listen"), running(PATTERN, output=place):
                 pass
     assert file.read_text() == "mine"
