@@ -22,7 +22,7 @@ class Method(ABC):
     source: ClassVar[str] = ""
     """Where it is published."""
     live: ClassVar[bool] = False
-    """Whether it keeps up with live video on a small CPU."""
+    """Whether it keeps up with 1080p at 30 frames a second on one core. If not, a live run warns at the start."""
     fewest_sources: ClassVar[int] = 2
     Parameters: ClassVar[type[model.Parameters]] = model.Parameters
     """What `--set` reaches."""

@@ -47,6 +47,13 @@ def _project(table: np.ndarray, signal: np.ndarray, state: np.ndarray) -> None:
 
 
 @kernel
+def tabulate(atoms: np.ndarray, pixels: np.ndarray, table: np.ndarray) -> None:
+    """table = atoms . pixels, on this thread alone, which BLAS does not promise."""
+    for atom in range(len(atoms)):
+        _project(pixels, atoms[atom], table[atom])
+
+
+@kernel
 def pursue(
     signals: np.ndarray,
     table: np.ndarray,

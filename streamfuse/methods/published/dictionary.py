@@ -31,9 +31,11 @@ class Dictionary:
     def __init__(self, atoms: np.ndarray, workers: Workers) -> None:
         self.atoms, self._workers = atoms, workers
         count, length = atoms.shape
-        pixels = np.zeros((length, -(-(length + count) // pursuit.WIDE) * pursuit.WIDE))
+        pixels = np.zeros((length, -(-(length + count) // pursuit.WIDE) * pursuit.WIDE), np.float32)
         pixels[:, : length + count] = np.hstack([np.eye(length), atoms.T])
-        self._tables = np.einsum("ij,jk->ik", atoms, pixels).astype(np.float32), pixels.astype(np.float32)
+        table = np.empty((count, pixels.shape[1]), np.float32)
+        pursuit.tabulate(atoms, pixels, table)
+        self._tables = table, pixels
 
     def code(self, signals: np.ndarray, bound: float, most: int | None = None) -> Code:
         """Code each row until its residual is no longer than `bound`, or it has `most` atoms."""

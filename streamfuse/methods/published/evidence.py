@@ -24,20 +24,19 @@ def _range(scores: Iterable[np.ndarray]) -> tuple[float, float]:
 class Evidence(Published):
     use = "Focus: takes each pixel from the source that is least plausibly blurred there."
     source = "Wahyuni 2018, section 4.3 (DST-LV)"
+    live = True
 
     class Parameters(model.Parameters):
         radius: int = Field(7, ge=1, le=100, description="Reach of the neighbourhood in pixels: the paper's a.")
         own_range: bool = Field(False, description="Scale each source's variability by its own range, as printed.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
+        bench, radius = self.bench, self.parameters.radius
+        scores = [local_variability(bench, bench.brightness(frame), radius, n) for n, frame in enumerate(frames)]
         # A source that is blurred at the strongest edge has a smaller range, and by its own would win where blurred.
-        shared = None if self.parameters.own_range else _range(map(self._variability, frames))
-        for source, frame in enumerate(frames):
-            score = self._variability(frame)
+        shared = None if self.parameters.own_range else _range(scores)
+        for source, score in enumerate(scores):
             lowest, span = shared or _range([score])
-            self.bench.run(disbelief, score, lowest, span, float(score.std()) / span)
-            self._winners = winners = self.bench.contest("evidence", score, source)
-        return self.bench.choose(frames, winners)
-
-    def _variability(self, frame: Frame) -> np.ndarray:
-        return local_variability(self.bench, self.bench.brightness(frame), self.parameters.radius)
+            bench.run(disbelief, score, lowest, span, float(score.std()) / span)
+            self._winners = winners = bench.contest("evidence", score, source)
+        return bench.choose(frames, winners)

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, Field
 
 
 def _odd(size: int) -> int:
@@ -21,4 +21,5 @@ def _auto_or_sigma(value: Any) -> Any:
 
 
 Odd = Annotated[int, AfterValidator(_odd)]
-Noise = Annotated[float | Literal["auto"], BeforeValidator(_auto_or_sigma)]
+Window = Annotated[int, Field(ge=1, le=21), AfterValidator(_odd)]
+Noise = Annotated[Annotated[float, Field(ge=0, le=100)] | Literal["auto"], BeforeValidator(_auto_or_sigma)]

@@ -11,23 +11,30 @@ from streamfuse_kernels.published import measures, planes, smoothing, transforms
 from ...frame import Frame
 from ...settings import model
 from .multiscale import HAAR, join, split
-from .workbench import Published, box
+from .workbench import Planes, Published, box
 
 _HAAR_PRIOR = np.diag([4e-3, 3e-3, 2e-3, 1e-3])  # settles the vectors that a flat picture leaves open
 _ORDERS = np.array([(0, *rest) for rest in permutations((1, 2, 3))])
 _MEASURE_BOX = 3
 
 
-def aligned(basis: np.ndarray, model_basis: np.ndarray) -> np.ndarray:
+def _aligned(basis: np.ndarray, model_basis: np.ndarray) -> np.ndarray:
     """The rows of `basis` in the order and with the signs that agree best with another: both are arbitrary."""
     agreement = model_basis @ basis.T
     order = _ORDERS[np.abs(agreement[np.arange(4), _ORDERS]).sum(axis=1).argmax()]
     return np.where(agreement[np.arange(4), order, None] < 0, -basis[order], basis[order])
 
 
+def shared_basis(bases: Sequence[np.ndarray]) -> np.ndarray:
+    """The orthonormal basis nearest to the mean of the sources' own: only a shared one gives a winner's pixels back."""
+    first = _aligned(bases[0], HAAR)
+    left, _, right = np.linalg.svd(np.mean([_aligned(basis, first) for basis in bases], axis=0))
+    return (left @ right).astype(np.float32)
+
+
 class Msvd(Published):
-    use = "Focus and medical: chooses singular-value components by guided-filtered contrast."
-    source = "The MSVD and guided filter paper, section 4"
+    use = "Focus, with large sharp areas: chooses singular-value components by guided-filtered contrast."
+    source = "A paper on multi-resolution SVD with the guided filter, sections 3 and 4"
 
     class Parameters(model.Parameters):
         levels: int = Field(1, ge=1, le=6, description="Levels of the decomposition.")
@@ -35,24 +42,28 @@ class Msvd(Published):
         epsilon: float = Field(0.04, ge=1e-4, le=10, description="The guided filter's regulariser; white is 1.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench, levels = self.bench, self.parameters.levels
-        bases = np.zeros((levels, len(frames), 4, 4), np.float32)
-        for source, frame in enumerate(frames):
-            plane, fused = bench.brightness(frame), []
-            for level in range(levels):
-                bases[level, source] = aligned(self._singular_vectors(plane), bases[level, 0] if source else HAAR)
-                bands = split(bench, ("source", level), plane, bases[level, source])
-                fused.append(bench.buffer(("fused", level), bands.shape))
-                for band in range(0 if level == levels - 1 else 1, 4):
-                    winners = bench.contest((level, band), self._contrast(bands[band], band), source)
-                    bench.run(planes.take, bands[band], source, winners, fused[level][band])
-                plane = bands[0]
+        bench = self.bench
+        sources = [bench.brightness(frame, source) for source, frame in enumerate(frames)]
         brightness = bench.buffer("fused", frames[0].shape)
-        for level in reversed(range(levels)):
-            join(bench, fused[level], bases[level].mean(axis=0), fused[level - 1][0] if level else brightness)
-        self._winners = bench.winners((levels - 1, 0), plane.shape)
+        self._winners = self._fuse_level(sources, self.parameters.levels, brightness)
         colour = [] if len(frames[0].planes) == 1 else self._colour(frames, self._winners)
         return bench.store([brightness, *colour], frames[0])
+
+    def _fuse_level(self, sources: Planes, levels: int, out: np.ndarray) -> np.ndarray:
+        """Equations 13, 14, 19 and 20. Gives the winners of the last approximation."""
+        bench, basis = self.bench, shared_basis([self._singular_vectors(plane) for plane in sources])
+        components = [split(bench, (levels, source), plane, basis) for source, plane in enumerate(sources)]
+        fused = bench.buffer(("fused", levels), components[0].shape)
+        for band in range(0 if levels == 1 else 1, 4):
+            for source, bands in enumerate(components):
+                winners = bench.contest(band, self._contrast(bands[band], band), source)
+                bench.run(planes.take, bands[band], source, winners, fused[band])
+        if levels > 1:
+            winners = self._fuse_level([bands[0] for bands in components], levels - 1, fused[0])
+        else:
+            winners = bench.winners(0, fused[0].shape)
+        join(bench, fused, basis, out)
+        return winners
 
     def _singular_vectors(self, plane: np.ndarray) -> np.ndarray:
         """The left singular vectors of the matrix of 2x2 blocks, one a row, strongest first."""

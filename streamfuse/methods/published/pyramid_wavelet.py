@@ -19,6 +19,7 @@ _FOCUS_RADIUS = 6
 class PyramidWavelet(Published):
     use = "General: keeps the strongest Haar detail in each level of a Laplacian pyramid."
     source = "Wahyuni 2018, section 3.3 (LP(DWT))"
+    live = True
 
     class Parameters(model.Parameters):
         levels: int = Field(4, ge=1, le=12, description="Levels of detail in the pyramid.")

@@ -22,8 +22,8 @@ class Recursive(Published):
     live = True
 
     class Parameters(model.Parameters):
-        detail_box: Odd = Field(5, ge=3, le=51, description="Side of the box mean that detail is measured against.")
-        pool_box: Odd = Field(7, ge=1, le=51, description="Side of the box that averages the detail.")
+        detail_box: Odd = Field(5, ge=3, le=51, description="Odd side of the box mean that detail is measured against.")
+        pool_box: Odd = Field(7, ge=1, le=51, description="Odd side of the box that averages the detail.")
         sigma_s: float = Field(40, ge=1, le=1000, description="Reach of the recursive filter, in pixels.")
         sigma_r: float = Field(0.2, ge=0.001, le=10, description="The edge contrast that stops it; white is 1.")
         iterations: int = Field(3, ge=1, le=10, description="Passes of the recursive filter.")

@@ -35,7 +35,7 @@ class Sparse(Published):
     source = "Yang and Li 2010, section III"
 
     class Parameters(Patches):
-        noise: Noise = Field(0, description="Sigma of the noise to remove, in 8-bit levels, 0 to 100, or auto.")
+        noise: Noise = Field(0, description="Sigma of the noise to remove, in 8-bit levels.")
 
     def __init__(self, parameters: Any, context: Context) -> None:
         super().__init__(parameters, context)

@@ -14,8 +14,8 @@ from ...settings import model
 from .workbench import Planes, Published, Workbench
 
 
-def local_variability(bench: Workbench, plane: np.ndarray, radius: int) -> np.ndarray:
-    out = bench.buffer("variability", plane.shape)
+def local_variability(bench: Workbench, plane: np.ndarray, radius: int, name: Hashable = "") -> np.ndarray:
+    out = bench.buffer(("variability", name), plane.shape)
     return bench.run(variability.variability, plane, radius, out, step=variability.RESTART)
 
 
@@ -60,6 +60,7 @@ class Neighbourhood(model.Parameters):
 class Variability(Published):
     use = "Focus: a soft choice by how much each pixel differs from its neighbours."
     source = "Wahyuni 2018, section 5.2.2 (NLV)"
+    live = True
     Parameters = Neighbourhood
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:

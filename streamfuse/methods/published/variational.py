@@ -11,7 +11,7 @@ from streamfuse_kernels.published import diffusion, planes
 from ...context import Context
 from ...frame import Frame
 from ...settings import model
-from .fields import Noise, Odd
+from .fields import Noise, Window
 from .noise import NoiseLevel
 from .workbench import Planes, Published, box, gaussian
 
@@ -41,13 +41,11 @@ class Variational(Published):
     source = "Ludusan 2011, section 5.3"
 
     class Parameters(model.Parameters):
-        noise: Noise = Field(
-            "auto", description="The noise's sigma in 8-bit levels, 0 to 100, or auto. It sets the others' defaults."
-        )
+        noise: Noise = Field("auto", description="The noise's sigma in 8-bit levels. It sets the others' defaults.")
         iterations: int | None = Field(None, ge=1, le=1000, description="Time steps of 0.1.")
         alpha: float | None = Field(None, ge=0, le=2.5, description="Strength of the denoising.")
         beta: float | None = Field(None, ge=0, le=10, description="Strength of the pull towards sharper sources.")
-        window: Odd | None = Field(None, ge=1, le=21, description="Side of the window that finds the orientation.")
+        window: Window | None = Field(None, description="Odd side of the window that finds the orientation.")
         k_along: float | None = Field(None, ge=0.1, le=255, description="The step that stops diffusion along edges.")
         k_across: float | None = Field(None, ge=0.1, le=255, description="The step that stops diffusion across them.")
         edge_sigma: float | None = Field(None, ge=0.5, le=30, description="Smoothing of the edge maps, in pixels.")
