@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 
 from ..media.containers import file_url
+from ..sinks.staging import staged
 from .canvas import COLUMNS, ROWS
 from .folder import SOURCES, claim
 from .garden import Garden
@@ -23,7 +24,9 @@ def write_footage(folder: Path | str) -> dict[str, list[Path]]:
     claim(Path(folder))
     footage = {mode: [Path(folder, name) for name in names] for mode, names in SOURCES.items()}
     for mode, paths in footage.items():
-        _film(SCENES[mode](), paths)
+        # Staged, so that a live demo that plays these files never reads half of one.
+        with staged(paths[0]) as first, staged(paths[1]) as second:
+            _film(SCENES[mode](), [first, second])
     return footage
 
 

@@ -22,13 +22,13 @@ from ..settings.fusion import FusionSettings
 log = logging.getLogger(__name__)
 
 _SCORES = ("qabf", "qy", "qmi", "qcb", "qw", "qsf")
-_WARM_UP_SIDE = 128
-_QUICK_SECONDS = 0.5
+_REHEARSAL_SIDE = 128
+_QUICK_SECONDS, _SLOW_SECONDS = 0.25, 120
 
 
 @dataclass
 class Trial:
-    """What one method made, or why it failed."""
+    """What one method made."""
 
     method: str
     use: str = ""
@@ -36,7 +36,8 @@ class Trial:
     fused: Frame | None = None
     seconds: float = 0.0
     scores: dict[str, float] = field(default_factory=dict)
-    error: str = ""
+    note: str = "Left out: the comparison was interrupted."
+    """Why there is no result."""
 
 
 def method_names(mode: str, asked: Sequence[str]) -> list[str]:
@@ -67,28 +68,41 @@ class Comparison:
         )
         self._metrics = [*_SCORES, "target_contrast"] if settings.mode == "thermal" else list(_SCORES)
 
-    def run(self, name: str) -> Trial:
-        trial = Trial(name)
-        try:
-            kind = METHODS.load(name)
-            trial.use, trial.live = kind.use, kind.live
-            trial.fused, trial.seconds = self._timed(name)
-        except Exception as error:
-            trial.error = f"{reason(error)}."
-            log.warning("The method '%s' failed: %s", name, trial.error)
-        else:
-            trial.scores = measure(self._metrics, Sample(trial.fused, self.sources))
-        return trial
+    def run(self, trials: Sequence[Trial]) -> None:
+        """Fill in the trials, the quickest first, so that an interruption loses only the slow ones."""
+        log.info("Trying the methods on a small copy.")
+        expected = {trial.method: self._rehearse(trial.method) for trial in trials}
+        for number, trial in enumerate(sorted(trials, key=lambda trial: expected[trial.method]), 1):
+            slow = " It may take minutes; Ctrl-C leaves it out." if expected[trial.method] > _SLOW_SECONDS else ""
+            log.info("Running %s (%d of %d).%s", trial.method, number, len(trials), slow)
+            self._run(trial)
 
-    def _timed(self, name: str) -> tuple[Frame, float]:
-        """Compile on a small copy, which spares a slow method a second run unless it compiles again."""
-        shape = min(self.sources[0].shape[0], _WARM_UP_SIDE), min(self.sources[0].shape[1], _WARM_UP_SIDE)
+    def _rehearse(self, name: str) -> float:
+        """Compile the method on a small copy, and give a rough guess of its seconds at full size."""
+        rows, columns = self.sources[0].shape
+        shape = min(rows, _REHEARSAL_SIDE), min(columns, _REHEARSAL_SIDE)
         with suppress(Exception):  # the real run decides whether the method works
-            self._fuse(name, [convert(source, shape=shape) for source in self.sources])
+            _, seconds = self._timed(name, [convert(source, shape=shape) for source in self.sources])
+            return seconds * rows * columns / (shape[0] * shape[1])
+        return 0.0
+
+    def _run(self, trial: Trial) -> None:
+        try:
+            kind = METHODS.load(trial.method)
+            trial.use, trial.live = str(kind.use), kind.live
+            fused, trial.seconds = self._timed(trial.method, self.sources)
+        except Exception as error:
+            trial.note = f"Failed: {reason(error)}."
+            log.warning("The method '%s' failed: %s.", trial.method, reason(error))
+        else:
+            trial.scores, trial.fused = measure(self._metrics, Sample(fused, self.sources)), fused
+
+    def _timed(self, name: str, frames: Sequence[Frame]) -> tuple[Frame, float]:
+        """A run that compiled or loaded a kernel is repeated, and so is a quick one, whose time is mostly noise."""
         with install_recorder("numba:compiler_lock") as compiled:
-            fused, seconds = self._fuse(name, self.sources)
+            fused, seconds = self._fuse(name, frames)
         if compiled.buffer or seconds < _QUICK_SECONDS:
-            seconds = min(seconds, self._fuse(name, self.sources)[1])
+            seconds = min(seconds, self._fuse(name, frames)[1])
         return fused, seconds
 
     def _fuse(self, name: str, frames: Sequence[Frame]) -> tuple[Frame, float]:

@@ -56,7 +56,7 @@ def _table(trials: Sequence[Trial]) -> Iterator[str]:
     for trial in trials:
         yield f"<tr><th>{escape(trial.method)}{' <em>live</em>' if trial.live else ''}</th>"
         if trial.fused is None:
-            yield f'<td class="failed" colspan="{len(metrics) + 1}">Failed: {escape(trial.error)}</td></tr>'
+            yield f'<td class="failed" colspan="{len(metrics) + 1}">{escape(trial.note)}</td></tr>'
             continue
         yield f"<td>{trial.seconds:.2f} s</td>" if trial.seconds >= 1 else f"<td>{trial.seconds * 1000:.1f} ms</td>"
         for name, value in trial.scores.items():

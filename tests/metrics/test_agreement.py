@@ -12,7 +12,6 @@ import streamfuse
 from streamfuse.metrics.table import METRICS
 from tests.metrics.scoring import scores
 from tests.support import pictures, read_rgb, tool
-from tests.support.peers import baseline
 
 WANG = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False, "data_range": 255}
 # Li (2019), Table 4.1, the recursive-filter method: QNICE, QCB and the size of QSF.
@@ -71,11 +70,13 @@ def test_vif_agrees_with_what_the_sewar_package_gave(folder, of_sewar):
     assert scores(first, pair, second, ["vif"])["vif"] == pytest.approx(of_sewar, abs=1e-5)
 
 
-def test_qnice_qcb_and_qsf_reproduce_lis_table():
-    pairs = [pictures(f"focus/{name}") for name in TABLE]
-    for printed, pair, fused in zip(TABLE.values(), pairs, baseline("recursive", pairs), strict=True):
-        ours = scores(fused, pair, names=["qnice", "qcb", "qsf"])
-        assert (ours["qnice"], ours["qcb"], -ours["qsf"]) == pytest.approx(printed, abs=0.0011)
+@pytest.mark.parametrize("name", TABLE)
+def test_qnice_qcb_and_qsf_reproduce_lis_table(name):
+    pair = pictures(f"focus/{name}")
+    fused = streamfuse.fuse(pair, method="recursive", align="off", match_exposure=False)
+    ours = scores(fused, pair, names=["qnice", "qcb", "qsf"])
+    print(name, *(f"{metric} {value:.4f}" for metric, value in ours.items()))
+    assert (ours["qnice"], ours["qcb"], -ours["qsf"]) == pytest.approx(TABLE[name], abs=0.001)
 
 
 def plain_piella(fused, first, second):

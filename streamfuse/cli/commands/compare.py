@@ -1,5 +1,6 @@
 """`streamfuse compare`."""
 
+import os
 from typing import Annotated
 
 import typer
@@ -27,7 +28,7 @@ def command(
     values = options.settings_of(locals() | {"method": None, "sources": None, "output": None})
     from ...compiling import announce_compiling
     from ...reports import inputs
-    from ...reports.comparison import Comparison, method_names
+    from ...reports.comparison import Comparison, Trial, method_names
     from ...reports.page import page
     from ...reports.settings import CompareSettings
     from ...sinks.staging import check_output, staged
@@ -42,12 +43,20 @@ def command(
     announce_compiling()
     names, frames = inputs.compared_set(recordings, settings)
     comparison = Comparison(frames, settings)
-    trials = []
-    for number, name in enumerate(methods, 1):
-        say(f"Running {name} ({number} of {len(methods)})")
-        trials.append(comparison.run(name))
+    trials = [Trial(name) for name in methods]
+
+    def write() -> None:
+        with staged(output) as temporary:
+            temporary.write_text(page(names, comparison.sources, trials, comparison.facts), "utf-8", "replace")
+        say(f"Wrote {output}")
+
+    try:
+        comparison.run(trials)
+    except KeyboardInterrupt:
+        # A partial page never replaces an older one.
+        if any(trial.fused for trial in trials) and not os.path.exists(output):
+            write()
+        raise
     if not any(trial.fused for trial in trials):
         raise RunError("No method gave a result.")
-    with staged(output) as temporary:
-        temporary.write_text(page(names, comparison.sources, trials, comparison.facts), "utf-8", "replace")
-    say(f"Wrote {output}")
+    write()
