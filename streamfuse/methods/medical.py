@@ -11,7 +11,7 @@ class Medical(PairedMethod):
     source = "After Burt and Adelson's Laplacian pyramid, 1983."
 
     class Parameters(model.Parameters):
-        steadiness: Steadiness = 3
+        steadiness: Steadiness = 4
 
     def rule(self, black: int, white: int) -> Rule:
         return Rule(black, white, self.parameters.steadiness, base=0.5, strength=1.0, brighter=True)

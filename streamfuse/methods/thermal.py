@@ -7,8 +7,9 @@ from streamfuse_kernels.pyramid.rule import Rule
 from ..settings import model
 from .paired import PairedMethod, Steadiness
 
-_FAVOUR = 1.5  # a warm place's infrared detail counts this much more, so a dark coat does not hollow out its wearer
-_OVERSHOOT = 24.0
+_FAVOUR = 1.2  # a warm place's infrared detail counts this much more, so a dark coat does not hollow out its wearer
+_STRENGTH = 0.9
+_OVERSHOOT = 18.0  # grey levels
 
 
 class Thermal(PairedMethod):
@@ -18,10 +19,16 @@ class Thermal(PairedMethod):
     class Parameters(model.Parameters):
         warmth: float = Field(1.0, ge=0, le=2, description="How strongly warm targets are brought out.")
         balance: float = Field(0.5, ge=0, le=1, description="The infrared share of the overall brightness.")
-        steadiness: Steadiness = 3
+        steadiness: Steadiness = 4
 
     def rule(self, black: int, white: int) -> Rule:
         warmth, balance = float(self.parameters.warmth), float(self.parameters.balance)
         return Rule(
-            black, white, self.parameters.steadiness, balance, min(warmth, 1.0), _OVERSHOOT * warmth, _FAVOUR * warmth
+            black,
+            white,
+            self.parameters.steadiness,
+            balance,
+            min(_STRENGTH * warmth, 1.0),
+            _OVERSHOOT * warmth,
+            _FAVOUR * warmth,
         )

@@ -80,11 +80,11 @@ def pair_fusion(shape, pixel, rule):
 def test_the_pair_fusion_matches_numpy(shape, rule):
     sources, (push, state) = sources_of(shape, 2), pair_fusion(shape, np.uint8, rule)
     result = push(*sources)
-    first, second = ([source, *levels_of(cells_of(source), 4, 3)] for source in sources)
+    first, second = ([source, *levels_of(cells_of(source), 3, 3)] for source in sources)
     differences = [b - a for a, b in zip(first, second, strict=True)]
     fused = np.maximum(differences[-1], 0) if rule.brighter else rule.base * differences[-1]
     for level in reversed(range(len(first) - 1)):
-        step, power, difference = *((2, 4) if level else (4, 8)), differences[level + 1]
+        step, power, difference = 2 if level else 4, max(8 >> level, 2), differences[level + 1]
         warmth = 1 if rule.brighter else np.clip((second[level + 1] - state.scene[COOL]) / state.scene[RAMP], 0, 1)
         if level == 0:
             overshoot = np.minimum(np.minimum(abs(difference), 255 - second[1]) / 2, rule.overshoot)
@@ -120,28 +120,34 @@ def test_the_exposure_fusion_matches_numpy(shape, count):
 
 
 @pytest.mark.parametrize("pixel", [np.uint8, np.uint16])
-@pytest.mark.parametrize("hold", [3, 16])
-def test_steadying_matches_numpy(pixel, hold):
+@pytest.mark.parametrize(("hold", "black"), [(3, 0), (16, 0), (4, 16)])
+def test_steadying_matches_numpy(pixel, hold, black):
     random, peak, shape = np.random.default_rng(0), np.iinfo(pixel).max, (20, 99)
     level, scene = (peak + 1) // 256, random.choice([0, 2, peak // 2, peak - 2, peak], (2, *shape))
-    (free, _), (steady, _) = (pair_fusion(shape, pixel, Rule(0, peak, most, 0.5, 1.0)) for most in (0, hold))
+    (free, _), (steady, _) = (
+        pair_fusion(shape, pixel, Rule(black * level, peak, most, 0.5, 1.0)) for most in (0, hold)
+    )
     before, shown = scene, steady(*scene)
     assert np.array_equal(shown, free(*scene))
-    for age in range(2, 15):
+    for age in range(2, 19):
         now = np.clip(scene + random.integers(-3 * level, 4 * level, scene.shape), 0, peak)
-        allowed = np.maximum(abs(now - before).max(0) - level, level * (age == 12))
+        allowed = np.maximum(abs(now - before).max(0) - level * (black > 0), 0)
         wanted, most = free(*now), np.minimum(hold * level, abs(now[0] - now[1]))
-        before, shown = now, np.clip(np.clip(wanted, shown - allowed, shown + allowed), wanted - most, wanted + most)
+        pull = np.clip(wanted, shown - allowed, shown + allowed) - wanted
+        if age == 16:
+            most = np.minimum(most, np.maximum(abs(pull) - level, level))
+        before, shown = now, wanted + np.clip(pull, -most, most)
         assert np.array_equal(steady(*now), shown)
 
 
-def test_warmth_comes_from_the_quantiles_of_the_cells_where_the_sources_differ():
+def test_warmth_comes_from_the_quantiles_of_the_cells_that_differ_and_are_not_clipped():
     second = np.rint(enlarged(np.random.default_rng(0).normal(100, 40, (20, 20)), (200, 200), 10)).clip(0, 255)
-    second[:, :60] = 255
+    second[:, :60], second[:40] = 220, 255
     first, (push, state) = (
         np.where(np.arange(200) < 100, second, 0),
         pair_fusion((200, 200), np.uint8, Rule(0, 255, 0, 0.5, 1.0)),
     )
     push(first, second)
-    usual, hot = np.quantile(cells_of(second)[:, 24:], (0.5, 0.99))
+    cells = cells_of(second)[:, 24:]
+    usual, hot = np.quantile(cells[cells < 254], (0.5, 0.99))
     assert state.scene[[COOL, RAMP]] == pytest.approx([(usual + hot) / 2, (hot - usual) / 2], abs=2)

@@ -11,7 +11,7 @@ from .layout import LANES, SPAN, Level, place, seal
 from .rule import LIFT, REST, WEIGHT, Rule
 from .shrink import distance
 
-_DRIFT_PERIOD = 12  # frames between the steps of one grey level by which a held pixel comes home
+_DRIFT_PERIOD = 16  # frames between the steps of one grey level by which a held pixel comes home
 _FIRST, _SECOND = np.arange(2, dtype=np.int64)
 
 
@@ -21,10 +21,14 @@ def new_past(shape: tuple[int, int], pixel: np.dtype) -> np.ndarray:
 
 
 @inline
-def _steadied(wanted: Vector, shown: Vector, allowed: Vector, hold: Vector) -> Vector:
-    """`wanted`, pulled by at most `hold` to within `allowed` of `shown`. All are unsigned."""
+def _steadied(wanted: Vector, shown: Vector, allowed: Vector, hold: Vector, drift: int) -> Vector:
+    """`wanted`, pulled by at most `hold` to within `allowed` of `shown`. All are unsigned.
+
+    The pull gives way by `drift`, but not its last step: on a still scene that would only chase the noise.
+    """
     higher = most(wanted, shown)
     rise, fall = most(higher - shown, allowed) - allowed, most(higher - wanted, allowed) - allowed
+    hold = least(hold, most(rise + fall, 2 * drift) - drift)
     return wanted - least(rise, hold) + least(fall, hold)
 
 
@@ -45,11 +49,12 @@ def compose(
 ) -> None:
     """Write the pixels under rows `start` to `stop` of level 0, holding back the change that neither source shows.
 
-    One grey level of a source's change counts as rounding. A pixel is never held further from its true value than
-    the rule says, which rules out trails, nor than the sources are apart, which spares a lone source.
+    A pixel is never held further from its true value than the rule says, which rules out trails, nor than the sources
+    are apart, which spares a lone source.
     """
     one, wide, pixel = 1 if out.itemsize == 1 else 256, lines.dtype, out.dtype
     hold, drift = rule.hold * one if age > 1 else 0, 0 if age % _DRIFT_PERIOD else one
+    rounding = one if rule.black else 0  # a step in video levels may show as one grey level or as two
     padding = np.int64(LANES)
     for below in range(start - 1, stop + 1):
         rests, inside = place(level, REST, below), min(max(below, 0), level[0] - 1)
@@ -67,8 +72,8 @@ def compose(
                 value = changed(a, detail + enlarged(lines, _FIRST, row, column), rule.black, rule.white, wide, pixel)
                 old_a, old_b, shown = (row, 3 * column), (row, 3 * column + SPAN), (row, 3 * column + 2 * SPAN)
                 seen = most(distance(a, load(past, old_a, SPAN)), distance(b, load(past, old_b, SPAN)))
-                allowed = most(seen, one + drift) - one
-                value = _steadied(value, load(past, shown, SPAN), allowed, least(distance(a, b), hold))
+                allowed = most(seen, rounding) - rounding
+                value = _steadied(value, load(past, shown, SPAN), allowed, least(distance(a, b), hold), drift)
                 store(past, old_a, a)
                 store(past, old_b, b)
                 store(past, shown, value)

@@ -6,7 +6,7 @@ from ..jit import inline
 from ..lanes import least, load, most, store
 from .filters import blurred, doubled
 from .layout import LANES, entry, place, seal
-from .rule import COOL, FIRST, FIRST_ACTIVITY, LIFT, RAMP, REST, SECOND, SECOND_ACTIVITY, WEIGHT, Rule
+from .rule import COOL, FIRST, FIRST_ACTIVITY, LIFT, RAMP, REST, SECOND, SECOND_ACTIVITY, WEIGHT, Rule, white_level
 
 _FLAT = 0.2  # activity, in grey levels a pixel, that counts as none
 
@@ -22,7 +22,7 @@ def decide(
     top = len(levels) - 1
     level, above = entry(levels, index), entry(levels, min(index + 1, top))
     cool, slope, brighter = (-1.0, 1.0, 0.5) if rule.brighter else (scene[COOL] * 1.0, 1.0 / scene[RAMP], 0.0)
-    white = rule.white / (256 if rule.white > 255 else 1)
+    white = white_level(rule)
     for row in range(start, stop):
         firsts, seconds = place(level, FIRST, row), place(level, SECOND, row)
         weights, rests, lifts = place(level, WEIGHT, row), place(level, REST, row), place(level, LIFT, row)
@@ -36,10 +36,12 @@ def decide(
             warmth = least(most((second - cool) * slope, 0), 1)
             theirs = blurred(maps, level, SECOND_ACTIVITY, row, column) * (warmth * rule.favour + 1)
             ratio = (blurred(maps, level, FIRST_ACTIVITY, row, column) + _FLAT) / (theirs + _FLAT)
+            # Fine detail is chosen harder: a mix of two edges has the direction of neither, but hard shading flickers.
             ratio *= ratio
-            ratio *= ratio
+            if index <= 1:
+                ratio *= ratio
             if index == 0:
-                ratio *= ratio  # the finest detail is chosen harder: a mix of two edges has the direction of neither
+                ratio *= ratio
                 # No overshoot where the two agree, and never all the way to white.
                 goal = difference + least(least(abs(difference), white - second) * 0.5, rule.overshoot)
                 goal += (abs(difference) - difference) * brighter

@@ -10,12 +10,12 @@ from .compose import compose, new_past
 from .decide import decide
 from .filters import halve
 from .layout import Scratch, Task, bands, entry, new_pyramid
-from .rule import AGE, FIRST_ACTIVITY, PLANES, Rule
+from .rule import AGE, FIRST_ACTIVITY, PLANES, Rule, white_level
 from .shrink import shrink
 from .survey import new_notes, survey
 
 SHRINK, HALVE, SURVEY, DECIDE, COMPOSE = range(5)
-_TOP_SIDE = 4  # with fewer levels a target sinks its surround; with more, shadows go black
+_TOP_SIDE = 3  # with fewer levels a target sinks its surround; with more, shadows go black
 
 
 class State(NamedTuple):
@@ -72,7 +72,7 @@ def fuse(
             for plane in range(2):
                 halve(maps, below, level, plane, FIRST_ACTIVITY + plane, start, stop)
         elif job == SURVEY:
-            survey(maps, below, level, step, notes, scene)
+            survey(maps, below, level, step, white_level(rule), notes, scene)
         elif job == DECIDE:
             decide(maps, levels, index, rule, scene, start, stop)
         else:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..jit import inline
+
 PLANES = 7
 # As plain ints, each of these would have the functions that it is given to compiled once more.
 FIRST, SECOND, FIRST_ACTIVITY, SECOND_ACTIVITY, WEIGHT, REST, LIFT = np.arange(PLANES, dtype=np.int64)
@@ -31,3 +33,8 @@ class Rule(NamedTuple):
     """Where the second is warm, its detail counts this much more."""
     brighter: bool = False
     """Treat the planes alike: the brighter one sets the overall level, and counts as warm everywhere."""
+
+
+@inline
+def white_level(rule: Rule) -> float:
+    return rule.white / (256 if rule.white > 255 else 1)

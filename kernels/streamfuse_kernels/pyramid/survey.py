@@ -12,7 +12,7 @@ _SAMPLES = 2048
 _LEVELS = 256
 _CUT = 20.0  # mean change of a source, in grey levels, from which it shows another scene
 _USUAL, _HOT = 0.5, 0.99  # quantiles
-_LEAST_CONTRAST = 40.0  # grey levels between the two: in a scene with less, nothing counts as fully warm
+_LEAST_CONTRAST = 28.0  # grey levels between the two: in a scene with less, nothing counts as fully warm
 _FOLLOW = 0.1  # of the way to the scene's idea of warm, each frame
 
 
@@ -33,7 +33,9 @@ def _quantile(counts: np.ndarray, rank: float) -> float:
 
 
 @inline
-def survey(maps: np.ndarray, fine: Level, coarse: Level, step: int, notes: np.ndarray, scene: np.ndarray) -> None:
+def survey(
+    maps: np.ndarray, fine: Level, coarse: Level, step: int, white: float, notes: np.ndarray, scene: np.ndarray
+) -> None:
     """Bring `scene` up to date from levels 0 and 1."""
     counts, samples, counted, first_change, second_change = notes[2], 0, 0, 0.0, 0.0
     for level in range(_LEVELS):
@@ -47,8 +49,9 @@ def survey(maps: np.ndarray, fine: Level, coarse: Level, step: int, notes: np.nd
             second_change += abs(second - notes[1, samples])
             notes[0, samples], notes[1, samples] = first, second
             samples += 1
-            if first != second:  # else one source only stands in for the other, outside its view
-                counts[min(int(maps[warm + column]), _LEVELS - 1)] += 1
+            # Outside its view a source equals the one that stands in for it, and a fire must not make people cool.
+            if first != second and maps[warm + column] < white - 1:
+                counts[int(maps[warm + column])] += 1
                 counted += 1
     scene[AGE] = 1 if max(first_change, second_change) > _CUT * samples else scene[AGE] % 2**20 + 1
     usual = _quantile(counts, _USUAL * counted)
