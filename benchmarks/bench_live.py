@@ -18,7 +18,7 @@ from streamfuse.settings.live import LiveSettings
 from tests.support import data, program
 from tests.support.cameras import RtspCamera
 
-from .figure import Figure, duration
+from .figure import Figure, costs, duration
 
 SECONDS = float(os.environ.get("STREAMFUSE_BENCH_SECONDS", 300))
 RUNS = [(720, "focus"), (1080, "focus"), (1080, "thermal"), (1080, "exposure"), (1080, "medical")]
@@ -102,5 +102,5 @@ def figures():
             median, slow = sink["delay"]["p50"], sink["delay"]["p99"]
             delays = f"median {duration(median)}", "", f"99% within {duration(slow)}"
             yield Figure(f"{name}: arrival to file", *delays, "under 100 ms", slow < 0.1)
-            load = f"{cores:.2f} cores", f"FFmpeg's average: {peer:.2f} cores", f"{cores / peer:.2f}x the load"
-            yield Figure(f"{name}: processor", *load)
+            each = cores * SECONDS / sink["frames"]
+            yield costs(f"{name}: processor time a frame", each, "FFmpeg's average", peer / 30)

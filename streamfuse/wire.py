@@ -63,4 +63,4 @@ def unpack(parts: Sequence[Any]) -> Frame:
     if [memoryview(part).nbytes for part in parts[1:]] != sizes:
         raise InputError("The message's planes do not have the sizes that its header gives.")
     planes = (np.frombuffer(part, colour.dtype).reshape(shape) for part, shape in zip(parts[1:], shapes, strict=True))
-    return Frame(tuple(np.require(plane, requirements="AW") for plane in planes), colour, header.time)
+    return Frame(tuple(np.require(plane, requirements=("A", "W")) for plane in planes), colour, header.time)

@@ -1,6 +1,5 @@
 """Start, watch and stop a live pipeline."""
 
-import gc
 import logging
 import threading
 import time
@@ -16,6 +15,7 @@ from ...settings.live import LiveSettings
 from ...sinks.live.base import Sink
 from ...sources.live.feed import start_together
 from ..fusion import chosen_method
+from . import interpreter
 from .engine import Engine
 from .outlet import Outlet
 from .parts import check_live
@@ -59,13 +59,11 @@ class LivePipeline:
             self._release_outputs()
             self.stop()
             raise
-        # A full collection of all that the imports made would hold up several frames.
-        gc.collect()
-        gc.freeze()
         with self._lock:
             if self._stopped:
                 self._release_outputs()
                 return
+            interpreter.favour_delay()
             self._started = True
             for output in self._parts.outputs:
                 self.attach(output, output.settings.name)
@@ -96,7 +94,7 @@ class LivePipeline:
                 outlet.join(now + _DRAIN)
             for feed in self._engine.feeds:
                 feed.join(now + _LAST_FRAME)
-            gc.unfreeze()
+            interpreter.restore()
             self._ended.set()
 
     def attach(self, sink: Sink, name: str) -> Outlet:

@@ -9,6 +9,7 @@ import pytest
 from streamfuse.errors import InputError
 from streamfuse.frame import GREY, Frame
 from streamfuse.settings.live import OutputSettings
+from streamfuse.sinks.live import movie
 from streamfuse.sinks.live.recording import Recorder
 from tests.support.cameras import counter_picture, wait_until, write_counter
 from tests.support.live import PATTERN, frame_times, running, sink_status
@@ -48,6 +49,22 @@ def test_what_had_reached_the_disk_at_a_power_cut_plays_up_to_the_last_two_secon
     assert tmp_path.stat().st_ino in dict(synced)
     (cut := tmp_path / "cut.mp4").write_bytes(path.read_bytes()[: dict(synced)[path.stat().st_ino]] + bytes(5000))
     assert len(frame_times(cut)) >= written - 60
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"),
+    [
+        ("", [b"rc=cqp", b"qp=24", b"threads=1 "]),
+        ("#crf=30", [b"crf=30.0"]),
+        ("#preset=superfast", [b"subme=1", b"crf=20"]),
+    ],
+)
+def test_large_frames_get_the_cheapest_encoding_unless_told_otherwise(tmp_path, monkeypatch, options, expected):
+    monkeypatch.setattr(movie, "usable_cores", lambda: 2)
+    recorder = Recorder(OutputSettings.from_text(f"{tmp_path}/a.mp4{options}"))
+    recorder.write(Frame((counter_picture(0, (1920, 1080)),), GREY))
+    recorder.close()
+    assert all(text in (tmp_path / "a.mp4").read_bytes() for text in expected)  # x264 signs its settings
 
 
 def test_segments_hold_every_frame_once(tmp_path):
