@@ -1,4 +1,4 @@
-"""Code a patch by non-negative orthogonal matching pursuit, and paint its missing pixels (Li, eq. 3.15 to 3.18)."""
+"""Code a patch by non-negative orthogonal matching pursuit (Li, eq. 3.15 to 3.17)."""
 
 import numpy as np
 
@@ -8,7 +8,6 @@ from . import LEVEL
 Real = np.float32
 _SWEEPS = 30
 _RIDGE = Real(0.05)
-_FAR = Real(0.02)
 
 
 @inline
@@ -24,10 +23,12 @@ def differences(picture: np.ndarray, known: np.ndarray, corner: int, positions: 
     """For each flat position, its patch minus the one at `corner`, on the `known` pixels: float32, in 8-bit levels."""
     channels, rows, columns = picture.shape
     flat, places, count = picture.reshape(-1), np.empty(channels * known.size, np.uint64), 0
-    for channel, down, right in np.ndindex(channels, len(known), len(known)):
-        if known[down, right]:
-            places[count] = (channel * rows + down) * columns + right
-            count += 1
+    for channel in range(channels):
+        for down in range(len(known)):
+            for right in range(len(known)):
+                if known[down, right]:
+                    places[count] = (channel * rows + down) * columns + right
+                    count += 1
     target, out = np.empty(count, Real), np.empty((positions.size, count), Real)
     for index in range(count):
         target[index] = flat[np.uint64(corner) + places[index]]
@@ -88,53 +89,3 @@ def pursue(misses: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> int:
     for one in range(most):
         weights[one] /= total
     return most
-
-
-@kernel
-def paint(
-    picture: np.ndarray,
-    when: np.ndarray,
-    corners: np.ndarray,
-    positions: np.ndarray,
-    weights: np.ndarray,
-    nearness: np.ndarray,
-    errors: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    """Fill the pixels of steps `start` to `stop`, each from the patches at its `positions` (steps, atoms) by `weights`.
-
-    What the atoms miss on the known pixels is carried into the filled ones by `nearness` (patch pixels, patch pixels),
-    so that no seam shows; its mean square, in 8-bit levels, goes to `errors`. A step with no weight interpolates.
-    """
-    channels, columns, size = len(picture), picture.shape[2], len(nearness)
-    side, marks = int(np.sqrt(size) + 0.5), when.reshape(-1)
-    places = np.empty(size, np.uint64)
-    for index in range(size):
-        places[index] = index // side * columns + index % side
-    known, guess, miss = np.empty(size, Real), np.empty(size, Real), np.empty(size, Real)
-    for step in range(start, stop):
-        corner, error = np.uint64(corners[step]), Real(0)
-        for index in range(size):
-            known[index] = marks[corner + places[index]] < step
-        count = _dot(known, known)
-        for channel in range(channels):
-            flat = picture[channel].reshape(-1)
-            for index in range(size):
-                miss[index] = flat[corner + places[index]]
-            guess.fill(_dot(miss, known) / count)
-            mean = guess[0]
-            for atom in range(weights.shape[1]):
-                weight, source = weights[step, atom], np.uint64(positions[step, atom])
-                if weight > 0:
-                    for index in range(size):
-                        guess[index] += weight * (Real(flat[source + places[index]]) - mean)
-            for index in range(size):
-                miss[index] = known[index] * (miss[index] - guess[index])
-            error += _dot(miss, miss)
-            for index in range(size):
-                if marks[corner + places[index]] == step:
-                    near = nearness[index]
-                    value = guess[index] + _dot(near, miss) / (_dot(near, known) + _FAR)
-                    flat[corner + places[index]] = np.int32(min(max(value + Real(0.5), Real(0)), Real(65535)))
-        errors[step] = error / (count * channels * LEVEL**2)

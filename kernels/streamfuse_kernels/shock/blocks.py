@@ -23,8 +23,8 @@ MAP_ROWS = PACE + 1
 """The maps are a ring of the measures of three rows of blocks, and a row of paces."""
 _WIDE = 2 * SPAN
 _SQUARED_MEAN_SIZE = 2 / np.pi  # of Gaussian noise with variance 1
-_MOST_LOCAL = 2.0  # times the plane's variance
-_SETTLED = 0.22  # a gain at which time has done the work, and steps would only cost
+_MOST_LOCAL = 2.5  # times the plane's variance
+_SETTLED = 0.18  # a gain at which time has done the work, and steps would only cost
 _CAUTION = 0.5
 
 
@@ -116,11 +116,11 @@ def decide(
         error, grain = load(errors, (row, at), SPAN), _around(maps, slots, _GRAIN, at)
         # Noise is stronger in bright places, and where fusion took one source. Motion is coarser than noise.
         local = least(most(grain * grain * per_grain, 1), _MOST_LOCAL)
-        per_expected, drift = 1 / (local * (error + 1)), _around(maps, slots, _DRIFT, at)
-        coarse = _around(maps, slots, _COARSE, at) * per_coarse * per_expected
-        drift = drift * drift * per_drift * per_expected
-        # Both are 1 on average where nothing moves, and pass their bounds about once in 500 times.
-        surprise = most(most((coarse - 1.8) * 0.5, (drift - 10) * 0.06), 0)
+        drift = _around(maps, slots, _DRIFT, at)
+        coarse = _around(maps, slots, _COARSE, at) * per_coarse
+        # Both ratios are about 1 where nothing moves, and pass their bounds about once in 200 times.
+        per_local = 1 / local
+        surprise = most(most((coarse * per_local - 1.7) * 0.7, (drift * drift * per_drift * per_local - 8) * 0.06), 0)
         error += surprise * (surprise * 4 + 2)
         floor = most(load(floors, (min(row, len(floors) - 1), at), SPAN), noise.least_gain)
         gain = most(error / (error + 1), floor)

@@ -16,6 +16,8 @@ _PERIOD = 12  # frames from one estimate to the next
 _FEWEST_BLOCKS = 8
 _MOST_CLIPPED = 0.25
 _WHITE = 2.5
+_SPREAD = 1.6
+_COARSEST = 8.0
 _VISIBLE = 0.75  # levels; rounding alone gives 0.29
 # Medians for noise of variance 1: of one squared sample, and of the mean of 16.
 _MEDIAN_SQUARE, _MEDIAN_OF_16 = 0.455, 0.959
@@ -79,8 +81,13 @@ class NoiseMeter:
         # Fusion leaves more noise in busy places, where it takes one source. Slow motion adds no fine detail there.
         busier = _quantile(fine[-third:], 0.5) / flat_fine if flat_fine else 1
         variance = max(flat_change, min(busy_change, busier * flat_change))
+        # Change without fine grain is smoothed noise only as far as even the quietest blocks show it.
+        variance = min(variance, _SPREAD * max(_quantile(change, 0.1), flat_fine))
+        if not variance:
+            return Noise()
         coarse = _quantile(drift[change <= 2 * variance], 0.5) / _MEDIAN_SQUARE
-        return self._noise(variance, min(max(coarse / variance, 1.0), 8.0) if variance else 1.0)
+        smoothed = variance / max(flat_fine, 1e-9)
+        return self._noise(variance, max(min(coarse / variance, smoothed, _COARSEST), 1.0))
 
     def _usable_blocks(self) -> np.ndarray:
         usable = self._statistics[3] <= _MOST_CLIPPED

@@ -19,7 +19,7 @@ class InpaintParameters(model.Parameters):
     atoms: int = Field(8, ge=1, le=32, description="The most patches that are mixed to fill one.")
     rule: Literal["max", "sum"] = Field("max", description="How the histogram distances of the channels combine.")
     reach: int = Field(32, ge=8, le=512, description="How far to look for patches, in pixels each way.")
-    renew: int = Field(12, ge=0, le=100_000, description="In video, the most patches chosen anew in a frame.")
+    renew: int = Field(8, ge=0, le=100_000, description="In video, the most patches chosen anew in a frame.")
 
     @field_validator("patch")
     @classmethod

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamfuse_kernels.inpaint import KNOWN, OUTSIDE, UNFILLED, coding, dictionary, order
+from streamfuse_kernels.inpaint import KNOWN, OUTSIDE, UNFILLED, coding, dictionary, order, painting
 
 from .parameters import InpaintParameters
 
@@ -27,9 +27,7 @@ class Patchwork:
         self.picture = self._padded[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
         known = (self._when == KNOWN).view(np.uint8)
         self._whole = cv2.erode(known, np.ones((side, side), np.uint8), anchor=(0, 0))
-        down, right = np.divmod(np.arange(side * side), side)
-        squared = (down - down[:, None]) ** 2 + (right - right[:, None]) ** 2
-        self._nearness = (np.maximum(squared, 1) ** -2.0).astype(np.float32)
+        self._nearness = painting.nearness_table(side)
         self._steps = self._cursor = 0
         most = int(np.count_nonzero(hole))  # untouched pages cost nothing
         self._corners = np.zeros(most, np.int64)
@@ -42,13 +40,13 @@ class Patchwork:
         if not self._steps:
             self._choose_all()
             return 0
-        self._paint(0, self._steps)
+        # By the last frame's errors, so that the hole is painted once.
         now, then = self._errors[: self._steps] + _UNSEEN, self._errors_when_chosen[: self._steps] + _UNSEEN
         stale = np.flatnonzero((now > _STALE * then) | (now * _STALE < then))
         # In turn, so that a restless corner cannot take every frame's allowance.
         due = np.roll(stale, -np.searchsorted(stale, self._cursor))[:allowance].tolist()
         self._cursor = due[-1] + 1 if 0 < len(due) < stale.size else 0
-        painted = min(due, default=self._steps)
+        painted = 0
         for step in sorted(due):
             self._paint(painted, step + 1)
             self._choose_again(step)
@@ -104,4 +102,4 @@ class Patchwork:
 
     def _paint(self, start: int, stop: int) -> None:
         choices = self._corners, self._positions, self._weights
-        coding.paint(self._padded, self._when, *choices, self._nearness, self._errors, start, stop)
+        painting.paint(self._padded, self._when, *choices, self._nearness, self._errors, start, stop)
