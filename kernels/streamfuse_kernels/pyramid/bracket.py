@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import tasks
-from ..jit import exact_kernel, inline
 from ..lanes import load_within, store_within
 from .enlarge import changed, enlarged, pixel_rows, stretch, weighted
 from .exposure import ACTIVITY, WEIGHT, descend, follow, weigh
@@ -46,7 +45,7 @@ def _rising(job: int, levels: np.ndarray, base: int) -> list[list[Task]]:
     return [bands(job, levels, level) for level in range(base + 1, len(levels))]
 
 
-@inline
+@tasks.part
 def _blend(
     planes: np.ndarray, out: np.ndarray, lines: np.ndarray, maps: np.ndarray, level: Level, plan: Plan, band: Task
 ) -> None:
@@ -58,14 +57,14 @@ def _blend(
         for row in range(begin, end):
             for column in range(0, plan.columns, SPAN):
                 first = load_within(tasks.plane_at(planes[0], plan.rows, plan.columns, out), (row, column), SPAN)
-                change = enlarged(lines, np.int64(0), row, column)
+                change = enlarged(lines, 0, row, column)
                 for source in range(1, sources):
                     own = load_within(tasks.plane_at(planes[source], plan.rows, plan.columns, out), (row, column), SPAN)
                     change += weighted(first, own, enlarged(lines, source, row, column), wide)
                 store_within(out, (row, column), changed(first, change, plan.black, plan.white, wide, out.dtype))
 
 
-@exact_kernel
+@tasks.shared_kernel
 def fuse(
     planes: np.ndarray,
     plan: Plan,
@@ -83,7 +82,7 @@ def fuse(
     """
     sources, ring, sums = len(planes) - 1, scratch.pixels[worker], scratch.sums[worker]
     while True:
-        phase, task = tasks.take(progress, ends)
+        phase, task = tasks.take(progress, ends, worker)
         if phase < 0:
             return phase == tasks.FINISHED
         job, index, start, stop = band = entry(table[phase], task)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..aligned import aligned_zeros
-from ..jit import inline
 from ..lanes import Vector, least, load, load_within, most, store, store_within
+from ..tasks import part
 from .enlarge import changed, enlarged, pixel_rows, stretch, weighted
 from .filters import blurred
 from .layout import LANES, SPAN, Level, place, seal
@@ -12,7 +12,7 @@ from .rule import LIFT, REST, WEIGHT, Rule
 from .shrink import distance
 
 _DRIFT_PERIOD = 16  # frames between the steps of one grey level by which a held pixel comes home
-_FIRST, _SECOND = np.arange(2, dtype=np.int64)
+_REST_LINES, _WEIGHT_LINES = range(2)
 
 
 def new_past(shape: tuple[int, int], pixel: np.dtype) -> np.ndarray:
@@ -20,7 +20,7 @@ def new_past(shape: tuple[int, int], pixel: np.dtype) -> np.ndarray:
     return aligned_zeros((shape[0], 3 * (shape[1] + -shape[1] % SPAN)), pixel)
 
 
-@inline
+@part
 def _steadied(wanted: Vector, shown: Vector, allowed: Vector, hold: Vector, drift: int) -> Vector:
     """`wanted`, pulled by at most `hold` to within `allowed` of `shown`. All are unsigned.
 
@@ -32,7 +32,7 @@ def _steadied(wanted: Vector, shown: Vector, allowed: Vector, hold: Vector, drif
     return wanted - least(rise, hold) + least(fall, hold)
 
 
-@inline
+@part
 def compose(
     first: np.ndarray,
     second: np.ndarray,
@@ -55,21 +55,22 @@ def compose(
     one, wide, pixel = 1 if out.itemsize == 1 else 256, lines.dtype, out.dtype
     hold, drift = rule.hold * one if age > 1 else 0, 0 if age % _DRIFT_PERIOD else one
     rounding = one if rule.black else 0  # a step in video levels may show as one grey level or as two
-    padding = np.int64(LANES)
     for below in range(start - 1, stop + 1):
         rests, inside = place(level, REST, below), min(max(below, 0), level[0] - 1)
         for column in range(0, level[1], LANES):
             lift = blurred(maps, level, LIFT, inside, column)
-            store(cells, (padding + column,), load(maps, (rests + column,), LANES) + lift)
-        seal(cells, padding, level[1])
-        stretch(cells, padding, level[1], lines, _FIRST, below)
-        stretch(maps, place(level, WEIGHT, below), level[1], lines, _SECOND, below)
+            store(cells, (LANES + column,), load(maps, (rests + column,), LANES) + lift)
+        seal(cells, LANES, level[1])
+        stretch(cells, LANES, level[1], lines, _REST_LINES, below)
+        stretch(maps, place(level, WEIGHT, below), level[1], lines, _WEIGHT_LINES, below)
         begin, end = pixel_rows(below, len(out), start, stop)
         for row in range(begin, end):
             for column in range(0, out.shape[1], SPAN):
                 a, b = load_within(first, (row, column), SPAN), load_within(second, (row, column), SPAN)
-                detail = weighted(a, b, enlarged(lines, _SECOND, row, column), wide)
-                value = changed(a, detail + enlarged(lines, _FIRST, row, column), rule.black, rule.white, wide, pixel)
+                detail = weighted(a, b, enlarged(lines, _WEIGHT_LINES, row, column), wide)
+                value = changed(
+                    a, detail + enlarged(lines, _REST_LINES, row, column), rule.black, rule.white, wide, pixel
+                )
                 old_a, old_b, shown = (row, 3 * column), (row, 3 * column + SPAN), (row, 3 * column + 2 * SPAN)
                 seen = most(distance(a, load(past, old_a, SPAN)), distance(b, load(past, old_b, SPAN)))
                 allowed = most(seen, rounding) - rounding

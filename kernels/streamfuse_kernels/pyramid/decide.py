@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..jit import inline
 from ..lanes import least, load, most, store
+from ..tasks import part
 from .filters import blurred, doubled
 from .layout import LANES, entry, place, seal
 from .rule import COOL, FIRST, FIRST_ACTIVITY, LIFT, RAMP, REST, SECOND, SECOND_ACTIVITY, WEIGHT, Rule, white_level
@@ -11,7 +11,7 @@ from .rule import COOL, FIRST, FIRST_ACTIVITY, LIFT, RAMP, REST, SECOND, SECOND_
 _FLAT = 0.2  # activity, in grey levels a pixel, that counts as none
 
 
-@inline
+@part
 def decide(
     maps: np.ndarray, levels: np.ndarray, index: int, rule: Rule, scene: np.ndarray, start: int, stop: int
 ) -> None:

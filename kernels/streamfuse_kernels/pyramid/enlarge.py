@@ -10,8 +10,8 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
 
-from ..jit import inline
 from ..lanes import Vector, cast, fill, least, load, most, store, weave
+from ..tasks import part
 from .layout import CELL, LANES, SPAN
 
 _FRACTION_BITS = 4
@@ -32,7 +32,7 @@ def _high_product(typing: Any, first: Any, second: Any) -> Any:
     return first(first, second), generate
 
 
-@inline
+@part
 def stretch(maps: np.ndarray, at: int, columns: int, lines: np.ndarray, source: int, cell_row: int) -> None:
     """Make the sealed row at `at` four times as long, by linear interpolation. Source 0 stands for the rest."""
     scale = _WHOLE_WEIGHT if source else (1 if lines.itemsize == 2 else 256) << _FRACTION_BITS
@@ -46,13 +46,13 @@ def stretch(maps: np.ndarray, at: int, columns: int, lines: np.ndarray, source: 
         store(lines, (2 * source + (cell_row & 1), CELL * column), cast(cast(pixels, np.int32), lines.dtype))
 
 
-@inline
+@part
 def pixel_rows(below: int, rows: int, start: int, stop: int) -> tuple[int, int]:
     """The range of pixel rows between the centres of cell rows `below - 1` and `below`, within a band of cell rows."""
     return max(CELL * below - 2, CELL * start), min(min(CELL * below + 2, CELL * stop), rows)
 
 
-@inline
+@part
 def enlarged(lines: np.ndarray, source: int, row: int, column: int) -> Vector:
     """The rest or a weight at these pixels, between the last two rows that were stretched."""
     odd = (row + 2) // CELL & 1
@@ -61,13 +61,13 @@ def enlarged(lines: np.ndarray, source: int, row: int, column: int) -> Vector:
     return upper + _high_product((lower - upper) * 2, cast(way, lines.dtype))
 
 
-@inline
+@part
 def weighted(first: Vector, other: Vector, weight: Vector, wide: np.dtype) -> Vector:
     """weight * (other - first), in the fixed point of the rest."""
     return _high_product((cast(other, wide) - cast(first, wide)) * _DIFFERENCE_SCALE, weight)
 
 
-@inline
+@part
 def changed(first: Vector, change: Vector, black: int, white: int, wide: np.dtype, pixel: np.dtype) -> Vector:
     """first + change, rounded. It goes no further past black or white than the first does."""
     value = cast(first, wide) + ((change + _HALF_STEP) >> _FRACTION_BITS)

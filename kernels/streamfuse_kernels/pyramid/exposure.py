@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from ..jit import inline
 from ..lanes import fill, least, load, most, store
+from ..tasks import part
 from .filters import blurred, doubled
 from .layout import LANES, Level, place, seal
 
 KINDS = 5
-CELLS, WEIGHT, ACTIVITY, STEADY, EARLIER = np.arange(KINDS, dtype=np.int64)
+CELLS, WEIGHT, ACTIVITY, STEADY, EARLIER = range(KINDS)
 """Plane `kind * sources + source`. The first source's weight is implied, so its plane holds the rest in the end."""
 _FLAT = 1.0  # activity, in grey levels a pixel, under which exposure alone decides
 _MOTION = 4.0  # change of a cell, in grey levels, that is followed at once
 
 
-@inline
+@part
 def follow(maps: np.ndarray, level: Level, sources: int, source: int, rate: float, start: int, stop: int) -> None:
     """Move a source's STEADY activity at least `rate` of the way to its ACTIVITY."""
     for row in range(start, stop):
@@ -30,7 +30,7 @@ def follow(maps: np.ndarray, level: Level, sources: int, source: int, rate: floa
         seal(maps, steadies, level[1])
 
 
-@inline
+@part
 def weigh(maps: np.ndarray, level: Level, sources: int, aim: float, width: float, start: int, stop: int) -> None:
     """Weights that sum to 1: squared activity, times a bell of that `width` about the grey level `aim`."""
     for row in range(start, stop):
@@ -50,7 +50,7 @@ def weigh(maps: np.ndarray, level: Level, sources: int, aim: float, width: float
             seal(maps, place(level, WEIGHT * sources + source, row), level[1])
 
 
-@inline
+@part
 def descend(maps: np.ndarray, level: Level, above: Level, sources: int, start: int, stop: int) -> None:
     """A level's rest from that of the level above. At the top it is never written, and stays 0."""
     for row in range(start, stop):

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..jit import inline
 from ..lanes import Vector, evens, load, odds, store, weave
+from ..tasks import part
 from .layout import LANES, Level, place, seal
 
-NO_PLANE = np.int64(-1)
+NO_PLANE = -1
 _HALF, _DOUBLE = LANES // 2, LANES * 2
 
 
-@inline
+@part
 def blurred(maps: np.ndarray, level: Level, plane: int, row: int, column: int) -> Vector:
     """Cells through the filter 1 2 1, both ways."""
     a, b, c = place(level, plane, row - 1), place(level, plane, row), place(level, plane, row + 1)
@@ -22,7 +22,7 @@ def blurred(maps: np.ndarray, level: Level, plane: int, row: int, column: int) -
     return corners * 0.0625 + sides * 0.125 + load(maps, (b + column,), LANES) * 0.25
 
 
-@inline
+@part
 def doubled(maps: np.ndarray, above: Level, plane: int, row: int, column: int) -> Vector:
     """A plane of the level `above`, enlarged bilinearly to a row and column of the level below it."""
     near = place(above, plane, row >> 1) + (column >> 1)
@@ -33,13 +33,13 @@ def doubled(maps: np.ndarray, above: Level, plane: int, row: int, column: int) -
     return weave(centre + left, centre + right) * 0.0625
 
 
-@inline
+@part
 def _four_rows(maps: np.ndarray, rows: tuple[int, int, int, int], column: int) -> tuple[Vector, ...]:
     a, b = load(maps, (rows[0] + column,), _DOUBLE), load(maps, (rows[1] + column,), _DOUBLE)
     return a, b, load(maps, (rows[2] + column,), _DOUBLE), load(maps, (rows[3] + column,), _DOUBLE)
 
 
-@inline
+@part
 def halve(maps: np.ndarray, fine: Level, coarse: Level, plane: int, activity: int, start: int, stop: int) -> None:
     """Make rows of a plane from the level below, through the filter 1 3 3 1.
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from ..aligned import aligned_zeros
-from ..jit import inline
+from ..tasks import part
 
 CELL = 4
 LANES = 16
@@ -81,20 +81,20 @@ def cells_of(maps: np.ndarray, levels: np.ndarray, first: int, count: int) -> np
     return maps[origin + first * rows * stride :][: count * rows * stride].reshape(count, rows, stride)[..., :columns]
 
 
-@inline
+@part
 def entry(table: np.ndarray, index: int) -> Level:
     """A level or a task, as a tuple, which stays in registers."""
     return table[index, 0], table[index, 1], table[index, 2], table[index, 3]
 
 
-@inline
+@part
 def place(level: Level, plane: int, row: int) -> int:
     """Where a row starts in `maps`; for a row that does not exist, the nearest that does."""
     rows, _, origin, stride = level
     return origin + (plane * rows + min(max(row, 0), rows - 1)) * stride
 
 
-@inline
+@part
 def seal(maps: np.ndarray, at: int, columns: int) -> None:
     """Repeat the edges of a row that has just been written, as far as any filter reads."""
     maps[at - 1] = maps[at]

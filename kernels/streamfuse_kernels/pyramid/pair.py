@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import tasks
-from ..jit import exact_kernel
 from .compose import compose, new_past
 from .decide import decide
 from .filters import halve
@@ -42,7 +41,7 @@ def phases(levels: np.ndarray) -> list[list[Task]]:
     return [bands(SHRINK, levels, 0), *rising, *falling, bands(COMPOSE, levels, 0)]
 
 
-@exact_kernel
+@tasks.shared_kernel
 def fuse(
     first: np.ndarray,
     second: np.ndarray,
@@ -60,7 +59,7 @@ def fuse(
     ring, sums = scratch.pixels[worker], scratch.sums[worker]
     lines, cells = scratch.lines[worker], scratch.cells[worker]
     while True:
-        phase, task = tasks.take(progress, ends)
+        phase, task = tasks.take(progress, ends, worker)
         if phase < 0:
             return phase == tasks.FINISHED
         job, index, start, stop = entry(table[phase], task)

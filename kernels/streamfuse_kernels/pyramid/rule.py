@@ -2,13 +2,10 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
-from ..jit import inline
+from ..tasks import part
 
 PLANES = 7
-# As plain ints, each of these would have the functions that it is given to compiled once more.
-FIRST, SECOND, FIRST_ACTIVITY, SECOND_ACTIVITY, WEIGHT, REST, LIFT = np.arange(PLANES, dtype=np.int64)
+FIRST, SECOND, FIRST_ACTIVITY, SECOND_ACTIVITY, WEIGHT, REST, LIFT = range(PLANES)
 
 # The numbers of the float32 `scene`. Warmth rises from 0 at the second's level COOL to 1 over RAMP levels.
 # AGE counts the frames of the scene, and is 0 before the first.
@@ -35,6 +32,6 @@ class Rule(NamedTuple):
     """Treat the planes alike: the brighter one sets the overall level, and counts as warm everywhere."""
 
 
-@inline
+@part
 def white_level(rule: Rule) -> float:
     return rule.white / (256 if rule.white > 255 else 1)

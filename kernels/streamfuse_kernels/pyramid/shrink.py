@@ -2,35 +2,35 @@
 
 import numpy as np
 
-from ..jit import inline
 from ..lanes import Vector, cast, evens, fill, least, load, load_within, most, odds, store
+from ..tasks import part
 from .filters import NO_PLANE
 from .layout import CELL, LANES, SPAN, Level, place, seal
 
 _RING = 2 * CELL
 
 
-@inline
+@part
 def distance(a: Vector, b: Vector) -> Vector:
     """|a - b| of unsigned numbers."""
     return most(a, b) - least(a, b)
 
 
-@inline
+@part
 def _by_cell(sums: Vector) -> Vector:
     wide = cast(sums, np.int32)
     pairs = evens(wide) + odds(wide)
     return cast(evens(pairs) + odds(pairs), np.float32)
 
 
-@inline
+@part
 def _slope(ring: np.ndarray, row: int, at: int, wide: np.dtype) -> Vector:
     above, here, below = (row - 1) % _RING, row % _RING, (row + 1) % _RING
     down = distance(load(ring, (above, at), SPAN), load(ring, (below, at), SPAN))
     return cast(down, wide) + cast(distance(load(ring, (here, at - 1), SPAN), load(ring, (here, at + 1), SPAN)), wide)
 
 
-@inline
+@part
 def shrink(
     pixels: np.ndarray,
     ring: np.ndarray,

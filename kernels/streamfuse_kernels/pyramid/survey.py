@@ -4,7 +4,7 @@ from math import isqrt
 
 import numpy as np
 
-from ..jit import inline
+from ..tasks import part
 from .layout import Level, place
 from .rule import AGE, COOL, FIRST, RAMP, SECOND
 
@@ -23,7 +23,7 @@ def new_notes(levels: np.ndarray) -> tuple[int, np.ndarray]:
     return step, np.zeros((3, max(-(-rows // step) * -(-columns // step), _LEVELS)), np.float32)
 
 
-@inline
+@part
 def _quantile(counts: np.ndarray, rank: float) -> float:
     for level in range(_LEVELS):
         if rank < counts[level]:
@@ -32,7 +32,7 @@ def _quantile(counts: np.ndarray, rank: float) -> float:
     return 0.0
 
 
-@inline
+@part
 def survey(
     maps: np.ndarray, fine: Level, coarse: Level, step: int, white: float, notes: np.ndarray, scene: np.ndarray
 ) -> None:
