@@ -15,9 +15,8 @@ _HALF = np.float32(0.5)
 def gradient_products(plane: np.ndarray, difference: np.ndarray, product: np.ndarray, start: int, stop: int) -> None:
     """All of the gradient's covariance that sets an orientation: m11 - m22 and 2 m12 (eq. 5.8)."""
     lines = np.empty((3, plane.shape[1] + 2), np.float32)
-    above, level, below = lines[0], lines[1], lines[2]
     for row in range(start, stop):
-        pad_rows(plane, row, lines)
+        above, level, below = pad_rows(plane, row, lines)
         differences, products = difference[row], product[row]
         for left in range(products.size):
             across, down = level[left + 2] - level[left], below[left + 1] - above[left + 1]
@@ -74,9 +73,8 @@ def diffuse(
     """`change` is `rate` times the diffusion operator (eq. 5.45), and `edges` the slope across structure (eq. 5.46)."""
     along, across, scale = np.float32(1 / k_along**2), np.float32(1 / k_across**2), np.float32(rate)
     lines = np.empty((3, plane.shape[1] + 2), np.float32)
-    above, level, below = lines[0], lines[1], lines[2]
     for row in range(start, stop):
-        pad_rows(plane, row, lines)
+        above, level, below = pad_rows(plane, row, lines)
         cosines, sines, changes, slopes = cosine[row], sine[row], change[row], edges[row]
         for left in range(changes.size):
             c, s = cosines[left], sines[left]

@@ -28,7 +28,7 @@ def _energy(values: np.ndarray) -> np.float32:
 
 
 @inline
-def _strongest(bits: np.ndarray) -> int:
+def _strongest(bits: np.ndarray) -> np.int32:
     """The index of the largest magnitude among floats seen as int32, found by one integer maximum, which vectorises."""
     best = np.int32(0)
     for index in range(bits.size):
