@@ -23,7 +23,7 @@ from tests.support.daemon import Daemon, write_config
 
 _SIZE, _RATE = (320, 240), 15
 _CAMERA_TIMEOUT = 3
-_MOST_GROWTH = {"Memory, MB": 0.05, "Threads": 0, "Open files": 0}
+_MOST_GROWTH = {"Memory, MB": 0.02, "Threads": 0, "Open files": 0}
 _VISITS = ("stream.ts", "stream.mjpg", "stream.m3u8", "snapshot.jpg", "snapshot.jpg?view=winners", "stalled", "page")
 
 

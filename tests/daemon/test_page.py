@@ -81,6 +81,7 @@ def test_lost_camera_shows_and_health_fails_without_any(rig, page):
     page.goto(rig.address)
     rig.far.kill()
     expect(page.locator("[data-view=source-2] .cover")).to_have_text("lost")
+    expect(page.locator("#summary")).to_have_text("1 of 1 running, 1 fault")
     expect(page.locator("[data-view=source-1] .badge")).to_have_text("live")
     assert_moves(page.locator("[data-view=fused] canvas"))
     rig.daemon.wait_until_healthy()

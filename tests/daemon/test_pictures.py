@@ -12,6 +12,8 @@ from streamfuse.daemon.worker.jpeg import encode_jpeg, viewable
 from streamfuse.daemon.worker.winners import paint
 from streamfuse.frame import RGB, Colour
 
+BLUE, ORANGE = (0x56, 0xB4, 0xE9), (0xE6, 0x9F, 0x00)
+
 
 def decoded(frame):
     return np.asarray(Image.open(io.BytesIO(encode_jpeg(frame))).convert("RGB")).astype(int)
@@ -32,11 +34,14 @@ def test_raw_thermal_counts_are_stretched_for_viewing():
     assert np.ptp(decoded(viewable(from_array(counts)))) > 230
 
 
-def test_winners_show_in_their_sources_colours():
+@pytest.mark.parametrize(
+    ("present", "colours"),
+    [((True, True), (BLUE, ORANGE)), ((True, False), (BLUE, BLUE)), ((False, True), (ORANGE, ORANGE))],
+)
+def test_winners_show_in_their_sources_colours_and_a_lost_source_wins_nowhere(present, colours):
     white = from_array(np.full((20, 40), 255, np.uint8))
-    picture = decoded(paint(np.array([[0, 1]], np.uint8), white, (32, 64)))
-    assert np.abs(picture[16, 8] - (0x56, 0xB4, 0xE9)).max() <= 3
-    assert np.abs(picture[16, 56] - (0xE6, 0x9F, 0x00)).max() <= 3
+    picture = decoded(paint(np.array([[0, 1]], np.uint8), present, white, (32, 64)))
+    assert np.abs(picture[16, [8, 56]] - colours).max() <= 3
 
 
 def test_served_h264_takes_on_the_size_and_colour_of_a_first_source_that_comes_late():

@@ -22,7 +22,10 @@ function show(status) {
   }
   entries.forEach(([, pipeline], index) => pipelines[index].show(pipeline));
   const running = entries.filter(([, pipeline]) => pipeline.healthy).length;
-  setBadge(summary, `${running} of ${entries.length} running`, status.healthy ? "good" : "bad");
+  const parts = entries.flatMap(([, pipeline]) => [...pipeline.sources, ...pipeline.sinks]);
+  const faults = parts.filter((part) => ["lost", "failed", "stalled"].includes(part.state)).length;
+  const text = `${running} of ${entries.length} running${faults ? `, ${faults} fault${faults > 1 ? "s" : ""}` : ""}`;
+  setBadge(summary, text, !status.healthy ? "bad" : faults ? "warn" : "good");
   for (const link of document.querySelectorAll("[data-route]")) link.href = address(link.dataset.route);
   if (status.config_error) tell(`The changed file was refused, and the old settings run on. ${status.config_error}`);
   else if (status.viewers >= status.max_viewers) tell(`All ${status.max_viewers} places for viewers are taken.`);

@@ -58,10 +58,11 @@ class JpegFeed(Sink):
         side = (_PAGE_FUSED_SIDE if view == "fused" else _PAGE_OTHER_SIDE) if small else None
         if view == "fused":
             return convert(fused, shape=_reduced(fused.shape, side))
+        sources = self._pipeline.source_frames()
         if view == "winners":
-            winners = self._pipeline.winners()
-            return None if winners is None else paint(winners, fused, _reduced(fused.shape, side))
-        sources, index = self._pipeline.source_frames(), int(view.removeprefix("source-")) - 1
+            winners, present = self._pipeline.winners(), [source is not None for source in sources]
+            return None if winners is None else paint(winners, present, fused, _reduced(fused.shape, side))
+        index = int(view.removeprefix("source-")) - 1
         source = sources[index] if index < len(sources) else None
         return source and viewable(convert(source, shape=_reduced(source.shape, side)))
 

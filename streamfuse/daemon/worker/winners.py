@@ -1,5 +1,7 @@
 """The map of which source wins where, as a picture."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ...convert import convert, from_array, resize
@@ -11,9 +13,11 @@ _DARKEST = 0.4
 _SHADES = (_COLOURS.reshape(-1, 1, 3) * np.linspace(_DARKEST, 1, 256)[:, None]).astype(np.uint8)
 
 
-def paint(winners: np.ndarray, fused: Frame, shape: Shape) -> Frame:
+def paint(winners: np.ndarray, present: Sequence[bool], fused: Frame, shape: Shape) -> Frame:
     """Each place in its winner's colour, shaded by the fused picture so that the scene can be made out."""
     rows, columns = ((2 * np.arange(new) + 1) * old // (2 * new) for new, old in zip(shape, winners.shape, strict=True))
     brightness = resize(convert(fused, GREY).planes[0], shape)
-    index = (winners[rows][:, columns].astype(np.intp) % len(_SHADES)) * 256 + brightness
+    # The method sees the first source that has a picture in place of each lost one.
+    owners = np.where(present, np.arange(len(present)), np.argmax(present)) % len(_SHADES)
+    index = (owners * 256).take(winners[rows][:, columns], mode="clip") + brightness
     return from_array(_SHADES.reshape(-1, 3).take(index, axis=0))
