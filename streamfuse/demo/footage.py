@@ -52,7 +52,7 @@ class _Camera:
 
     def record(self, view: np.ndarray) -> None:
         rgb = view if view.ndim == 3 else cv2.cvtColor(view, cv2.COLOR_GRAY2RGB)
-        planes = cv2.cvtColor(rgb, cv2.COLOR_RGB2YUV_I420)
+        planes: np.ndarray = cv2.cvtColor(rgb, cv2.COLOR_RGB2YUV_I420)
         top, left = self._random.integers(_NOISE_MARGIN, size=2)
         planes[:ROWS] = cv2.add(planes[:ROWS], self._noise[top : top + ROWS, left : left + COLUMNS], dtype=cv2.CV_8U)
         self._file.mux(self._stream.encode(av.VideoFrame.from_ndarray(planes, "yuv420p")))

@@ -32,7 +32,7 @@ def _sky(canvas: Canvas, random: np.random.Generator) -> None:
     canvas.lay(ramp(rows, [0, 130, 260], [(58, 122, 204), (138, 186, 232), (240, 230, 216)]), np.ones(shape))
     cloud = fractal(random, shape, (4, 5), 7)
     lit = 232 + 60 * (cloud - np.roll(cloud, 9, 0))
-    canvas.lay(lit[..., None] + np.float32([12, 10, 12]), (1.7 * cloud - 0.15).clip(0, 0.95))
+    canvas.lay(lit[..., None] + np.array([12, 10, 12], np.float32), (1.7 * cloud - 0.15).clip(0, 0.95))
 
 
 def _mountains(canvas: Canvas, random: np.random.Generator, peaks: list[tuple[int, int]], haze: float) -> None:
@@ -40,7 +40,7 @@ def _mountains(canvas: Canvas, random: np.random.Generator, peaks: list[tuple[in
     shape = ((_SHORE - top) * FINE, COLUMNS * FINE)
     rows = top + np.arange(shape[0], dtype=np.float32)[:, None] / FINE
     ridge = np.interp(np.arange(shape[1]) / FINE, *np.transpose(peaks)) + 13 * fractal(random, shape, (1, 14), 6)[0]
-    relief = sum(-np.abs(fractal(random, shape, (2 * size, 11 * size), 4)) / size for size in (1, 2, 5))
+    relief = -np.sum([np.abs(fractal(random, shape, (2 * size, 11 * size), 4)) / size for size in (1, 2, 5)], 0)
     light = np.tanh(13 * cv2.Sobel(relief, cv2.CV_32F, 1, 0) / 4)[..., None] / 2 + 0.5
     level = rows + 42 * fractal(random, shape, (5, 30))
     stops = [140, 152, 196, 236]
@@ -86,7 +86,7 @@ def _tree(canvas: Canvas, random: np.random.Generator, column: float, row: float
 
 
 def _house(canvas: Canvas, random: np.random.Generator, column: float, row: float) -> None:
-    bays, floors = random.integers(2, 5), random.integers(2, 4)
+    bays, floors = int(random.integers(2, 5)), int(random.integers(2, 4))
     width, height, side = 6 * bays + 3, 7 * floors + 3, 7
     left, top = column - width / 2, row - height
     right, wall, roof = left + width, random.choice(_WALLS), random.choice(_ROOFS)

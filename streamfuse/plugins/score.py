@@ -60,6 +60,7 @@ class Score(Stage):
         self._sampled_at: float | None = None
         self._rested_at = self._cost = 0.0
         self._means = Means()
+        self._overall: tuple[int, dict[str, float]] = 0, {}  # a copy that `close` can read during a sample
         self._closed = False
         context.status["score"] = {}
 
@@ -82,8 +83,9 @@ class Score(Stage):
             self.context.status.pop("score", None)
         elif self._work:
             self._work.result()
-            means = ", ".join(f"{name} {value:.4f}" for name, value in self._means.values().items())
-            count = self._means.frames
+        count, values = self._overall
+        if count:
+            means = ", ".join(f"{name} {value:.4f}" for name, value in values.items())
             log.info("Scores%s: %s.", f", the mean of {count} samples" if count > 1 else "", means or "none apply")
 
     def _due(self, now: float) -> bool:
@@ -96,6 +98,7 @@ class Score(Stage):
         in_time = any(METRICS[name].needs_video for name in self._names)
         values = measure(self._names, Sample(*now), Sample(*before) if before and in_time else None)
         self._means.add(values)
+        self._overall = self._means.frames, self._means.values()
         if not self._closed:
             self.context.status["score"] = values
         # The cheaper of two samples, or one that compiled a kernel would earn minutes of rest.

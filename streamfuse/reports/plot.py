@@ -25,7 +25,7 @@ class Trace:
     """One metric over time, in bounded memory: neighbouring points merge, and keep their extremes."""
 
     def __init__(self) -> None:
-        self._points: list[tuple[float, float, float, float, int]] = []  # summed time and value, least, most, count
+        self._points: list[tuple[float, ...]] = []  # summed time and value, least, most, count
         self._frames_a_point = 1
 
     def add(self, time: float, value: float) -> None:

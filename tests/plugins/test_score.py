@@ -46,13 +46,15 @@ def test_a_recording_logs_the_means_of_its_samples(caplog):
     assert caplog.messages[-1] == f"Scores, the mean of 3 samples: qabf {np.mean(expected):.4f}."
 
 
-def test_a_live_status_shows_plain_numbers():
+def test_a_live_status_shows_plain_numbers_and_the_end_logs_their_means(caplog):
     stream = fusion(live=True, mode="thermal", interval=0)
     push_until(stream, lambda: "invented_change" in stream.context.status["score"])
     shown = json.loads(json.dumps(stream.context.status["score"]))
     assert list(shown) == ["qabf", "qy", "qmi", "invented_change", "target_contrast"]
     assert 0 < shown["qabf"] < 1
-    stream.close()
+    with caplog.at_level(logging.INFO, "streamfuse"):
+        stream.close()
+    assert caplog.messages[-1].startswith("Scores, the mean of")
 
 
 def test_scores_go_while_a_source_is_lost():
