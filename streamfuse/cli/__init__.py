@@ -1,5 +1,6 @@
 """The command line. Only `typer` is imported before a command runs, so that `--help` is instant."""
 
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -46,6 +47,7 @@ def _application(arguments: list[str]) -> typer.Typer:
 
 def main() -> None:
     """Exit with 0 when done, 1 after a failure while running, and 2 for wrong input or usage."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are tiny, and its idle threads spin
     arguments = sys.argv[1:] or ["--help"]
     try:
         code = _application(arguments)(arguments, prog_name="streamfuse", standalone_mode=False)

@@ -1,5 +1,6 @@
 """Run a job in the terminal: a progress bar, a clean stop on Ctrl-C, and a summary."""
 
+import gc
 import signal
 import sys
 import threading
@@ -16,12 +17,13 @@ if TYPE_CHECKING:
 
 
 def run_with_progress(job: "JobSettings", process: "Process | None" = None) -> "Summary":
-    from ..compiling import announce_compiling
-    from ..pipeline.job import run_plan
-    from ..pipeline.plan import plan_job
+    with _uncollected():
+        from ..compiling import announce_compiling
+        from ..pipeline.job import run_plan
+        from ..pipeline.plan import plan_job
 
-    announce_compiling()
-    plan = plan_job(job, fuses=process is None)
+        announce_compiling()
+        plan = plan_job(job, fuses=process is None)
     with progress_bar("frames") as progress, interruption() as interrupt:
         summary = run_plan(plan, process, progress, interrupt)
     frames = f"{summary.frames:,} frame{'s' * (summary.frames != 1)}"
@@ -31,6 +33,17 @@ def run_with_progress(job: "JobSettings", process: "Process | None" = None) -> "
     if summary.interrupted:
         raise KeyboardInterrupt
     return summary
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Imports make no garbage, yet searching their objects for some takes a good part of a short run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

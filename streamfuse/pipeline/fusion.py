@@ -20,6 +20,7 @@ from ..settings.fusion import FusionSettings
 from ..settings.model import Parameters
 from ..workers import Workers, usable_cores
 
+MOST_STILLS_AT_ONCE = 4
 _MOST_DEFAULT_THREADS = 4  # past this the kernels wait for memory, and the codecs need the cores
 
 
@@ -36,6 +37,11 @@ def check_settings(settings: FusionSettings, sources: int | None = None) -> None
     chosen_stages(settings)
     if sources is not None and sources < kind.fewest_sources:
         raise InputError(f"Fusion needs at least {kind.fewest_sources} sources, but got {sources}.")
+
+
+def is_deep_stack(settings: FusionSettings, stills: int) -> bool:
+    """Whether so many stills are folded in one at a time, which keeps memory from growing with their number."""
+    return stills > MOST_STILLS_AT_ONCE and settings.mode == "focus" and settings.method in (None, "focus")
 
 
 def new_context(settings: FusionSettings, **fields: Any) -> Context:

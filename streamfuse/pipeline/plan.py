@@ -14,10 +14,8 @@ from ..sources import open_recording
 from ..sources.names import PICTURE_SUFFIXES, VIDEO_SUFFIXES, is_collection, members, suffix
 from ..sources.recording import Recording
 from ..sync.recordings import share_rate
-from .fusion import check_settings, chosen_method
+from .fusion import check_settings, chosen_method, is_deep_stack
 from .offsets import time_offsets
-
-_MOST_STILLS_AT_ONCE = 4  # a deeper focus stack is folded in a picture at a time
 
 
 @dataclass
@@ -67,7 +65,7 @@ def plan_job(job: JobSettings, *, fuses: bool = True) -> Plan:
     paged = needs_several and len(recordings) == 1 and not recordings[0].timed and _only_stills(job)
     stacked = needs_several and (paged or all(recording.still for recording in recordings))
     sources = (recordings[0].count or 1) if paged else len(recordings)
-    folded = stacked and sources > _MOST_STILLS_AT_ONCE and job.mode == "focus" and job.method in (None, "focus")
+    folded = stacked and is_deep_stack(job, sources)
     if sources > (limit := MAX_STACK if folded else MAX_STREAMS):
         raise InputError(f"There are {sources:,} sources, past the limit of {limit:,} for this kind of job.")
     if fuses:

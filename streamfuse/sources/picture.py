@@ -21,6 +21,7 @@ from .recording import Recording
 log = logging.getLogger(__name__)
 
 _FORMATS = ["JPEG", "PNG", "BMP", "GIF", "TIFF", "WEBP", "JPEG2000"]
+_LIKELY_FORMATS = {".png": "Png", ".tif": "Tiff", ".tiff": "Tiff", ".bmp": "Bmp", ".tga": "Tga", ".pbm": "Ppm"}
 _TAGS = ExifTags.Base
 # In a TIFF, the tags that describe the photograph share a table with those that describe the stored pixels.
 _DESCRIPTIVE_TAGS = {
@@ -100,9 +101,9 @@ class PictureFile(Recording):
 
 def _open(name: str) -> Image.Image:
     # Only these formats: left to itself, Pillow hands some files to outside programs.
-    formats = ["TGA"] if suffix(name) == ".tga" else ["PPM"] if suffix(name) == ".pbm" else _FORMATS
-    if suffix(name) in (".tif", ".tiff"):
-        import_module("PIL.TiffImagePlugin")  # or Pillow imports all its plug-ins to find it
+    likely = _LIKELY_FORMATS.get(suffix(name), "Jpeg")
+    formats = [likely.upper(), *_FORMATS]
+    import_module(f"PIL.{likely}ImagePlugin")  # or Pillow imports all its plug-ins to find it
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # its size warning comes below our own limit
         return Image.open(name, formats=formats)

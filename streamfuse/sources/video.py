@@ -91,6 +91,7 @@ class VideoFile(Recording):
             if stream.codec_context is None:
                 raise InputError(f"Cannot read {self.name}: there is no decoder for its video.")
             check_size(stream.height, stream.width, self.name)
+            stream.codec_context.options["max_pixels"] = str(MAX_PIXELS)  # the header may be silent, or lie
         except InputError:
             container.close()
             raise
