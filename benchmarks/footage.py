@@ -1,0 +1,39 @@
+"""Encoded views of a real clip, as the cameras of each kind of rig would give them."""
+
+import subprocess
+from pathlib import Path
+
+from tests.support import data, program
+
+FRAMES = 90
+_BIT_RATES = {720: "2500k", 1080: "4M"}  # what IP cameras are usually set to
+_HALF_BLURRED = "split[all][half];[half]crop=iw/2:ih:{0}:0,gblur=sigma=3[half];[all][half]overlay={1}:0"
+_ASKEW = "crop=iw*0.98:ih*0.98:iw*0.015:ih*0.005"  # so that alignment has to warp every frame
+_VIEWS = {
+    "first": _HALF_BLURRED.format("iw/2", "W/2"),
+    "focus": f"{_HALF_BLURRED.format(0, 0)},eq=brightness=-0.03",
+    "thermal": "hue=s=0,negate,gblur=sigma=2",
+    "exposure": "eq=gamma=0.5",
+    "medical": "negate,gblur=sigma=4",
+}
+
+
+def ffmpeg(*arguments):
+    return [program("ffmpeg"), "-nostdin", "-v", "error", "-y", *map(str, arguments)]
+
+
+def film(folder, rows, view, askew=False):
+    """Three seconds of a moving camera, in H.264 High profile with a key frame each second."""
+    path = Path(folder, f"{view}-{rows}{'-askew' * askew}.mp4")
+    if not path.exists():
+        filters = f"setpts=N/30/TB,{_VIEWS[view]}{f',{_ASKEW}' * askew},scale={rows * 16 // 9}:{rows},setsar=1"
+        codec = "-c:v", "libx264", "-preset", "veryfast", "-b:v", _BIT_RATES[rows], "-bf", 0, "-g", 30
+        source = "-stream_loop", -1, "-i", data("clips/tractor.mp4")
+        subprocess.run(ffmpeg(*source, "-vf", filters, "-r", 30, "-frames", FRAMES, "-an", *codec, path), check=True)
+    return path
+
+
+def repeated(path, frames):
+    longer = path.with_stem(f"{path.stem}-{frames}")
+    subprocess.run(ffmpeg("-stream_loop", -1, "-i", path, "-frames", frames, "-c", "copy", longer), check=True)
+    return longer
