@@ -13,6 +13,7 @@ from ...settings.live import LiveSettings
 from ...sources.live.feed import Feed
 from ...sync.live import Match, Synchroniser
 from ..fusion import Fusion
+from .interpreter import Sweeper
 from .link import LiveLink
 from .parts import Parts
 
@@ -42,9 +43,9 @@ class Engine:
 
     def run(self, deliver: Callable[[Frame, float], None]) -> None:
         """Call `deliver(fused, arrived)` until halted, the duration is over, or every source has ended."""
-        began = time.monotonic()
-        end = float("inf")
+        began, end, sweeper = time.monotonic(), float("inf"), Sweeper()
         while not self._halted:
+            sweeper.sweep_if_due()
             ended = all(feed.state == "ended" for feed in self.feeds)
             connecting = any(feed.state == "connecting" for feed in self.feeds)
             match, now = self._next(connecting), time.monotonic()

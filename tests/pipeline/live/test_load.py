@@ -10,6 +10,7 @@ import time
 import numpy as np
 import psutil
 import pytest
+from av.video.stream import VideoStream
 
 from streamfuse import meter
 from streamfuse.errors import InputError, RunError
@@ -20,7 +21,7 @@ from streamfuse.pipeline.live.link import LiveLink
 from streamfuse.prepare.align.rig import Rig
 from streamfuse.settings.live import LiveSettings
 from streamfuse.sinks.live.base import Sink
-from tests.support.cameras import free_port, wait_until
+from tests.support.cameras import RtspCamera, free_port, wait_until
 from tests.support.live import PATTERN, Collector, running
 
 
@@ -153,6 +154,21 @@ def test_nothing_is_kept_for_each_frame(tmp_path, monkeypatch):
     finally:
         pipeline.stop()
     assert late - early < 700
+
+
+def test_the_codecs_of_lost_cameras_and_finished_segments_are_let_go(tmp_path):
+    def codecs():
+        return sum(type(thing) is VideoStream for thing in gc.get_objects())
+
+    gc.disable()  # as good as so in a long run, where what lived long is hardly ever looked at again
+    try:
+        with RtspCamera() as camera, running(camera.url, output=f"{tmp_path}/a.mp4#segment=1") as (_, collector):
+            collector.more(70)
+            assert codecs()
+            camera.kill()
+            wait_until(lambda: codecs() == 1, 10)  # of the open segment
+    finally:
+        gc.enable()
 
 
 def test_stopping_leaves_no_thread_or_open_file(tmp_path):
