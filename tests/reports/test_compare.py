@@ -68,10 +68,16 @@ def test_the_page_shows_results_crops_scores_and_failures_and_needs_nothing_else
 
 def test_ctrl_c_writes_the_page_without_the_slow_method(tmp_path, env):
     arguments = ["compare", *NAMES, "-o", "page.html", "--method", "stuck,brightest", *PLAIN]
+    # A shell's background job ignores Ctrl-C, and would pass that on.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen([*STREAMFUSE, *arguments], env=env, stderr=subprocess.PIPE, text=True) as process:
-        assert any(line.startswith("Running stuck (2 of 2)") for line in process.stderr)
-        process.send_signal(signal.SIGINT)
-        assert process.wait(120) == 130
+        signal.signal(signal.SIGINT, before)
+        try:
+            assert any(line.startswith("Running stuck (2 of 2)") for line in process.stderr)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(120) == 130
+        finally:
+            process.kill()
     page = (tmp_path / "page.html").read_text()
     assert "Left out" in page
     assert 'alt="brightest"' in page
