@@ -1,4 +1,4 @@
-"""Resample an 8 or 16 bit plane through a perspective transform, and fill what the source does not see."""
+"""Resample an 8 or 16 bit plane through a perspective transform."""
 
 import numpy as np
 
@@ -11,7 +11,7 @@ _STEEPEST = 64.0
 
 
 @inline
-def _bounded(value: float, low: float, high: float) -> float:
+def bounded(value: float, low: float, high: float) -> float:
     """Clip, so that not even a NaN leads to an index out of range."""
     return low if not value > low else min(value, high)
 
@@ -67,67 +67,24 @@ def warp(plane: np.ndarray, matrix: np.ndarray, tension: float, out: np.ndarray,
         top = matrix[1, 1] * row + matrix[1, 2]
         depth = matrix[2, 1] * row + matrix[2, 2]
         far_depth, speed = depth + deep * width, across * depth - deep * left
-        slope = _bounded((down * depth - deep * top) / speed, -_STEEPEST, _STEEPEST)
-        low = int(_bounded(left / depth - 2, 0, columns - 1))
-        high = int(_bounded((left + across * width) / far_depth + 4, low + 1, columns))
-        _trace(plane, _bounded((top - slope * left) / depth, -_FAR, _FAR), slope, low, high, tension, line)
+        slope = bounded((down * depth - deep * top) / speed, -_STEEPEST, _STEEPEST)
+        low = int(bounded(left / depth - 2, 0, columns - 1))
+        high = int(bounded((left + across * width) / far_depth + 4, low + 1, columns))
+        _trace(plane, bounded((top - slope * left) / depth, -_FAR, _FAR), slope, low, high, tension, line)
 
         # A block takes as many outputs as have their taps within one vector. Within it the map is taken as linear.
-        longest = _bounded(speed / min(depth, far_depth) ** 2, 1 / _FAR, _FAR)
+        longest = bounded(speed / min(depth, far_depth) ** 2, 1 / _FAR, _FAR)
         count = min(LANES, 1 + int((LANES - 1.01) / longest))
         blocks = -(-width // count)
         for block in range(blocks):  # apart from the next loop, so that the divisions vectorise and do not stall it
             at = np.float64(np.int32(block) * np.int32(count))
             nearness = 1 / (depth + deep * at)
-            place = _bounded((left + across * at) * nearness, low + 1 - _MARGIN, high) + _MARGIN - 1
+            place = bounded((left + across * at) * nearness, low + 1 - _MARGIN, high) + _MARGIN - 1
             wholes[block] = np.int32(place)
-            phases[block], steps[block] = place - np.int32(place), speed * nearness * nearness
+            phases[block] = place - np.int32(place)
+            steps[block] = speed * nearness * nearness * (1 - deep * (count - 1) * nearness)  # at the block's middle
         for block in range(blocks):
             blend_along(line, wholes[block], phases[block], steps[block], tension, levels, block * count)
         target = out[row]
         for column in range(width):
             target[column] = levels[column]
-
-
-@kernel
-def fill_outside(
-    first: np.ndarray, tones: np.ndarray, edges: np.ndarray, out: np.ndarray, start: int, stop: int
-) -> None:
-    """Where the source has no view, replace `out` by `first`, with its levels looked up in `tones`.
-
-    `edges` has up to four rows (a, b, c). The source's share is the least `a * column + b * row + c`, within 0 to 1.
-    """
-    width, rates, shares = out.shape[1], np.zeros(4, np.float32), np.empty(4, np.float32)
-    zero, half, one, three = np.float32(0), np.float32(0.5), np.float32(1), np.float32(3)
-    for row in range(start, stop):
-        # The share is above 0 between the outer pair of columns, and 1 between the inner pair.
-        outer_left, inner_left, inner_right, outer_right = 0.0, 0.0, float(width), float(width)
-        for edge in range(len(edges)):
-            rate, share = edges[edge, 0], edges[edge, 1] * row + edges[edge, 2]
-            if rate >= 0:
-                reach = 1 / max(rate, 1e-12)
-                outer_left, inner_left = max(outer_left, -share * reach), max(inner_left, (1 - share) * reach + 1)
-            else:
-                outer_right, inner_right = min(outer_right, 1 - share / rate), min(inner_right, (1 - share) / rate)
-        a = int(_bounded(outer_left, 0, width))
-        d = int(_bounded(outer_right, a, width))
-        b = int(_bounded(inner_left, a, d))
-        c = int(_bounded(inner_right, b, d))
-        source, target = first[row], out[row]
-        for low, high in ((0, a), (d, width)):
-            for column in range(np.uint32(low), np.uint32(high)):
-                target[column] = tones[source[column]]
-        shares[:] = 1
-        for edge in range(len(edges)):
-            rates[edge], shares[edge] = edges[edge, 0], edges[edge, 1] * row + edges[edge, 2]
-        (p, q, r, s), (t, u, v, w) = (
-            (rates[0], rates[1], rates[2], rates[3]),
-            (shares[0], shares[1], shares[2], shares[3]),
-        )
-        for low, high in ((a, b), (c, d)):
-            for column in range(np.uint32(low), np.uint32(high)):
-                at = np.float32(np.int32(column))
-                part = max(min(min(p * at + t, q * at + u), min(r * at + v, s * at + w), one), zero)
-                stand_in = np.float32(tones[source[column]])
-                weight = part * part * (three - part - part)
-                target[column] = np.int32(stand_in + weight * (np.float32(target[column]) - stand_in) + half)

@@ -43,7 +43,7 @@ class Aligner:
         self._warned: set[int] = set()
         self._thread: threading.Thread | None = None
         self._closed = self._looked = False
-        self._time, self._clock, self._due, self._rested = -np.inf, 0.0, 0.0, 0.0
+        self._time, self._clock, self._due, self._rested = -np.inf, 0.0, -np.inf, 0.0
 
     def apply(self, frames: Sequence[Frame]) -> Sequence[Frame]:
         """The frames, each in its own colour description, at the first one's size and in its geometry."""
@@ -51,7 +51,7 @@ class Aligner:
         if not self._views:
             self._start(frames, presence)
         step, self._time = frames[0].time - self._time, frames[0].time
-        self._clock += min(step, CHECK_PERIOD) if step > 0 else _USUAL_STEP
+        self._clock = self._time if step == np.inf else self._clock + (step if step > 0 else _USUAL_STEP)
         if self._trackers and presence[0] > 0:
             self._schedule(frames, [index for index in self._trackers if presence[index] > 0])
         if self._looked:
@@ -101,7 +101,8 @@ class Aligner:
                 target=self._look_aside, args=arguments, name="streamfuse-align", daemon=True
             )
             self._thread.start()
-        self._due = self._clock + CHECK_PERIOD - 1e-6
+        # At whole periods, so that a piece of a recording looks at the same frames as the whole does.
+        self._due = ((self._clock + 1e-6) // CHECK_PERIOD + 1) * CHECK_PERIOD - 1e-6
 
     def _look_aside(self, frames: Sequence[Frame], present: list[int], clock: float) -> None:
         start = time.thread_time()
@@ -121,7 +122,7 @@ class Aligner:
             if self._closed:
                 return
             tracker, source = self._trackers[index], Picture(luma(frames[index]))
-            before = tracker.matrix
+            before, settled = tracker.matrix, tracker.sure
             tracker.look(Pair(first, source, alike), clock, neighbour if alike else None)
             view = self._news.get(index) or self._views[index]
             if tracker.matrix is not before:
@@ -129,6 +130,10 @@ class Aligner:
                 if self._context.live:
                     compile_warp(frames[index].colour.dtype)
                 self._news[index] = view
+                if settled:
+                    _log.info("Source %d has moved, and is aligned anew.", index + 1)
+            if tracker.sure and not settled and index in self._warned:
+                _log.info("Source %d is aligned now.", index + 1)
             if tracker.sure:
                 neighbour = source, view.matrix
             elif index not in self._warned:

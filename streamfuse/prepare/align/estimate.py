@@ -16,15 +16,16 @@ ALIKE_MODES = ("focus", "exposure")
 # Confidences. Unrelated pictures give about 1 at one transform, and up to about 4.5 at the best of a search.
 _HOPELESS = 2.5
 PLAUSIBLE = 4.5
-_LONE = 5.2  # will do if nothing else comes close
+_LONE = 5.0  # will do for a modest move, if no other comes close
 SURE = 6.0
 _FAIR, _GOOD = 7.0, 8.0
 STRONG = 12.0
 
 # The geometric mean of a level's sides.
-_COARSE, _MIDDLE, _FINE, _FINEST = 112, 220, 320, 450
+_COARSE, _MIDDLE, _FINE, _FINEST, _PHOTOGRAPH = 112, 220, 320, 450, 1100
 _MOST_STEPS = 10
 _CANDIDATES = 3
+_MODEST_MOVE = 0.1  # of the side
 
 
 @dataclass(frozen=True)
@@ -60,16 +61,15 @@ class Pair:
             best = max(found, key=lambda other: other.confidence)
         elsewhere = [other for other in found if best.distance(other.matrix) > 4 * best.factor]
         rival = max((other.confidence for other in elsewhere), default=0.0)
-        if near in elsewhere and near.confidence > max(PLAUSIBLE, 0.85 * best.confidence):
-            best = near
+        if near.confidence > max(PLAUSIBLE, 0.85 * best.confidence):
+            best = near if near in elsewhere else best
         elif rival > 0.9 * best.confidence:
             return None  # a repeating pattern, which fits in several places
 
-        tilted = self._refine(best.matrix, PERSPECTIVE)
-        if tilted.confidence > _GOOD and tilted.distance(best.matrix) > self.precision(tilted) / 2:
-            clear = self.alike and self.dissent(tilted, best.matrix) < 0.1
-            best = tilted if clear or tilted.confidence > best.confidence + 2 else best
-        needed = min(max(_LONE, rival + 2), SURE) if best.distance(start) >= self.tolerance(best) else PLAUSIBLE
+        best = self._tilted(best) or best
+        move = best.distance(start)
+        lone = move < _MODEST_MOVE * self._side and best.confidence > rival + 1
+        needed = PLAUSIBLE if move < self.tolerance(best) else _LONE if lone else SURE
         return best if best.confidence >= needed else None
 
     def polished(self, found: Match) -> np.ndarray:
@@ -77,6 +77,8 @@ class Pair:
         if not self.alike:
             return found.matrix
         matrix = polish(self.first, self.source, found.matrix, self._factor(_FINEST, found.matrix))
+        if self._side > 2 * _PHOTOGRAPH and not fault_of(matrix, self.first.shape, self.source.shape):
+            matrix = polish(self.first, self.source, matrix, self._factor(_PHOTOGRAPH, matrix))
         strayed = fault_of(matrix, self.first.shape, self.source.shape) or found.distance(matrix) > found.factor
         return found.matrix if strayed else matrix
 
@@ -102,6 +104,15 @@ class Pair:
     @property
     def _side(self) -> float:
         return float(np.sqrt(np.prod(self.first.shape)))
+
+    def _tilted(self, flat: Match) -> Match | None:
+        """The match with perspective, if that is clearly better. Between unlike pictures, a slight one is parallax."""
+        tilted = self._refine(flat.matrix, PERSPECTIVE)
+        least = (self.precision(tilted) if self.alike else self.tolerance(tilted)) / 2
+        if tilted.confidence < _GOOD or tilted.distance(flat.matrix) < least:
+            return None
+        clear = self.alike and self.dissent(tilted, flat.matrix) < 0.1
+        return tilted if clear or tilted.confidence > flat.confidence + 2 else None
 
     def _factor(self, side: int, matrix: np.ndarray) -> int:
         """The reduction that gives about `side`, but no finer than the source resolves."""

@@ -84,4 +84,5 @@ def _shifts(first: int, source: int, size: int) -> tuple[np.ndarray, np.ndarray]
     shifts = (np.arange(size) - centred + size // 2) % size - size // 2 + centred
     overlap = np.minimum(first + shifts, source) - np.maximum(shifts, 0)
     enough = overlap >= _LEAST_OVERLAP * min(first, source)
-    return shifts, (enough / np.sqrt(np.maximum(overlap, 1))).astype(np.float32)
+    likelihood = 1 / (1 + np.square(2.5 * (shifts - centred) / max(first, source)))  # cameras aim at one scene
+    return shifts, (enough * likelihood / np.sqrt(np.maximum(overlap, 1))).astype(np.float32)

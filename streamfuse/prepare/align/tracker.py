@@ -25,7 +25,7 @@ class Tracker:
         self._confidence = 0.0  # at the last check
         self._contrast = 0.0  # at the last estimate
         self._proposal: Match | None = None
-        self._pause, self._next_estimate = CHECK_PERIOD, 0.0
+        self._pause, self._next_estimate = CHECK_PERIOD, -np.inf
 
     def look(self, pair: Pair, clock: float, neighbour: tuple[Picture, np.ndarray] | None = None) -> None:
         """Check the transform at `clock` seconds, and estimate it anew if it seems wrong.
@@ -56,7 +56,7 @@ class Tracker:
         if event:
             self._pause = CHECK_PERIOD
         self._pause = min(2 * self._pause, _LONGEST_PAUSE)
-        self._next_estimate = clock + self._pause
+        self._next_estimate = clock + self._pause - CHECK_PERIOD / 2
         if found is None:
             if neighbour and not self.sure:
                 self._follow(Pair(neighbour[0], pair.source, pair.alike), neighbour[1], pair.first.shape)

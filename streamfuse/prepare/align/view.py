@@ -5,26 +5,28 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
-from streamfuse_kernels import warp
+from streamfuse_kernels import border, warp
 
 from ...context import Context
 from ...convert import convert, resize
 from ...frame import Frame, Shape
 from .geometry import corners, lattice, project, scaling, stretch, within, zoom
+from .passage import Passage
 from .tones import tone_table
 
 _TENSION = 0.75  # crisper than Catmull-Rom, so that a resampled source is not taken for the blurred one
 _MOST_SKIPPING = 1.5  # past this many source pixels to one, a cubic aliases: average first
 _SLACK = 1.0  # source pixels past its edge that repeat the edge instead of showing the first source
-# The width of the passage to the first source, as a share of the view: wide where the two look different.
-_FEATHER = {"focus": 0.01, "exposure": 0.02, "thermal": 0.08, "medical": 0.03}
+# The width of the fade to the first source, as a share of the view: wider where the two look different.
+_FEATHER = {"focus": 0.01, "exposure": 0.02, "thermal": 0.1, "medical": 0.03}
 
 
 def compile_warp(dtype: DTypeLike) -> None:
     """Load the kernels for planes of this type now, so that no live frame waits for them."""
     dot = np.zeros((1, 1), dtype)
     warp.warp(dot, np.eye(3), _TENSION, dot, 0, 0)
-    warp.fill_outside(dot, dot[0], np.eye(3), dot, 0, 0)
+    border.fill_outside(dot, dot[0], np.eye(3), dot, 0, 0)
+    border.add_smooth(dot, np.zeros((2, 2), np.float32), 1, dot, 0, 0)
 
 
 class View:
@@ -41,7 +43,7 @@ class View:
         if not self.moved:
             return convert(frame, shape=self.first)
         colour, context = frame.colour, self._context
-        stand_in = convert(first, colour) if first and len(self._edges) else None
+        stand_in = convert(first, colour) if first and len(self._borders) else None
         planes = []
         for index, (plane, shape) in enumerate(zip(frame.planes, colour.plane_shapes(self.first), strict=True)):
             down, across = colour.subsampling if index else (1, 1)
@@ -51,7 +53,9 @@ class View:
                 other, samples = stand_in.planes[index], (self._samples[:, 1] // down, self._samples[:, 0] // across)
                 chroma = index > 0 and colour.model == "yuv"
                 tones = tone_table(other[samples], out[samples], colour, chroma, context.settings.mode)
-                context.workers.run(warp.fill_outside, shape[0], other, tones, self._edges @ to_luma, out)
+                if context.settings.mode == "thermal" and not index:
+                    other = self._passage.meet(out, other)
+                context.workers.run(border.fill_outside, shape[0], other, tones, self._feathered @ to_luma, out)
             planes.append(out)
         return frame.with_planes(planes)
 
@@ -60,7 +64,7 @@ class View:
         if not self.moved:
             return resize(plane, self.first)
         out = self._warp(plane, stretch(self.source, plane.shape) @ self.matrix, self.first)
-        warp.fill_outside(out.copy(), np.zeros(256, np.uint8), self._borders(1.0), out, 0, len(out))
+        border.fill_outside(out.copy(), np.zeros(256, np.uint8), self._borders, out, 0, len(out))
         return out
 
     def _warp(self, plane: np.ndarray, matrix: np.ndarray, shape: Shape) -> np.ndarray:
@@ -79,17 +83,33 @@ class View:
         return out
 
     @cached_property
-    def _edges(self) -> np.ndarray:
-        side = min(*self.first, min(self.source) / zoom(self.matrix, self.first))
-        return self._borders(max(1.0, side * _FEATHER[self._context.settings.mode]))
+    def _side(self) -> float:
+        """The shorter side of what both sources see."""
+        return min(*self.first, min(self.source) / zoom(self.matrix, self.first))
 
-    def _borders(self, feather: float) -> np.ndarray:
-        """The source's edges that cross the output, as lines that give the distance inside in units of `feather`."""
+    @cached_property
+    def _passage(self) -> Passage:
+        return Passage(self._context, self.first, self._side, self._borders, self._gaps)
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        """How far the output reaches past each border."""
+        return -(corners(self.first) @ self._borders[:, :2].T + self._borders[:, 2]).min(axis=0)
+
+    @cached_property
+    def _feathered(self) -> np.ndarray:
+        """The borders, with distances in widths of their fade, which beside a thin gap is thin too."""
+        widths = np.clip(self._gaps / self._side, _FEATHER["focus"], _FEATHER[self._context.settings.mode])
+        return self._borders / np.maximum(widths * self._side, 1)[:, None]
+
+    @cached_property
+    def _borders(self) -> np.ndarray:
+        """The source's edges that cross the output, as lines that give the distance inside in pixels."""
         rows, columns = self.source
         sides = np.array([[1, 0, 0.5], [-1, 0, columns - 0.5], [0, 1, 0.5], [0, -1, rows - 0.5]])
         reach = project(self.matrix, corners(self.first)) @ sides[:, :2].T + sides[:, 2]
         lines = sides[reach.min(axis=0) < -_SLACK] @ self.matrix
-        return lines / (np.hypot(lines[:, :1], lines[:, 1:2]) * feather + 1e-12)
+        return lines / (np.hypot(lines[:, :1], lines[:, 1:2]) + 1e-12)
 
     @cached_property
     def _samples(self) -> np.ndarray:

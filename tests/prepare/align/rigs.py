@@ -7,6 +7,7 @@ from streamfuse.context import Context
 from streamfuse.convert import from_array, to_array
 from streamfuse.prepare.align.aligner import Aligner
 from streamfuse.prepare.align.geometry import distances, lattice
+from streamfuse.prepare.align.rig import Rig
 from streamfuse.settings.fusion import FusionSettings
 from tests.support import data, pictures, read_grey, tool
 
@@ -44,9 +45,17 @@ def focus_scene(plain=False, **options):
 
 
 def thermal_pairs():
+    """(visible, infrared) by name."""
     return {
         folder.name: pictures(f"thermal/{folder.name}", read_grey)[::-1] for folder in sorted(data("thermal").iterdir())
     }
+
+
+def write_rig(path, shapes, transforms, offsets=None):
+    """A rig file; `transforms` and `offsets` are those of the sources after the first."""
+    offsets = offsets or [0.0] * len(transforms)
+    path.write_text(Rig(tuple(shapes), (np.eye(3), *transforms), (0.0, *offsets)).text())
+    return path
 
 
 class Watched:

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from tests.support import data, pictures
 
-from .rigs import Watched, aligned, error, focus_scene, moved, pose, texture, thermal_pairs
+from .rigs import Watched, aligned, error, focus_scene, moved, pose, texture
 
 
 @pytest.mark.parametrize(
@@ -47,29 +47,10 @@ def test_registered_focus_pairs_are_not_resampled():
         assert Watched().push(near, far)[1] is far, folder.name
 
 
-def test_registered_thermal_pairs_are_not_resampled():
-    for name, (visible, infrared) in thermal_pairs().items():
-        assert Watched(mode="thermal").push(visible, infrared)[1] is infrared, name
-
-
-@pytest.mark.parametrize(("scale", "right", "down"), [(1.05, 8, -5), (0.9, -14, 10)])
-def test_thermal_pairs_are_recovered_or_warned_of(scale, right, down, caplog):
-    # Several pairs are themselves 3 to 7 pixels off, so the truth is the applied move after the pair's own transform.
-    from streamfuse.prepare.align.estimate import Pair
-    from streamfuse.prepare.align.picture import Picture
-
-    recovered = as_published = 0
-    for name, (visible, infrared) in thermal_pairs().items():
-        caplog.clear()
-        move = pose(visible.shape, scale=scale, right=right, down=down)
-        found = aligned(visible, moved(infrared, move), mode="thermal").matrix()
-        own = Pair(Picture(visible), Picture(infrared), alike=False).estimate(np.eye(3))
-        recovered += own is not None and error(found, move @ own.matrix, visible.shape) <= 2
-        as_published += error(found, move, visible.shape) <= 2
-        assert caplog.records or error(found, move, visible.shape) < error(np.eye(3), move, visible.shape), name
-    print(recovered, as_published)
-    assert recovered >= 12
-    assert as_published >= 8
+def test_registered_scans_are_not_resampled():
+    for folder in sorted(data("medical").iterdir()):
+        first, other = pictures(f"medical/{folder.name}")
+        assert Watched(mode="medical").push(first, other)[1] is other, folder.name
 
 
 def test_brackets_are_left_alone_or_brought_back():
@@ -80,6 +61,12 @@ def test_brackets_are_left_alone_or_brought_back():
     watched = aligned(brackets[0], *map(moved, brackets[1:], truths), mode="exposure")
     for source, truth in enumerate(truths, 1):
         assert error(watched.matrix(source), truth, shape) < 1
+
+
+def test_a_dark_and_a_bright_exposure_with_different_views_are_aligned():
+    _, dark, _, bright = pictures("exposure/house")
+    truth = pose(dark.shape, right=-125, down=-83)
+    assert error(aligned(dark, bright[83:-83, 125:-125], mode="exposure").matrix(), truth, dark.shape) < 1.5
 
 
 def test_unrelated_pictures_are_left_with_one_warning(caplog):

@@ -1,7 +1,9 @@
 import threading
 import time
+from itertools import islice
 
 import av
+import cv2
 import numpy as np
 import pytest
 
@@ -27,9 +29,9 @@ def test_a_turned_camera_fuses_within_2_db_of_a_straight_one():
         fused = [fuser.push([near, other]) for fuser, other in zip(fusers, (far, turned, turned), strict=True)]
         scores.append([tool("judge").psnr(frame[seen], clean[seen]) for frame in fused])
     straight, aligned, unaligned = np.mean(scores, axis=0)
-    print(straight, aligned, unaligned)
+    print(f"straight {straight:.1f} dB, aligned {aligned:.1f} dB, unaligned {unaligned:.1f} dB")
     assert aligned > straight - 2
-    assert unaligned < straight - 10
+    assert unaligned < straight - 20
 
 
 def test_a_change_of_magnification_is_undone_without_jitter():
@@ -87,6 +89,25 @@ def test_registered_thermal_video_is_never_resampled(name):
         for frames in zip(one.decode(video=0), other.decode(video=0), strict=False):
             visible, infrared = (np.ascontiguousarray(frame.to_ndarray(format="gray")) for frame in frames)
             assert watched.push(visible, infrared)[1] is infrared
+
+
+def test_a_clip_with_cuts_is_not_moved_against_a_coarse_saving_of_itself(caplog):
+    watched = Watched()
+    with av.open(data("clips/bikes.mp4")) as clip:
+        for frame in islice(clip.decode(video=0), 0, None, 2):
+            picture = np.ascontiguousarray(frame.to_ndarray(format="gray"))
+            saved = cv2.imdecode(cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, 15])[1], 0)
+            assert watched.push(picture, saved)[1] is saved
+    assert not caplog.records
+
+
+def test_a_recording_gives_the_same_pixels_on_every_run_and_thread_count():
+    wall, runs = texture(SHAPE), []
+    others = moved(wall, pose(SHAPE, turn=1, right=4)), moved(wall, pose(SHAPE, turn=-2, down=9))
+    for threads in (1, 2):
+        with streamfuse.Fuser(method="average", threads=threads) as fuser:
+            runs.append([fuser.push([wall, others[index > 10]]) for index in range(35)])
+    assert np.array_equal(*runs)
 
 
 @pytest.mark.parametrize("presence", [(0, 1), (1, 0)])

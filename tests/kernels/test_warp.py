@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from streamfuse_kernels import border, warp
+
+SHAPES = st.tuples(st.integers(1, 70), st.integers(1, 70))
+TYPES = st.sampled_from([np.uint8, np.uint16])
+seeded = settings(derandomize=True, deadline=None, max_examples=40)
+
+
+def _noise(shape, dtype, seed=0):
+    return np.random.default_rng(seed).integers(0, np.iinfo(dtype).max, shape, dtype, endpoint=True)
+
+
+def _cubic(plane, matrix, shape, tension):
+    """Keys' kernel over 4 by 4 pixels, with the edges repeated."""
+    rows, columns = np.indices(shape)
+    x, y, depth = np.tensordot(matrix, [columns, rows, np.ones(shape)], 1)
+
+    def taps(places, size):
+        for index in np.floor(places).astype(int) + np.arange(-1, 3)[:, None, None]:
+            far = np.abs(places - index)
+            inner = ((2 - tension) * far + tension - 3) * far**2 + 1
+            yield np.clip(index, 0, size - 1), np.where(far <= 1, inner, -tension * (far - 1) * (far - 2) ** 2)
+
+    total = sum(
+        plane[row, column] * down * across
+        for row, down in taps(y / depth, plane.shape[0])
+        for column, across in taps(x / depth, plane.shape[1])
+    )
+    return np.clip(total, 0, np.iinfo(plane.dtype).max)
+
+
+def _warped(plane, matrix, shape, tension=0.75):
+    out = np.empty(shape, plane.dtype)
+    for band in ((0, shape[0] // 2), (shape[0] // 2, shape[0])):
+        warp.warp(plane, matrix, tension, out, *band)
+    return out
+
+
+@seeded
+@given(SHAPES, SHAPES, TYPES, st.floats(0.2, 3), st.floats(-90, 90), st.floats(-90, 90), st.sampled_from([0.5, 0.75]))
+def test_any_zoom_and_shift_is_plain_cubic_convolution(source, shape, dtype, zoom, right, down, tension):
+    plane, matrix = _noise(source, dtype), np.array([[zoom, 0, right], [0, zoom, down], [0, 0, 1]])
+    difference = _warped(plane, matrix, shape, tension) - _cubic(plane, matrix, shape, tension)
+    assert np.abs(difference).max() <= (0.51 if dtype is np.uint8 else 1.5)
+
+
+@pytest.mark.parametrize("tilt", [0, 4e-4])
+@pytest.mark.parametrize("turn", [0.02, -0.02, 0.3, -0.7])
+def test_a_turn_or_tilt_of_a_smooth_picture_is_close_to_it(turn, tilt):
+    rows, columns = np.indices((200, 260))
+    plane = np.uint8(128 + 60 * np.sin(rows / 4) + 60 * np.cos(columns / 5))
+    matrix = np.array([[np.cos(turn), -np.sin(turn), 60], [np.sin(turn), np.cos(turn), 80], [tilt, -tilt, 1]])
+    assert np.abs(_warped(plane, matrix, (70, 90), 0.5) - _cubic(plane, matrix, (70, 90), 0.5)).max() < 1.5
+
+
+@seeded
+@given(SHAPES, SHAPES, st.lists(st.floats(-1e3, 1e3) | st.floats(), min_size=9, max_size=9))
+def test_no_matrix_makes_the_warp_read_outside_the_plane(source, shape, numbers):
+    guarded = np.full((source[0] + 200, source[1]), 255, np.uint8)
+    guarded[100:-100] = 0
+    assert not _warped(guarded[100:-100], np.reshape(numbers, (3, 3)), shape).any()
+
+
+@seeded
+@given(SHAPES, TYPES, st.integers(0, 4), st.integers(0, 99))
+def test_the_outside_is_filled_and_faded_as_the_edges_say(shape, dtype, count, seed):
+    first, out = _noise(shape, dtype, 1), _noise(shape, dtype, 2)
+    tones = np.arange(np.iinfo(dtype).max + 1, dtype=dtype)[::-1].copy()
+    edges = np.random.default_rng(seed).normal((0, 0, 2), (0.1, 0.1, 2), (count, 3))
+    rows, columns = np.indices(shape)
+    share = np.tensordot(edges, [columns, rows, np.ones(shape)], 1).min(axis=0, initial=1).clip(0)
+    expected = tones[first] + share**2 * (3 - 2 * share) * (out - tones[first].astype(float))
+    border.fill_outside(first, tones, edges, out, 0, shape[0])
+    assert np.abs(out - expected).max() < 0.7
+
+
+@seeded
+@given(SHAPES, TYPES, st.integers(1, 40))
+def test_a_smooth_surface_is_added_in_place(shape, dtype, cell):
+    plane = _noise(shape, dtype)
+    levels = np.random.default_rng(0).normal(0, 60, [(side - 1) // cell + 2 for side in shape]).astype(np.float32)
+    down, across = (
+        np.maximum(1 - np.abs(np.arange(side)[:, None] / cell - np.arange(knots)), 0)
+        for side, knots in zip(shape, levels.shape, strict=True)
+    )
+    expected = np.clip(plane + down @ levels @ across.T, 0, np.iinfo(dtype).max)
+    for band in ((0, shape[0] // 2), (shape[0] // 2, shape[0])):
+        border.add_smooth(plane, levels, cell, plane, *band)
+    assert np.abs(plane - expected).max() < 0.52
