@@ -20,10 +20,11 @@ class ThermalMode(Mode):
         self._highlight = Highlight(context) if context.settings.highlight else None
 
     def conform(self, frames: Sequence[Frame]) -> Sequence[Frame]:
-        self._infrared = self._infrared or {index: Infrared(index, self.context) for index in range(1, len(frames))}
+        if not self._infrared:
+            self._infrared = {index: Infrared(index, self.context) for index in range(1, len(frames))}
+            self._grey = frames[0].colour.grey()
         self._shapes = [frame.shape for frame in frames]
-        grey = frames[0].colour.grey()
-        return [frames[0], *(source.picture(frames[index], grey) for index, source in self._infrared.items())]
+        return [frames[0], *(source.picture(frames[index], self._grey) for index, source in self._infrared.items())]
 
     def fuse(self, fuse: Fuse, frames: Sequence[Frame]) -> Frame:
         fused = in_first_colours(fuse, frames, self.context)

@@ -18,6 +18,7 @@ _TARGET_SPAN = 512  # counts: about a person against a room
 _HEADROOM = 0.15  # of the span, so that targets too small to move a percentile keep their detail
 _FOLLOW = 0.03  # of the way to the scene's range, each frame
 _FASTEST = 0.003  # of the span, each frame: under one grey level
+_SKIP = 30  # frames
 
 
 def quantiles(plane: np.ndarray, *shares: float, within: np.ndarray | None = None) -> list[float]:
@@ -38,11 +39,13 @@ class Infrared:
         self._index, self._context = index, context
         self._raw: bool | None = None
         self._range: tuple[float, float] | None = None
+        self._time = self._interval = 0.0
 
     def picture(self, frame: Frame, grey: Colour) -> Frame:
         """`frame` at its own size in the colour description `grey`, with warm things bright."""
         if self._context.presence[self._index] == 0:  # it only stands in for a lost source: learn nothing from it
             return convert(frame, grey)
+        self._notice_skip(frame.time)
         plane = luma(frame)
         low, high = self._shown(plane, frame.colour)
         if self._context.settings.black_hot:
@@ -56,6 +59,13 @@ class Infrared:
         if not grey.full_range:
             np.clip(out, black, white, out=out)
         return frame.with_planes([out], grey)
+
+    def _notice_skip(self, time: float) -> None:
+        """Forget the range when a recording skips ahead, as the pieces of a batch do."""
+        if time > self._time:
+            if not self._context.live and 0 < _SKIP * self._interval < time - self._time:
+                self._range = None
+            self._time, self._interval = time, time - self._time
 
     def _shown(self, plane: np.ndarray, colour: Colour) -> tuple[float, float]:
         """The numbers in `plane` that become the ends of the grey scale."""
@@ -77,7 +87,8 @@ class Infrared:
 
     def _scene_range(self, plane: np.ndarray, count: float) -> tuple[float, float]:
         sign = -1 if self._context.settings.black_hot else 1
-        cold, background, hot = quantiles(plane, *(0.5 + sign * share for share in (-0.495, 0.35, 0.495)))
+        shares = (0.5 + sign * share for share in (-0.495, 0.35, 0.495))
+        cold, background, hot = quantiles(plane, *shares, within=plane)  # 0 is a dead pixel or padding
         # An engine or a fire may saturate, rather than press all the rest into black.
         span = min(abs(hot - cold), max(3 * abs(background - cold), _TARGET_SPAN * count)) * (1 + _HEADROOM)
         spare = max(_LEAST_SPAN * count - span, 0) / 2

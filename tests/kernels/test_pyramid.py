@@ -96,7 +96,8 @@ def test_the_pair_fusion_matches_numpy(shape, rule):
             first[level].shape,
         )
         fused = enlarged(weight, size, step) * differences[level] + enlarged(fused - weight * difference, size, step)
-    assert np.abs(result - np.clip(sources[0] + fused, 0, 255)).max() < 0.8
+    ceiling = np.minimum(np.maximum(*sources) + abs(differences[0]), 255) if rule.brighter else 255
+    assert np.abs(result - np.clip(sources[0] + fused, 0, ceiling)).max() < 0.8
 
 
 @quick
@@ -134,7 +135,7 @@ def test_steadying_matches_numpy(pixel, hold, black):
         allowed = np.maximum(abs(now - before).max(0) - level * (black > 0), 0)
         wanted, most = free(*now), np.minimum(hold * level, abs(now[0] - now[1]))
         pull = np.clip(wanted, shown - allowed, shown + allowed) - wanted
-        if age == 16:
+        if age % 8 == 0:
             most = np.minimum(most, np.maximum(abs(pull) - level, level))
         before, shown = now, wanted + np.clip(pull, -most, most)
         assert np.array_equal(steady(*now), shown)

@@ -5,7 +5,7 @@ import pytest
 
 import streamfuse
 from streamfuse.convert import convert, from_array, to_array
-from tests.support import pictures, read_grey, read_rgb, tool
+from tests.support import pictures, read_rgb, tool
 from tests.support.mef_ssim import mef_ssim, merge_mertens
 from tests.support.thermal import VIDEO, fusion, levels, texture
 
@@ -23,10 +23,9 @@ def room():
     return texture((120, 200), 1, 0.15) * np.where(np.arange(200) < 100, 0.02, 2)
 
 
-@pytest.mark.parametrize("read", [read_rgb, read_grey])
-def test_the_house_scores_no_lower_than_mertens(read):
-    house = pictures("exposure/house", read)
-    ours = mef_ssim(house, streamfuse.fuse(house, **EXPOSURE))
+def test_the_house_scores_no_lower_than_mertens():
+    house = pictures("exposure/house", read_rgb)
+    ours = min(mef_ssim(house, streamfuse.fuse(house, mode="exposure", align=align)) for align in ("off", "auto"))
     peers = [mef_ssim(house, merge_mertens(house, *weights)) for weights in ((), (1, 1, 1))]
     print(f"MEF-SSIM {ours:.4f}, MergeMertens {max(peers):.4f}")
     assert ours >= max(peers)

@@ -1,51 +1,61 @@
+import cv2
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamfuse
-from streamfuse.convert import from_array, to_array
-from tests.support import tool
-from tests.support.thermal import VIDEOS, fusion, levels, texture, video_frames, vifb_pairs, with_target
+from streamfuse.convert import from_array
+from tests.support import command, data, tool
+from tests.support.thermal import VIDEOS, fusion, levels, texture, vifb_pairs, with_target
 
 THERMAL = {"mode": "thermal", "align": "off"}
 VISIBLE = levels(texture((240, 320)))
 
 
-def test_keeps_the_edges_of_the_vifb_pairs():
-    scores = [tool("judge").qabf(*pair, streamfuse.fuse(pair, **THERMAL)) for pair in vifb_pairs()]
+@pytest.mark.parametrize("align", ["off", "auto"])
+def test_keeps_the_edges_of_the_vifb_pairs(align):
+    scores = [tool("judge").qabf(*pair, streamfuse.fuse(pair, mode="thermal", align=align)) for pair in vifb_pairs()]
+    print(f"Qabf {np.mean(scores):.4f}")
     assert len(scores) == 11
     assert np.mean(scores) >= 0.64
 
 
-@pytest.mark.parametrize("layout", ["grey arrays", "limited-range YUV"])
 @pytest.mark.parametrize("name", VIDEOS)
-def test_video_keeps_its_targets_and_invents_little_change(name, layout):
-    judge, fuser, planar = tool("judge"), streamfuse.Fuser(**THERMAL), fusion("thermal")
+def test_video_keeps_its_targets_and_invents_little_change(name, tmp_path):
+    """Grey arrays, not aligned, through a Fuser; and the files themselves through the command, with its defaults."""
+    paths = [data(f"video/{name}/{source}.mp4") for source in ("visible", "infrared")]
+    command.streamfuse("fuse", *paths, "--mode", "thermal", "--codec", "ffv1", "-o", tmp_path / "fused.mkv")
+    judge, fuser = tool("judge"), streamfuse.Fuser(**THERMAL)
     contrasts, invented, earlier = [], [], None
-    for index, frames in enumerate(zip(video_frames(name, "visible"), video_frames(name, "infrared"), strict=True)):
-        sources = [_grey(frame) for frame in frames]
-        now = (*sources, fuser.push(sources) if layout == "grey arrays" else _grey(planar.push(frames)))
-        if index % 5 == 1:
-            invented.append(judge.invented_change(*zip(earlier, now, strict=True)))
+    for index, (*sources, written) in enumerate(zip(*map(_greys, [*paths, tmp_path / "fused.mkv"]), strict=True)):
+        now = *sources, fuser.push(sources), written
+        if index % 5 == 1:  # out of step with the key frames and with the hold's letting go
+            visible, infrared, *results = zip(earlier, now, strict=True)
+            invented.append([judge.invented_change(visible, infrared, result) for result in results])
         if index % 10 == 0:
-            contrasts.append(judge.target_contrast(now[1], now[2]))
+            contrasts.append([judge.target_contrast(sources[1], result) for result in now[2:]])
         earlier = now
-    print(f"target contrast {np.mean(contrasts):.3f}, invented change {np.mean(invented):.3f}")
-    assert np.mean(contrasts) >= 0.8
-    assert np.mean(invented) <= 0.10
+    print(f"target contrast {np.mean(contrasts, 0).round(3)}, invented change {np.mean(invented, 0).round(3)}")
+    assert np.mean(contrasts, 0).min() >= 0.8
+    assert np.mean(invented, 0).max() <= 0.10
 
 
-def _grey(frame):
-    return to_array(frame.with_planes(frame.planes[:1], frame.colour.grey()))
+def _greys(path):
+    video = cv2.VideoCapture(str(path))
+    while (frame := video.read()[1]) is not None:
+        yield cv2.cvtColor(frame, cv2.COLOR_BGR2GRAY)
 
 
 def test_a_target_is_bright_and_has_no_halo():
-    empty = streamfuse.fuse([VISIBLE, np.full_like(VISIBLE, 50)], **THERMAL)
-    change = (streamfuse.fuse([VISIBLE, with_target(150)], **THERMAL).astype(float) - empty)[100:140].mean(0)
+    def added(visible):
+        empty = streamfuse.fuse([visible, np.full_like(visible, 50)], **THERMAL)
+        return (streamfuse.fuse([visible, with_target(150)], **THERMAL).astype(float) - empty)[100:140].mean(0)
+
+    change = np.mean([added(levels(texture((240, 320), seed=seed))) for seed in range(6)], 0)  # the grain averages out
     assert change[153:167].min() > 120
     surround = np.r_[change[110:144], change[176:210]]
-    assert np.abs(surround).max() < 8
+    assert np.abs(surround).max() < 5
     assert np.ptp(surround) < 4
 
 
@@ -60,8 +70,10 @@ def test_a_fast_target_leaves_no_trail_and_the_hold_lets_go():
     for left in range(20, 280, 25):
         pair = [VISIBLE, with_target(left)]
         still = streamfuse.fuse(pair, **THERMAL).astype(int)
-        assert np.abs(fuser.push(pair) - still).max() <= 4
-    for _ in range(60):
+        held = np.abs(fuser.push(pair) - still)
+        assert held.max() <= 5  # the default steadiness, and a level for the smoothed idea of warm
+        assert held[90:150, :left].mean() < 2.5
+    for _ in range(32):
         settled = fuser.push(pair)
     assert np.abs(settled - still).max() <= 1
 

@@ -31,6 +31,7 @@ def test_pet_keeps_its_colours_and_mri_its_detail(scans, stored_grey, order, met
     assert saturation[active].mean() > 0.75
     idle = pet.max(2) == 0
     assert np.ptp(fused[idle], axis=1).max() == 0
+    assert fused[idle & (mri[..., 0] == 0)].max() == 0
     assert np.corrcoef(fused[idle, 0], mri[idle, 0])[0, 1] > 0.99
 
 

@@ -1,3 +1,4 @@
+import cv2
 import numpy as np
 import pytest
 
@@ -72,3 +73,29 @@ def test_the_highlight_warns_once_that_grey_cannot_show_it(caplog):
     for _ in range(3):
         assert fuser.push([GREEN[..., 0], with_target(150)]).ndim == 2
     assert caplog.text.count("highlight cannot show") == 1
+
+
+@pytest.mark.parametrize("mode", ["thermal", "medical", "exposure"])
+@pytest.mark.parametrize("size", [(1, 1), (3, 2), (161, 119)])
+@pytest.mark.parametrize("colours", [(True, False), (False, True)])
+def test_sources_of_other_sizes_and_channels_give_the_size_of_the_first(mode, size, colours):
+    first, second = (
+        cv2.cvtColor(grey, cv2.COLOR_GRAY2RGB) if coloured else grey
+        for grey, coloured in zip((cv2.resize(GREEN[..., 0], size), with_target(150)), colours, strict=True)
+    )
+    fused = streamfuse.fuse([first, second], mode=mode)
+    assert fused.shape[:2] == first.shape[:2]
+    assert 40 < fused.mean() < 130
+
+
+def test_without_its_visible_source_the_output_is_the_infrared_picture():
+    infrared, fuser = from_array(with_target(150)), fusion("thermal")
+    fuser.push([from_array(GREEN), infrared])
+    assert np.array_equal(fuser.push([None, infrared]).planes, infrared.planes * 3)
+
+
+def test_a_target_fades_with_its_source():
+    frames, fuser = [from_array(GREEN[..., 0]), from_array(with_target(150))], fusion("thermal")
+    shown = [fuser.push(frames, [1, share]).planes[0][100:140, 155:165].mean() for share in np.linspace(1, 0, 21)]
+    assert np.abs(np.diff(shown)).max() < 20
+    assert shown[-1] == GREEN[100:140, 155:165, 0].mean()

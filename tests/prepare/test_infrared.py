@@ -18,9 +18,9 @@ def mapper(**settings):
     context = Context(settings=FusionSettings.checked(settings), presence=(1.0, 1.0))
     infrared = Infrared(1, context)
 
-    def shown(counts, bits=16, grey=GREY):
+    def shown(counts, bits=16, grey=GREY, time=0.0):
         colour = Colour(model="grey", bits=bits)
-        return infrared.picture(Frame((levels(counts, colour.dtype),), colour), grey).planes[0].astype(float)
+        return infrared.picture(Frame((levels(counts, colour.dtype),), colour, time), grey).planes[0].astype(float)
 
     return shown, context
 
@@ -29,6 +29,10 @@ def test_counts_that_span_two_percent_fill_the_grey_scale():
     picture = mapper()[0](SCENE)
     assert len(np.unique(picture)) > 200
     assert np.corrcoef(picture.ravel(), SCENE.ravel())[0, 1] > 0.995
+
+
+def test_a_border_without_counts_does_not_flatten_the_picture():
+    assert mapper()[0](np.pad(SCENE, 10))[10:-10, 10:-10].std() > 35
 
 
 @pytest.mark.parametrize("black_hot", [False, True])
@@ -59,6 +63,14 @@ def test_the_range_follows_a_slow_drift_and_starts_afresh_after_a_jump():
         drifted = shown(SCENE + min(step, 200) * 2)
     assert np.abs(drifted - first).max() <= 2
     assert np.abs(shown(SCENE + 5000) - first).max() <= 1
+
+
+@pytest.mark.parametrize("live", [False, True])
+def test_a_recording_that_skips_ahead_starts_afresh_and_a_camera_does_not(live):
+    shown, context = mapper()
+    context.live = live
+    before = [shown(SCENE, time=frame / 30) for frame in range(3)][-1]
+    assert (np.abs(shown(SCENE + 300, time=60.0) - before).max() > 1) == live
 
 
 def test_the_range_is_frozen_while_the_source_is_lost():

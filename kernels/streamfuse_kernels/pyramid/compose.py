@@ -11,7 +11,7 @@ from .layout import LANES, SPAN, Level, place, seal
 from .rule import LIFT, REST, WEIGHT, Rule
 from .shrink import distance
 
-_DRIFT_PERIOD = 16  # frames between the steps of one grey level by which a held pixel comes home
+_DRIFT_PERIOD = 8  # frames between the steps of one grey level by which a held pixel comes home
 _REST_LINES, _WEIGHT_LINES = range(2)
 
 
@@ -67,14 +67,15 @@ def compose(
         for row in range(begin, end):
             for column in range(0, out.shape[1], SPAN):
                 a, b = load_within(first, (row, column), SPAN), load_within(second, (row, column), SPAN)
-                detail = weighted(a, b, enlarged(lines, _WEIGHT_LINES, row, column), wide)
-                value = changed(
-                    a, detail + enlarged(lines, _REST_LINES, row, column), rule.black, rule.white, wide, pixel
-                )
+                change = weighted(a, b, enlarged(lines, _WEIGHT_LINES, row, column), wide)
+                change += enlarged(lines, _REST_LINES, row, column)
+                value, apart = changed(a, change, rule.black, rule.white, wide, pixel), distance(a, b)
+                if rule.brighter:  # no further over the brighter than they are apart, so shared black gets no haze
+                    value = least(value, most(a, b)) + least(most(value, most(a, b)) - most(a, b), apart)
                 old_a, old_b, shown = (row, 3 * column), (row, 3 * column + SPAN), (row, 3 * column + 2 * SPAN)
                 seen = most(distance(a, load(past, old_a, SPAN)), distance(b, load(past, old_b, SPAN)))
                 allowed = most(seen, rounding) - rounding
-                value = _steadied(value, load(past, shown, SPAN), allowed, least(distance(a, b), hold), drift)
+                value = _steadied(value, load(past, shown, SPAN), allowed, least(apart, hold), drift)
                 store(past, old_a, a)
                 store(past, old_b, b)
                 store(past, shown, value)
