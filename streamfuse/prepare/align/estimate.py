@@ -1,6 +1,7 @@
 """Find the transform between two pictures, and judge whether it is sure and worth a resampling."""
 
 from dataclasses import dataclass
+from operator import attrgetter
 
 import numpy as np
 
@@ -20,6 +21,9 @@ _LONE = 5.0  # will do for a modest move, if no other comes close
 SURE = 6.0
 _FAIR, _GOOD = 7.0, 8.0
 STRONG = 12.0
+_PERFECT = 18.0  # nearly every tile
+_MOST_DOUBT = 0.2  # the dissent past which two places are alike
+_confidence = attrgetter("confidence")
 
 # The geometric mean of a level's sides.
 _COARSE, _MIDDLE, _FINE, _FINEST, _PHOTOGRAPH = 112, 220, 320, 450, 1100
@@ -51,24 +55,25 @@ class Pair:
         A `trusted` start that still leads to a match spares the search for others.
         """
         near = best = self._refine(start, SIMILARITY)
-        found = [near]
-        for poses, enough in ((NEAR, STRONG), (FAR, _GOOD if self.alike else _FAIR)):
+        stayed, found = near.distance(start) < self.tolerance(near), [near]
+        # A start that had to move may have slipped to the wrong course of a brick wall, and still match strongly.
+        for poses, enough in ((NEAR, STRONG if stayed else _PERFECT), (FAR, _GOOD if self.alike else _FAIR)):
             if best.confidence >= (SURE if trusted else enough):
                 break
             for guess in search(self.first, self.source, poses, _CANDIDATES):
                 if all(o.confidence < _GOOD or o.distance(guess) > 2 * self._side / _COARSE for o in found):
                     found.append(self._refine(guess, SIMILARITY))
-            best = max(found, key=lambda other: other.confidence)
+            best = max(found, key=_confidence)
         elsewhere = [other for other in found if best.distance(other.matrix) > 4 * best.factor]
-        rival = max((other.confidence for other in elsewhere), default=0.0)
-        if near.confidence > max(PLAUSIBLE, 0.85 * best.confidence):
+        rival = max(elsewhere, key=_confidence, default=None)
+        if near.confidence > max(PLAUSIBLE, (0.85 if stayed else 0.97) * best.confidence):
             best = near if near in elsewhere else best
-        elif rival > 0.9 * best.confidence:
+        elif rival and rival.confidence > 0.9 * best.confidence and self.dissent(best, rival.matrix) > _MOST_DOUBT:
             return None  # a repeating pattern, which fits in several places
 
         best = self._tilted(best) or best
         move = best.distance(start)
-        lone = move < _MODEST_MOVE * self._side and best.confidence > rival + 1
+        lone = move < _MODEST_MOVE * self._side and (not rival or best.confidence > rival.confidence + 1)
         needed = PLAUSIBLE if move < self.tolerance(best) else _LONE if lone else SURE
         return best if best.confidence >= needed else None
 

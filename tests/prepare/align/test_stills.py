@@ -47,6 +47,12 @@ def test_registered_focus_pairs_are_not_resampled():
         assert Watched().push(near, far)[1] is far, folder.name
 
 
+def test_a_brick_wall_is_not_laid_one_course_off():
+    near, far = pictures("focus/flower")
+    truth = pose(near.shape, turn=0.4, right=3, down=-16, tilt=0.02)
+    assert error(aligned(near, moved(far, truth)).matrix(), truth, near.shape) < 1
+
+
 def test_registered_scans_are_not_resampled():
     for folder in sorted(data("medical").iterdir()):
         first, other = pictures(f"medical/{folder.name}")

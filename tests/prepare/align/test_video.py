@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import streamfuse
+from streamfuse.prepare.align.tracker import Tracker
 from tests.support import data, tool
 
 from .rigs import Watched, error, focus_scene, moved, pose, texture
@@ -122,14 +123,16 @@ def test_nothing_is_estimated_while_a_source_is_lost(presence, caplog):
     assert error(watched.matrix(), truth, SHAPE) < 0.3
 
 
-def test_live_input_is_estimated_on_another_thread():
+def test_live_frames_do_not_wait_for_the_estimate(monkeypatch):
+    allowed, look = threading.Event(), Tracker.look
+    monkeypatch.setattr(Tracker, "look", lambda *arguments: allowed.wait(120) and look(*arguments))
     wall, watched, truth = texture(SHAPE), Watched(live=True), pose(SHAPE, turn=2, right=9)
-    other, deadline = moved(wall, truth), time.monotonic() + 120
-    watched.push(wall, other)
-    assert "streamfuse-align" in [thread.name for thread in threading.enumerate()]
+    other, deadline = moved(wall, truth), time.monotonic() + 300
+    assert all(watched.push(wall, other)[1] is other for _ in range(20))
+    assert watched.state() == "waiting"
+    allowed.set()
     while watched.state() != "aligned" and time.monotonic() < deadline:
         time.sleep(0.03)
         watched.push(wall, other)
     assert error(watched.matrix(), truth, SHAPE) < 0.3
     watched.aligner.close()
-    assert "streamfuse-align" not in [thread.name for thread in threading.enumerate()]
