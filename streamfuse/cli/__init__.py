@@ -1,5 +1,6 @@
 """The command line. Only `typer` is imported before a command runs, so that `--help` is instant."""
 
+import io
 import os
 import pkgutil
 import sys
@@ -29,6 +30,8 @@ def _start(
     ] = False,
 ) -> None:
     show_log()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a file's name may hold what the locale lacks
 
 
 def _application(arguments: list[str]) -> typer.Typer:

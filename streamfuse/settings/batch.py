@@ -1,6 +1,6 @@
 """A batch as a whole. Its jobs are `JobSettings`."""
 
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field
 
@@ -22,6 +22,6 @@ class BatchSettings(Parameters):
 class JobList(Parameters):
     """A TOML list. Each job is checked later and by itself, so that a bad one fails alone."""
 
-    version: Literal[1] = Field(1, description="The version of this format.")
+    version: int = Field(1, ge=1, le=1, description="The version of this format.")
     defaults: dict[str, Any] = Field({}, description="Settings for every job.")
     jobs: list[dict[str, Any]] = Field(description="Each with `sources`, and maybe `name`, `output` and settings.")

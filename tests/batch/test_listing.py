@@ -95,7 +95,7 @@ def test_a_list_keeps_its_order_where_numbers_count_on_it(tmp_path):
         ("sep=;\n" + SHEET.replace(",", ";")).encode(),
         f"My jobs,,,,\n\n{SHEET},,,,\n".encode(),
         'Output,CRF,Source 2,Source 1,Denoise,\n"sharp.mp4", 20.5 ,far.mp4,.\\när.mp4,TRUE,\n'.encode(),
-        "sources,output,crf,denoise,version\nnär.mp4|far.mp4,sharp.mp4,20.5,1,1".encode(),
+        "sources,output,crf,denoise,version,Remarks\nnär.mp4|far.mp4,sharp.mp4,20.5,1,1,dusk".encode(),
     ],
 )
 def test_a_sheet_however_it_is_saved(tmp_path, content):
@@ -128,7 +128,7 @@ def test_own_settings_beat_flags_which_beat_defaults(tmp_path):
         ("j.csv", "sources,crf,crf\n", "two columns 'crf'"),
         ("j.csv", "sources,version\na,2\n", "version 2"),
         ("j.toml", "[[job]]\n", "did you mean 'jobs'"),
-        ("j.toml", "version = 2\n[[jobs]]\n", "'version' should be 1"),
+        ("j.toml", "version = 2\n[[jobs]]\n", "'version' should be less than or equal to 1"),
         ("j.toml", "[defaults]\nmod = 'focus'\n[[jobs]]\n", "did you mean 'mode'"),
         ("j.toml", "[defaults]\noutput = 'a.mp4'\n[[jobs]]\n", "its own 'output'"),
         ("j.xlsx", "", "must be a folder, a .csv file or a .toml file"),

@@ -14,6 +14,7 @@ _PLAIN = ["name", "version", *(key for key in JobSettings.model_fields if key !=
 _NUMBERS = ("crf", "duration", "rate", "offset", "set", "plugins")
 # "1,500" could be a thousand and a half, so it is left for the settings to refuse.
 _DECIMAL_COMMA = re.compile(r"(?![-+]?[1-9]\d{0,2},\d{3}$)[-+]?\d+,\d+")
+_REMARKS = ("note", "notes", "remark", "remarks", "comment", "comments", "description")
 _WORDS = ("mode", "end")
 
 
@@ -24,7 +25,9 @@ def sheet_jobs(path: str) -> Iterator[tuple[str, dict[str, Any]]]:
     if start is None:
         raise InputError(f"{path} needs a header row with the columns source1, source2 and output.")
     header = [_column(cell, path) for cell in rows[start][1]]
-    if twice := next((key for key in header if key not in ("", "sources", "output") and header.count(key) > 1), None):
+    if twice := next(
+        (key for key in header if key not in ("", "sources", "output", "notes") and header.count(key) > 1), None
+    ):
         raise InputError(f"{path} has two columns '{twice}'.")
     places = sorted(range(len(header)), key=lambda index: _number_in(rows[start][1][index]))
     for line, row in rows[start + 1 :]:
@@ -51,6 +54,8 @@ def _number_in(cell: str) -> int:
 
 def _column(cell: str, path: str) -> str:
     key = "sources" if _is_source_column(cell) else _plain(cell)
+    if key in _REMARKS:
+        return "notes"
     if key and key not in _PLAIN and not _NESTED.fullmatch(key):
         raise InputError(f"{path} has an unknown column '{cell}': {suggestion(key, _PLAIN)}")
     return key
@@ -63,11 +68,11 @@ def _values(cells: list[tuple[str, str]], place: str) -> dict[str, Any]:
             if cell != "1":
                 raise InputError(f"{place} is of version {cell}, but this streamfuse reads version 1.")
         elif key in ("sources", "output"):
-            values.setdefault(key, []).extend(filter(None, map(str.strip, re.split(r"[|\n]", cell))))
+            values.setdefault(key, []).extend(filter(None, map(str.strip, cell.split("|"))))
         elif key in ("set", "offset"):
             for name, _, value in (pair.partition("=") for pair in cell.split()):
                 _put(values, f"{key}.{name}", value)
-        else:
+        elif key != "notes":
             _put(values, key, cell.lower() if key in _WORDS else cell)
     return values
 

@@ -1,0 +1,86 @@
+"""The reference pages agree with the code."""
+
+import re
+from importlib import import_module
+from pkgutil import iter_modules
+
+import pytest
+
+import streamfuse
+from streamfuse.cli import commands
+from streamfuse.plugins import STAGES
+from streamfuse.settings.batch import BatchSettings
+from streamfuse.settings.daemon import DaemonSettings, HttpSettings
+from streamfuse.settings.describe import describe
+from streamfuse.settings.fusion import FusionSettings
+from streamfuse.settings.job import EncodingSettings, JobSettings, RunSettings
+from streamfuse.settings.live import LiveSettings, OutputSettings, SourceSettings
+
+from ..support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+SECTIONS = {
+    "Fusion": FusionSettings,
+    "Encoding": EncodingSettings,
+    "Every run": RunSettings,
+    "Runs on files": JobSettings,
+    "Live runs": LiveSettings,
+    "Batches": BatchSettings,
+}
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text()
+
+
+def rows(model):
+    """The table of the settings that a model adds to those of its bases."""
+    inherited = {key for base in model.__bases__ for key in base.model_fields}
+    return [
+        f"| `{key}` | {'' if default in ('...', '{}', '[]') else f'`{default}`'} | {allowed} | {description} |"
+        for key, default, allowed, description in describe(model)
+        if key not in inherited
+    ]
+
+
+@pytest.mark.parametrize("heading", SECTIONS)
+def test_settings(heading):
+    section = page("settings.md").split(f"\n## {heading}\n")[1].split("\n## ")[0]
+    assert [line for line in section.splitlines() if line.startswith("| `")] == rows(SECTIONS[heading])
+
+
+@pytest.mark.parametrize(
+    ("model", "name"),
+    [
+        (SourceSettings, "live.md"),
+        (OutputSettings, "live.md"),
+        (DaemonSettings, "daemon.md"),
+        (HttpSettings, "daemon.md"),
+    ],
+)
+def test_live_and_daemon_keys(model, name):
+    named = {word for code in re.findall(r"`([^`\n]+)`", page(name)) for word in re.findall(r"\w+", code)}
+    assert set(model.model_fields) - {"url"} <= named
+
+
+@pytest.mark.parametrize("stage", ["denoise", "inpaint", "restore", "score"])
+def test_parameters_of_plug_ins(stage):
+    text = page("restoration.md") + page("metrics.md")
+    assert [key for key in STAGES.load(stage).Parameters.model_fields if f"`{key}`" not in text] == []
+
+
+def test_commands_and_python_names():
+    for module in iter_modules(commands.__path__):
+        assert import_module(f"{commands.__name__}.{module.name}").command.__doc__
+        assert f"`{module.name}`" in page("settings.md")
+    assert [name for name in streamfuse.__all__ if f"`{name}" not in page("python.md")] == []
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links(path):
+    for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((?!http)([^)]+)\)", path.read_text())):
+        linked = path.parent / target if target else path
+        assert linked.exists()
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", linked.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
