@@ -59,7 +59,7 @@ class _Blend:
         colour, (rows, columns) = model.colour, model.shape
         self._maps, levels = layout.new_pyramid(model.shape, exposure.KINDS * sources, _TOP_SIDE, 2)
         self._levels = levels
-        self._scratch = layout.new_scratch(context.workers.threads, sources, columns, colour.dtype)
+        self._scratch = layout.new_scratch(context.workers.threads, sources, model.shape, colour.dtype)
         black, white = (level * 256 / (colour.peak + 1) for level in colour.levels)
         self._bell = black + parameters.brightness * (white - black), parameters.tolerance * (white - black)
         self._rate = 1.0

@@ -47,7 +47,7 @@ class PairedMethod(Method):
         pixel = model.planes[0].dtype
         self._states = [pair.new_state(model.shape, pixel) for _ in range(pairs)]
         self._rule = self.rule(*model.colour.levels)
-        self._scratch = layout.new_scratch(self.context.workers.threads, 2, model.shape[1], pixel)
+        self._scratch = layout.new_scratch(self.context.workers.threads, pairs + 1, model.shape, pixel)
         self._schedule = layout.schedule(pair.phases(self._states[0].levels))
         self._shape = model.shape
 

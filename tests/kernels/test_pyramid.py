@@ -64,7 +64,7 @@ def fused_by(method, sources):
 
 def pair_fusion(shape, pixel, rule):
     """A function that calls the kernel on two planes, and its state."""
-    state, scratch = pair.new_state(shape, pixel), layout.new_scratch(1, 2, shape[1], pixel)
+    state, scratch = pair.new_state(shape, pixel), layout.new_scratch(1, 2, shape, pixel)._replace(ahead=True)
     schedule = layout.schedule(pair.phases(state.levels))
 
     def push(first, second):

@@ -91,7 +91,7 @@ def fuse(
             for source in range(sources):
                 pixels = tasks.plane_at(planes[source], plan.rows, plan.columns, ring)
                 activity = ACTIVITY * sources + source if job == MEASURE else NO_PLANE
-                shrink(pixels, ring, sums, maps, level, source, activity, start, stop)
+                shrink(pixels, ring, sums, scratch.ahead, maps, level, source, activity, start, stop)
                 if job == MEASURE:
                     follow(maps, level, sources, source, plan.rate, start, stop)
         elif job == WEIGH:

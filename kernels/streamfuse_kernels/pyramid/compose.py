@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..aligned import aligned_zeros
+from ..cubic import prefetch
 from ..lanes import Vector, least, load, load_within, most, store, store_within
 from ..tasks import part
 from .enlarge import changed, enlarged, pixel_rows, stretch, weighted
@@ -40,6 +41,7 @@ def compose(
     past: np.ndarray,
     lines: np.ndarray,
     cells: np.ndarray,
+    ahead: bool,
     maps: np.ndarray,
     level: Level,
     rule: Rule,
@@ -66,6 +68,13 @@ def compose(
         begin, end = pixel_rows(below, len(out), start, stop)
         for row in range(begin, end):
             for column in range(0, out.shape[1], SPAN):
+                if ahead:
+                    under = (row + 1) * out.shape[1] + column
+                    prefetch(first, under)
+                    prefetch(second, under)
+                    prefetch(out, under)
+                    for third in range(3):
+                        prefetch(past, (row + 1) * past.shape[1] + 3 * column + third * SPAN)
                 a, b = load_within(first, (row, column), SPAN), load_within(second, (row, column), SPAN)
                 change = weighted(a, b, enlarged(lines, _WEIGHT_LINES, row, column), wide)
                 change += enlarged(lines, _REST_LINES, row, column)

@@ -20,6 +20,7 @@ SPAN = CELL * LANES
 """The pixels under them, along a row."""
 _TASK_CELLS = 4800  # some tens of microseconds of work
 _FEWEST_TASK_ROWS = 8
+_CACHED_BYTES = 6 << 20  # of sources: with their maps and their past, more would overflow a last-level cache
 
 Level = tuple[int, int, int, int]
 """Rows, columns, the place in `maps` of the first cell, and the step from row to row."""
@@ -36,6 +37,8 @@ class Scratch(NamedTuple):
     lines: np.ndarray
     """Signed, twice as wide as a pixel: two rows for each source."""
     cells: np.ndarray
+    ahead: bool
+    """Whether to fetch rows before they are needed, as the frames come from main memory."""
 
 
 def new_pyramid(shape: tuple[int, int], planes: int, top_side: int, fewest: int) -> tuple[np.ndarray, np.ndarray]:
@@ -50,13 +53,14 @@ def new_pyramid(shape: tuple[int, int], planes: int, top_side: int, fewest: int)
     return aligned_zeros((origin + SPAN,), np.float32), np.array(levels, np.int64)
 
 
-def new_scratch(threads: int, sources: int, columns: int, pixel: DTypeLike) -> Scratch:
-    width, wide = columns + -columns % SPAN + 2 * SPAN, 2 * np.dtype(pixel).itemsize
+def new_scratch(threads: int, sources: int, shape: tuple[int, int], pixel: DTypeLike) -> Scratch:
+    width, wide = shape[1] + -shape[1] % SPAN + 2 * SPAN, 2 * np.dtype(pixel).itemsize
     return Scratch(
         pixels=aligned_zeros((threads, 2 * CELL, width), pixel),
         sums=aligned_zeros((threads, width), f"u{wide}"),
         lines=aligned_zeros((threads, 2 * sources, width), f"i{wide}"),
         cells=aligned_zeros((threads, width // CELL), np.float32),
+        ahead=sources * shape[0] * shape[1] * np.dtype(pixel).itemsize > _CACHED_BYTES,
     )
 
 

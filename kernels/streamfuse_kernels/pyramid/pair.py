@@ -57,7 +57,7 @@ def fuse(
     """Work on the frame, and say whether it is finished. For `table` and `ends` see `schedule`; `progress`, `tasks`."""
     maps, levels, step, notes, scene, past = state
     ring, sums = scratch.pixels[worker], scratch.sums[worker]
-    lines, cells = scratch.lines[worker], scratch.cells[worker]
+    lines, cells, ahead = scratch.lines[worker], scratch.cells[worker], scratch.ahead
     while True:
         phase, task = tasks.take(progress, ends, worker)
         if phase < 0:
@@ -66,7 +66,8 @@ def fuse(
         level, below = entry(levels, index), entry(levels, max(index - 1, 0))
         if job == SHRINK:
             for plane in range(2):
-                shrink(second if plane else first, ring, sums, maps, level, plane, FIRST_ACTIVITY + plane, start, stop)
+                pixels = second if plane else first
+                shrink(pixels, ring, sums, ahead, maps, level, plane, FIRST_ACTIVITY + plane, start, stop)
         elif job == HALVE:
             for plane in range(2):
                 halve(maps, below, level, plane, FIRST_ACTIVITY + plane, start, stop)
@@ -75,5 +76,5 @@ def fuse(
         elif job == DECIDE:
             decide(maps, levels, index, rule, scene, start, stop)
         else:
-            compose(first, second, out, past, lines, cells, maps, level, rule, int(scene[AGE]), start, stop)
+            compose(first, second, out, past, lines, cells, ahead, maps, level, rule, int(scene[AGE]), start, stop)
         tasks.finish(progress)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..cubic import prefetch
 from ..lanes import Vector, cast, evens, fill, least, load, load_within, most, odds, store
 from ..tasks import part
 from .filters import NO_PLANE
@@ -35,6 +36,7 @@ def shrink(
     pixels: np.ndarray,
     ring: np.ndarray,
     sums: np.ndarray,
+    ahead: bool,
     maps: np.ndarray,
     level: Level,
     plane: int,
@@ -53,6 +55,8 @@ def shrink(
         for new in range(top + 2, top + 2 + CELL):
             slot, source = new % _RING, min(max(new, 0), rows - 1)
             for column in range(0, columns, SPAN):
+                if ahead:
+                    prefetch(pixels, (source + CELL) * columns + column)
                 store(ring, (slot, SPAN + column), load_within(pixels, (source, column), SPAN))
             store(ring, (slot, SPAN - _RING), fill(pixels[source, 0], _RING))
             store(ring, (slot, SPAN + columns), fill(pixels[source, columns - 1], _RING))

@@ -1,0 +1,67 @@
+"""Thermal and medical fusion beside a Laplacian pyramid composed from OpenCV, on real frames enlarged to 1080p."""
+
+from itertools import islice
+
+import cv2
+import numpy as np
+
+from streamfuse.convert import to_array
+from streamfuse_kernels.pyramid import layout, pair
+from streamfuse_kernels.pyramid.rule import Rule
+from tests.support import pictures, read_rgb, tool
+from tests.support.thermal import VIDEOS, video_frames
+
+from .figure import costs, faster, median_seconds
+from .pushing import FULL_HD, in_turn, one_opencv_thread, pusher, yuv_pusher
+
+_STEPS = {
+    "shrink to cells": {pair.SHRINK},
+    "pyramids and weights": {pair.HALVE, pair.SURVEY, pair.DECIDE},
+    "blend and steady": {pair.COMPOSE},
+}
+
+
+def resized(sets, size):
+    return [[cv2.resize(picture, size, interpolation=cv2.INTER_CUBIC) for picture in own] for own in sets]
+
+
+def kernel_steps(first, second):
+    state, scratch = pair.new_state(first.shape, first.dtype), layout.new_scratch(1, 2, first.shape, first.dtype)
+    out, rule = np.empty_like(first), Rule(0, 255, 4, 0.5, 0.9, 18.0, 1.2)
+
+    def step(jobs):
+        phases = [[task for task in phase if task[0] in jobs] for phase in pair.phases(state.levels)]
+        schedule = layout.schedule([phase for phase in phases if phase])
+        return lambda: pair.fuse(first, second, out, rule, state, scratch, *schedule, np.zeros(2, np.int64), 0)
+
+    plain, *times = in_turn(lambda: np.maximum(first, second, out=out), *map(step, _STEPS.values()))
+    for name, seconds in zip(_STEPS, times, strict=True):
+        yield costs(f"Thermal kernel: {name}", seconds, "one plain pass", plain)
+
+
+def growth(grey):
+    sets = resized(grey, (1280, 720)), grey, resized(grey, (3840, 2160)), [[a, *[b] * 7] for a, b in grey]
+    small, full, large, eight = in_turn(*(pusher(own, mode="thermal") for own in sets), repeats=10)
+    yield costs("Thermal, 720p", small, "4/9 of 1080p", full * 4 / 9)
+    yield costs("Thermal, 4K", large, "4 times 1080p", 4 * full)
+    yield costs("Thermal, 8 sources", eight, "7 times 2 sources", 7 * full)
+
+
+def figures():
+    frames = islice(zip(video_frames(VIDEOS[0], "visible"), video_frames(VIDEOS[0], "infrared"), strict=True), 4)
+    colour = resized([list(map(to_array, own)) for own in frames], FULL_HD)
+    grey = [[cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY) for picture in own] for own in colour]
+    scans = resized([pictures("medical/harvard_mri_pet_30034", read_rgb)], FULL_HD)
+    with one_opencv_thread():
+        peer = "OpenCV pyramid, grey", median_seconds(lambda: tool("baselines").pyramid(*grey[0]), 15)
+        one, two = in_turn(pusher(grey, mode="thermal"), pusher(grey, mode="thermal", threads=2), repeats=60)
+        yield faster("Thermal, 1080p grey, one thread, not aligned", one, *peer, at_least=4)
+        defaults = median_seconds(pusher(grey, mode="thermal", align="auto"), 150)
+        yield faster("Thermal, 1080p grey, one thread, defaults", defaults, *peer, at_least=3)
+        yield faster("Thermal, 1080p grey, two threads", two, "one thread", one, at_least=1.6)
+        yield faster("Thermal, 1080p YUV 4:2:0, one thread", median_seconds(yuv_pusher(colour, "thermal")), *peer)
+        yield faster("Thermal, 1080p RGB, one thread", median_seconds(pusher(colour, mode="thermal")), *peer)
+        yield faster("Medical, 1080p YUV 4:2:0, one thread", median_seconds(yuv_pusher(scans, "medical")), *peer)
+        yield faster("Medical, 1080p RGB, one thread", median_seconds(pusher(scans, mode="medical")), *peer)
+        yield from kernel_steps(*grey[0])
+        yield from growth(grey)
