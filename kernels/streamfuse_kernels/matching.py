@@ -57,7 +57,7 @@ def orient(plane: np.ndarray, softness: float, field: np.ndarray) -> None:
             y = slope[at] + slope[at + 4] + four * (slope[at + 1] + slope[at + 3]) + six * slope[at + 2]
             across[at + 2], down[at + 2] = x, y
             strength += abs(x) + abs(y)
-        total += strength
+        total += float(strength)
     floor = np.float32((softness * total / plane.size) ** 2 + 1)
     for row in range(2, rows - 2):
         across, down = field[0, row], field[1, row]

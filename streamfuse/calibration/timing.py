@@ -61,7 +61,7 @@ class Motion:
         least = max(round(_LEAST_OVERLAP * shorter), _FEWEST_STEPS)
         shifts = np.arange(least - len(theirs), len(ours) - least + 1)
         scores, shares = np.zeros((2, len(shifts)))
-        for index, shift in enumerate(shifts):
+        for index, shift in enumerate(shifts.tolist()):
             start, stop = max(shift, 0), min(len(ours), len(theirs) + shift)
             power = float(our_power[start:stop].sum()) * float(their_power[start - shift : stop - shift].sum())
             scores[index] = products.trace(-shift) / np.sqrt(power + 1e-9)

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from tests.prepare.align.rigs import error, focus_scene, moved, pose, texture
+from tests.support.cameras import RtspCamera
 
 from .filming import calibrated, clip, record
 
@@ -67,3 +68,12 @@ def test_live_sources(tmp_path):
     rig = calibrated(tmp_path, [f"{file}#loop" for file in files], duration=3)
     assert rig.offsets[1] == pytest.approx(0.4, abs=0.1)
     assert error(rig.transforms[1], TRUTH, SHAPE) < 0.5
+
+
+def test_network_cameras_whose_password_stays_secret(tmp_path, caplog):
+    caplog.set_level("INFO")
+    with RtspCamera(password="p@ss/word") as one, RtspCamera(level=90) as other:
+        rig = calibrated(tmp_path, [one.url, other.url], duration=3)
+    assert rig.shapes == ((120, 160), (120, 160))
+    assert "Wrote" in caplog.text
+    assert "word" not in caplog.text + (tmp_path / "rig.json").read_text()

@@ -29,6 +29,7 @@ _confidence = attrgetter("confidence")
 _COARSE, _MIDDLE, _FINE, _FINEST, _PHOTOGRAPH = 112, 220, 320, 450, 1100
 _MOST_STEPS = 10
 _CANDIDATES = 3
+_SUSPECT = 0.7  # of the tolerance
 _MODEST_MOVE = 0.1  # of the side
 
 
@@ -100,7 +101,12 @@ class Pair:
         distance, tolerance = found.distance(matrix), self.tolerance(found)
         if not self.precision(found) < distance < tolerance:
             return distance >= tolerance
-        return found.confidence > _GOOD and self.dissent(found, matrix) < 0.08 * (distance / tolerance) ** 2
+        share = min(distance / (tolerance if self.alike else _SUSPECT * tolerance), 1)
+        return found.confidence > _GOOD and self.dissent(found, matrix) < 0.08 * share**2
+
+    def doubts(self, found: Match, matrix: np.ndarray) -> bool:
+        """Whether a move that is not taken is too large to say that the pictures agree."""
+        return not self.alike and found.distance(matrix) > _SUSPECT * self.tolerance(found)
 
     def dissent(self, found: Match, matrix: np.ndarray) -> float:
         """How much of the scene fits `matrix` better than `found`, from 0 up; 1 is a tie."""

@@ -62,7 +62,7 @@ class Tracker:
                 self._follow(Pair(neighbour[0], pair.source, pair.alike), neighbour[1], pair.first.shape)
             return
         if not pair.differs(found, current):
-            self.sure = True
+            self.sure = self.sure or not pair.doubts(found, current)
         elif self.sure and now.confidence > PLAUSIBLE and pair.dissent(found, current) > _MOST_DISSENT:
             return
         elif opening or (proposal and found.distance(proposal.matrix) < 2 * pair.precision(found)):

@@ -59,6 +59,16 @@ def test_a_known_scale_and_shift_is_recovered_or_warned_of(pairs, scale, right, 
     assert as_published >= 7
 
 
+def test_a_small_move_is_seldom_passed_over_in_silence(pairs):
+    states = [
+        aligned(visible, moved(infrared, pose(visible.shape, right=6, down=4)), mode="thermal").state()
+        for visible, infrared, _ in pairs.values()
+    ]
+    print({state: states.count(state) for state in set(states)})
+    assert states.count("aligned") >= 10
+    assert states.count("agrees") <= 1
+
+
 def test_another_scenes_infrared_is_not_moved(pairs):
     scenes = list(pairs.values())
     for (visible, _, _), (_, infrared, _) in zip(scenes[::2], scenes[1::2], strict=False):
