@@ -2,17 +2,16 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 PIP := -m pip install --quiet --disable-pip-version-check
-KERNELS := $(shell find kernels -name '*.py')
 
 .PHONY: demo live test lint bench soak clean
 
-demo: .venv/.base .venv/.kernels
+demo: .venv/.base
 	$(BIN)/streamfuse demo
 
-live: .venv/.base .venv/.kernels
+live: .venv/.base
 	$(BIN)/streamfuse demo --live
 
-test: .venv/.test .venv/.kernels .venv-peers/.ready
+test: .venv/.test .venv-peers/.ready
 	$(BIN)/pytest $(ARGS)
 
 lint: .venv/.lint
@@ -21,10 +20,10 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.bench .venv/.kernels .venv-peers/.ready
+bench: .venv/.bench .venv-peers/.ready
 	$(BIN)/python -m benchmarks $(ARGS)
 
-soak: .venv/.test .venv/.kernels
+soak: .venv/.test
 	$(BIN)/python -m benchmarks.soak $(ARGS)
 
 clean:
@@ -39,11 +38,6 @@ $(BIN)/python:
 
 .venv/.test .venv/.lint .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python $(PIP) --editable '.[$*]'
-	@touch $@
-
-# numba's cache misses a change in a function that a kernel inlines from another file.
-.venv/.kernels: $(KERNELS) | $(BIN)/python
-	@find kernels -name '*.nb[ic]' -delete
 	@touch $@
 
 # The baselines need OpenCV's contrib build, which overwrites the plain one.
