@@ -147,6 +147,8 @@ def test_noise_statistics_match_numpy():
     noise.measure(plane, np.zeros((1, 2), np.int64), 120, 255, previous, out)
     cells, change = plane.reshape(4, 2, 4, 2).astype(float), plane - before
     fine = cells[:, 0, :, 0] + cells[:, 1, :, 1] - cells[:, 0, :, 1] - cells[:, 1, :, 0]
-    expected = [cells.sum(axis=(1, 3)).var(ddof=1) / 4, (fine**2).mean() / 4, plane.var(ddof=1), (plane <= 120).mean()]
+    slope = np.c_[np.ones(16), np.indices((4, 4)).reshape(2, -1).T]
+    (residual,) = np.linalg.lstsq(slope, cells.sum(axis=(1, 3)).ravel())[1]
+    expected = [residual / 13 / 4, (fine**2).mean() / 4, plane.var(ddof=1), (plane <= 120).mean()]
     np.testing.assert_allclose(out[:, 0], [*expected, change.var(ddof=1) / 2, 32 * change.mean() ** 2])
     np.testing.assert_array_equal(previous[0], plane)

@@ -34,7 +34,7 @@ def histogram_distances(
         if known[down, right]:
             value = np.float32(channel[row + down, column + right])
             lowest, highest = min(lowest, value), max(highest, value)
-    width = max((highest - lowest + LEVEL) / (BINS - 2), FINEST_BIN)
+    width = max(float((highest - lowest + LEVEL) / (BINS - 2)), FINEST_BIN)
     low, per_bin = np.float32((lowest + highest - BINS * width) / 2), np.float32(1 / width)
     wanted = np.uint64(0)
     for down, right in np.ndindex(side, side):

@@ -39,7 +39,7 @@ class Denoise(Stage):
         planes, leader, (down, across) = list(fused.planes), None, fused.colour.subsampling
         order = (1, 0, 2) if fused.colour.model == "rgb" else range(len(planes))  # green shows the most
         for index in order:
-            noise, plane_filter = self._noise(index, planes[index]), self._filters[index]
+            noise, plane_filter = self._noise(index, planes[index], fused.time), self._filters[index]
             if noise.visible:
                 planes[index] = plane_filter.advance(planes[index], noise, leader)
             else:
@@ -49,9 +49,9 @@ class Denoise(Stage):
                 leader = plane_filter.gains[::down, ::across] if noise.visible else None
         return fused.with_planes(planes)
 
-    def _noise(self, index: int, plane: np.ndarray) -> Noise:
+    def _noise(self, index: int, plane: np.ndarray, time: float) -> Noise:
         if self.parameters.noise is None:
-            return self._meters[index].follow(plane)
+            return self._meters[index].follow(plane, time)
         deviation = self.parameters.noise * LEVEL
         return Noise(deviation, visible=deviation >= 1)
 

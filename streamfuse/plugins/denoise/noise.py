@@ -1,6 +1,6 @@
 """Estimate the sensor noise of a plane, from one picture or from a stream."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ LEVEL = 256
 
 _GRID = 24  # blocks each way
 _PERIOD = 12  # frames from one estimate to the next
+_COMPARED_ROWS = 8
 _FEWEST_BLOCKS = 8
 _MOST_CLIPPED = 0.25
 _WHITE = 2.5
@@ -49,16 +50,24 @@ class NoiseMeter:
         self._previous = np.zeros((len(self._corners), SIDE, SIDE), np.int32)
         self._statistics = np.empty((STATISTICS, len(self._corners)))
         self._count, self._latest = 0, Noise()
+        self._rows, self._second = b"", 0
 
-    def follow(self, plane: np.ndarray) -> Noise:
+    def follow(self, plane: np.ndarray, time: float = 0.0) -> Noise:
         """The noise of a stream, given its next plane. One too small to tell counts as clean."""
         count, self._count = self._count, self._count + 1
+        # Turns are counted from a whole second, so a run that starts in mid-recording falls into step.
+        if count >= 2 * _PERIOD and int(time) != self._second:
+            count, self._count = _PERIOD, _PERIOD + 1
+        self._second = int(time)
         due = count < 2 or (count + self._phase) % _PERIOD == 1
         if due or (count + self._phase) % _PERIOD == 0:
             measure(plane, self._corners, *self._colour.levels, self._previous, self._statistics)
+        # Recorders repeat frames to keep their rate, and cameras freeze.
+        before, self._rows = self._rows, plane[:: len(plane) // _COMPARED_ROWS + 1].tobytes()
+        repeated = before == self._rows
         if due:
-            self._latest = self._estimate(started=count > 0)
-        return self._latest
+            self._latest = self._estimate(started=count > 0 and not repeated)
+        return replace(self._latest, frozen=True) if repeated else self._latest
 
     def _estimate(self, *, started: bool) -> Noise:
         blocks = self._usable_blocks()

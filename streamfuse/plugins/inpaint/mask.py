@@ -56,7 +56,7 @@ def separate_boxes(mask: np.ndarray, margin: int) -> list[Box]:
     waiting, boxes = [(slice(0, mask.shape[0]), slice(0, mask.shape[1]))], []
     while waiting:
         rows, columns = box = waiting.pop()
-        down, across = _spans(mask[box].any(axis=1), rows, margin), _spans(mask[box].any(axis=0), columns, margin)
+        down, across = _spans(mask[box].max(axis=1), rows, margin), _spans(mask[box].max(axis=0), columns, margin)
         if len(down) > 1:
             waiting += [(span, columns) for span in down]
         elif len(across) > 1:
