@@ -44,7 +44,7 @@ def cut_times(plan: Plan, seconds: float) -> list[float]:
 
 def fuse_piece(plan: Plan, start: float, end: float | None, path: str) -> None:
     with staged(path) as temporary, open(temporary, "wb") as file, closing(Fusion(plan.job)) as fusion:
-        lead_in = start - max(_LEAD_IN_SECONDS, _LEAD_IN_FRAMES / plan.leader.rate)
+        lead_in = start - max(_LEAD_IN_SECONDS, float(_LEAD_IN_FRAMES / plan.leader.rate))
         opening = float((_OPENING_FRAMES - 0.5) / plan.leader.rate)
         if lead_in > opening:
             with Crew() as crew:

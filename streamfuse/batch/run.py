@@ -46,7 +46,8 @@ class Batch:
         """Tell `ended` of each job as it ends. After an interrupt, the rest are left waiting."""
         scratch = Scratch(self.folder)
         with ExitStack() as stack:
-            cluster = self.settings.scheduler and stack.enter_context(closing(ClusterPool(self.settings.scheduler)))
+            address = self.settings.scheduler
+            cluster = stack.enter_context(closing(ClusterPool(address))) if address else None
             try:
                 self.folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
@@ -61,10 +62,13 @@ class Batch:
             scratch.clear()
             stack.callback(write_report, self.report, self.jobs)
             stack.callback(scratch.clear)
-            tasks = None if self.settings.split else len(self._waiting())
-            pool = cluster or stack.enter_context(closing(LocalPool(self.settings.workers, tasks)))
+            pool = cluster or self._local_pool(stack)
             courses = (Course(job, state, scratch, self.folder) for job in self._waiting())
             _drive(pool, courses, self.settings.split, ended, interrupt)
+
+    def _local_pool(self, stack: ExitStack) -> LocalPool:
+        tasks = None if self.settings.split else len(self._waiting())
+        return stack.enter_context(closing(LocalPool(self.settings.workers, tasks)))
 
     def _triage(self, state: State) -> None:
         own_files = [self.settings.jobs, self.report, os.fspath(Path(self.folder, FILE_NAME))]

@@ -62,7 +62,8 @@ def tag(target: "av.VideoFrame | av.VideoCodecContext", colour: Colour) -> None:
 
 
 def _view(plane: VideoPlane, colour: Colour) -> np.ndarray:
-    rows = np.frombuffer(plane, colour.dtype, plane.height * abs(plane.line_size) // colour.dtype().itemsize)
+    samples = plane.height * abs(plane.line_size) // colour.dtype().itemsize
+    rows = np.frombuffer(plane, colour.dtype, samples)  # type: ignore[call-overload]
     return rows.reshape(plane.height, -1)[:: 1 if plane.line_size > 0 else -1, : plane.width]
 
 

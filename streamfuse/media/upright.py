@@ -84,7 +84,7 @@ def upright(decoded: av.VideoFrame, time: float, pixel_aspect: Fraction | None =
 
 def _display_matrix(decoded: av.VideoFrame) -> tuple[int, int, int, int]:
     # Not `decoded.side_data`: the frame would keep it in a reference cycle, and its pixels until the collector runs.
-    stored = SideDataContainer(decoded).get("DISPLAYMATRIX")
+    stored = SideDataContainer(decoded).get("DISPLAYMATRIX")  # type: ignore[call-arg]
     if stored is None:
         return 1, 0, 0, 1
     a, b, _, c, d = np.frombuffer(stored, np.int32)[:5].tolist()

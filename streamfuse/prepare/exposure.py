@@ -3,13 +3,13 @@
 import logging
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from streamfuse_kernels.levels.fit import DIFFERS, FAILED
 from streamfuse_kernels.levels.match import BANDS, Layout, match, new_state
-from streamfuse_kernels.levels.sample import GRID
+from streamfuse_kernels.levels.sample import GRID, Planes
 
 from ..context import Context
 from ..convert import _from_rgb, convert
@@ -18,6 +18,7 @@ from ..frame import Colour, Frame
 _log = logging.getLogger(__name__)
 _FOLLOWING = np.cumsum([2 * GRID, 1, BANDS], dtype=np.int64)
 _FROZEN = np.cumsum([0, 0, BANDS], dtype=np.int64)
+_LIVE_PATIENCE = 30  # frames: a camera that starts or reconnects gives a few broken ones
 
 
 class ExposureMatcher:
@@ -28,7 +29,8 @@ class ExposureMatcher:
         self._channels = 0
         self._state = new_state()
         self._verdict = 0
-        self._warned = False
+        self._failures, self._warned = 0, False
+        self._patience = _LIVE_PATIENCE if context.live else 0
 
     def forget(self) -> None:
         """The next frame has nothing to do with the last."""
@@ -44,14 +46,16 @@ class ExposureMatcher:
             raise ValueError("only frames of one size can be matched")
         out = tuple([self._context.pool.take(plane.shape, plane.dtype) for plane in own.planes])
         copies = 3 // len(out)
-        arguments = model.planes * copies, own.planes * copies, out * copies, layout, self._state
+        three = [cast(Planes, planes * copies) for planes in (model.planes, own.planes, out)]
+        arguments = three[0], three[1], three[2], layout, self._state
         ends, progress = _FROZEN if frozen else _FOLLOWING, np.zeros(2, np.int64)
         if self._verdict & DIFFERS:
             self._context.workers.share(match, *arguments, ends, progress)
         else:  # most likely there is only the check to do, which is over before another thread is awake
             match(*arguments, ends, progress, 0)
         self._verdict = int(self._state.verdict[0])
-        if self._verdict & FAILED and not self._warned:
+        self._failures = self._failures + 1 if self._verdict & FAILED else 0
+        if self._failures > self._patience and not self._warned:
             self._warned = True
             _log.warning(
                 "The exposure of source %d could not be matched to the first: they share too little that is neither "

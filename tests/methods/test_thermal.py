@@ -30,7 +30,7 @@ def test_video_keeps_its_targets_and_invents_little_change(name, tmp_path):
     contrasts, invented, earlier = [], [], None
     for index, (*sources, written) in enumerate(zip(*map(_greys, [*paths, tmp_path / "fused.mkv"]), strict=True)):
         now = *sources, fuser.push(sources), written
-        if index % 5 == 1:  # out of step with the key frames and with the hold's letting go
+        if earlier:
             visible, infrared, *results = zip(earlier, now, strict=True)
             invented.append([judge.invented_change(visible, infrared, result) for result in results])
         if index % 10 == 0:

@@ -24,7 +24,7 @@ def _quantile(samples: np.ndarray, ceiling: float) -> float:
             under += samples[index] < low + stride
         if under < _QUIET * count:
             low += stride
-    return low
+    return float(low)
 
 
 @part

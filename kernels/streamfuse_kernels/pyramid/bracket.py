@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import tasks
+from ..cubic import prefetch
 from ..lanes import load_within, store_within
 from .enlarge import changed, enlarged, pixel_rows, stretch, weighted
 from .exposure import ACTIVITY, WEIGHT, descend, follow, weigh
@@ -59,7 +60,9 @@ def _blend(
                 first = load_within(tasks.plane_at(planes[0], plan.rows, plan.columns, out), (row, column), SPAN)
                 change = enlarged(lines, 0, row, column)
                 for source in range(1, sources):
-                    own = load_within(tasks.plane_at(planes[source], plan.rows, plan.columns, out), (row, column), SPAN)
+                    plane = tasks.plane_at(planes[source], plan.rows, plan.columns, out)
+                    prefetch(plane, (row + 1) * plan.columns + column)
+                    own = load_within(plane, (row, column), SPAN)
                     change += weighted(first, own, enlarged(lines, source, row, column), wide)
                 store_within(out, (row, column), changed(first, change, plan.black, plan.white, wide, out.dtype))
 
