@@ -1,7 +1,6 @@
 """What alignment costs at 1080p on one thread, beside the focus method."""
 
 import statistics
-import time
 from itertools import cycle
 
 import streamfuse
@@ -10,17 +9,9 @@ from streamfuse.prepare.align.view import View
 from tests.prepare.align.rigs import Watched, aligned, focus_scene, moved, pose
 
 from .figure import costs, median_seconds
+from .pushing import mean_seconds
 
 SHAPE = (1080, 1920)
-
-
-def _mean_seconds(work, frames=150):
-    """The checks come twice a second, so a median would miss them."""
-    work()
-    start = time.perf_counter()
-    for _ in range(frames):
-        work()
-    return (time.perf_counter() - start) / frames
 
 
 def figures():
@@ -41,6 +32,6 @@ def figures():
     method, warping = map(statistics.median, zip(*rounds, strict=True))
     peer = "focus method", method
     yield costs("Warp of a turned camera, with its border, 1080p grey, one thread", warping, *peer, at_most=2)
-    checks = _mean_seconds(lambda: watched.push(*next(pairs)))
+    checks = mean_seconds(lambda: watched.push(*next(pairs)))
     yield costs("Checks that two 1080p sources still agree, mean for a frame", checks, *peer)
     yield costs("First estimate for a turned 1080p camera", median_seconds(lambda: aligned(*turned[0]), 5, 1), *peer)

@@ -8,9 +8,9 @@ import numpy as np
 
 from tests.support import pictures
 from tests.support.command import STREAMFUSE
+from tests.support.process import run
 
 from .figure import Figure, costs, faster
-from .process import run
 
 _SIDE = 256
 _SAMPLED = 20  # of the 200 single processes, which are all alike

@@ -4,10 +4,10 @@ import tempfile
 from pathlib import Path
 
 from tests.support.command import STREAMFUSE
+from tests.support.process import in_turns, run
 
 from .figure import Figure, costs
 from .footage import ffmpeg, film, repeated
-from .process import in_turns, run
 
 FRAMES = 900
 RUNS = [("focus", False), ("thermal", False), ("focus", True)]

@@ -8,9 +8,9 @@ import cv2
 
 from tests.support import pictures, program
 from tests.support.command import STREAMFUSE
+from tests.support.process import in_turns, run
 
 from .figure import Figure, costs
-from .process import in_turns, run
 
 _FOCUS_STACKING = "--exposure-weight=0", "--saturation-weight=0", "--contrast-weight=1", "--hard-mask"
 

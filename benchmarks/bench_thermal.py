@@ -12,17 +12,13 @@ from tests.support import pictures, read_rgb, tool
 from tests.support.thermal import VIDEOS, video_frames
 
 from .figure import costs, faster, median_seconds
-from .pushing import FULL_HD, in_turn, one_opencv_thread, pusher, yuv_pusher
+from .pushing import FULL_HD, growth, in_turn, mean_seconds, one_opencv_thread, pusher, resized, yuv_pusher
 
 _STEPS = {
     "shrink to cells": {pair.SHRINK},
     "pyramids and weights": {pair.HALVE, pair.SURVEY, pair.DECIDE},
     "blend and steady": {pair.COMPOSE},
 }
-
-
-def resized(sets, size):
-    return [[cv2.resize(picture, size, interpolation=cv2.INTER_CUBIC) for picture in own] for own in sets]
 
 
 def kernel_steps(first, second):
@@ -39,14 +35,6 @@ def kernel_steps(first, second):
         yield costs(f"Thermal kernel: {name}", seconds, "one plain pass", plain)
 
 
-def growth(grey):
-    sets = resized(grey, (1280, 720)), grey, resized(grey, (3840, 2160)), [[a, *[b] * 7] for a, b in grey]
-    small, full, large, eight = in_turn(*(pusher(own, mode="thermal") for own in sets), repeats=10)
-    yield costs("Thermal, 720p", small, "4/9 of 1080p", full * 4 / 9)
-    yield costs("Thermal, 4K", large, "4 times 1080p", 4 * full)
-    yield costs("Thermal, 8 sources", eight, "7 times 2 sources", 7 * full)
-
-
 def figures():
     frames = islice(zip(video_frames(VIDEOS[0], "visible"), video_frames(VIDEOS[0], "infrared"), strict=True), 4)
     colour = resized([list(map(to_array, own)) for own in frames], FULL_HD)
@@ -56,7 +44,7 @@ def figures():
         peer = "OpenCV pyramid, grey", median_seconds(lambda: tool("baselines").pyramid(*grey[0]), 15)
         one, two = in_turn(pusher(grey, mode="thermal"), pusher(grey, mode="thermal", threads=2), repeats=60)
         yield faster("Thermal, 1080p grey, one thread, not aligned", one, *peer, at_least=4)
-        defaults = median_seconds(pusher(grey, mode="thermal", align="auto"), 150)
+        defaults = mean_seconds(pusher(grey, mode="thermal", align="auto"))
         yield faster("Thermal, 1080p grey, one thread, defaults", defaults, *peer, at_least=3)
         yield faster("Thermal, 1080p grey, two threads", two, "one thread", one, at_least=1.6)
         yield faster("Thermal, 1080p YUV 4:2:0, one thread", median_seconds(yuv_pusher(colour, "thermal")), *peer)
@@ -64,4 +52,4 @@ def figures():
         yield faster("Medical, 1080p YUV 4:2:0, one thread", median_seconds(yuv_pusher(scans, "medical")), *peer)
         yield faster("Medical, 1080p RGB, one thread", median_seconds(pusher(scans, mode="medical")), *peer)
         yield from kernel_steps(*grey[0])
-        yield from growth(grey)
+        yield from growth("thermal", grey)

@@ -1,5 +1,6 @@
 """Time streams of pictures that are already in memory."""
 
+import time
 from contextlib import contextmanager
 from itertools import cycle
 from statistics import median
@@ -10,7 +11,7 @@ import streamfuse
 from streamfuse.convert import convert, from_array
 from tests.support.thermal import VIDEO, fusion
 
-from .figure import median_seconds
+from .figure import costs, median_seconds
 
 FULL_HD = 1920, 1080
 _ROUNDS = 5
@@ -33,6 +34,30 @@ def in_turn(*works, repeats=20):
     """The median seconds of each, timed in alternating rounds so that all meet the same machine."""
     rounds = [[median_seconds(work, repeats, warm_up=2) for work in works] for _ in range(_ROUNDS)]
     return [median(times) for times in zip(*rounds, strict=True)]
+
+
+def mean_seconds(work, frames=300):
+    """For work with alignment, whose checks come twice a second: a median would miss them."""
+    work()
+    start = time.perf_counter()
+    for _ in range(frames):
+        work()
+    return (time.perf_counter() - start) / frames
+
+
+def resized(sets, size):
+    return [[cv2.resize(picture, size, interpolation=cv2.INTER_CUBIC) for picture in own] for own in sets]
+
+
+def growth(mode, pairs):
+    """How the time for these 1080p pairs changes with the pixels and the sources."""
+    many = [[[first, *(second.copy() for _ in range(count - 1))] for first, second in pairs] for count in (4, 8)]
+    sets = pairs, resized(pairs, (1280, 720)), resized(pairs, (3840, 2160)), *many
+    full, small, large, four, eight = in_turn(*(pusher(own, mode=mode) for own in sets), repeats=10)
+    yield costs(f"{mode.title()}, 720p", small, "4/9 of 1080p", full * 4 / 9)
+    yield costs(f"{mode.title()}, 4K", large, "4 times 1080p", 4 * full)
+    yield costs(f"{mode.title()}, 4 sources", four, "3 times 2 sources", 3 * full)
+    yield costs(f"{mode.title()}, 8 sources", eight, "7 times 2 sources", 7 * full)
 
 
 @contextmanager

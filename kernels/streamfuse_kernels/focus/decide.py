@@ -69,12 +69,13 @@ def _weigh_row(
     floor, per_glare = np.float32(_FLOOR * WHITE_NOISE * sigma), np.float32(1 / (_FULL_GLARE * unit))
     per_movement, per_noise = np.float32(16 / (sigma + 0.5 * unit)), np.float32(_DISTRUST * WHITE_NOISE)
     for cell in range(0, cells, TILE):
-        sharpest = moved = fill(np.float32(0), TILE)
+        sharpest = moved = brightest = fill(np.float32(0), TILE)
         darkest = across = down = fill(np.float32(np.inf), TILE)
         for source in range(sources):
             level = _real(brightness, (source, row, cell))
             sharpest = most(sharpest, _real(sharpness, (source, row, cell)))
             moved, darkest = most(moved, _real(movement, (source, row, cell))), least(darkest, level)
+            brightest = most(brightest, level)
             # An edge must show in every source: the rim of a blurred light does not.
             across = least(across, abs(level - _real(brightness, (source, row, cell + 1))))
             down = least(down, abs(level - _real(brightness, (source, max(row - 1, 0), cell))))
@@ -84,8 +85,8 @@ def _weigh_row(
         first = sharpest
         for source in range(sources):
             own = _real(sharpness, (source, row, cell))
-            # Extra light with no detail of its own, near something that another source shows sharper, is spilt.
-            spilt = _share((_real(brightness, (source, row, cell)) - darkest - own * _OWN_DETAIL) * per_glare)
+            # Light or shade that only a plain source shows, near something that another shows sharper, is spilt.
+            spilt = _share((brightest - darkest - own * _OWN_DETAIL) * per_glare)
             merit = (own - per_noise * noise[source]) * scale - spilt * load(nearby, (source, cell), TILE) * _GLARE
             if source == 0:
                 first = merit

@@ -1,0 +1,50 @@
+"""Focus fusion beside the recursive-filter method composed from OpenCV, on a moving scene at 1080p."""
+
+from statistics import median
+
+import cv2
+import numpy as np
+
+from streamfuse.context import Context
+from streamfuse.convert import from_array
+from streamfuse.methods.focus_engine import FocusEngine
+from streamfuse.prepare.exposure import ExposureMatcher
+from streamfuse_kernels.focus import fuse
+from tests.support import pictures, read_rgb, tool
+from tests.support.peers import baseline_seconds
+
+from .figure import costs, faster
+from .pushing import FULL_HD, growth, in_turn, mean_seconds, one_opencv_thread, pusher, yuv_pusher
+
+_STEPS = {
+    "measure sharpness and noise": (fuse.MEASURE, fuse.SURVEY),
+    "decide and spread": (fuse.DECIDE, fuse.SPREAD),
+    "blend": (fuse.BLEND,),
+}
+
+
+def kernel_steps(pair):
+    frames, out = [from_array(picture) for picture in pair], np.empty_like(pair[0])
+    engine, matcher = FocusEngine(frames[0], 2, Context(), reach=16, softness=0.03), ExposureMatcher(Context())
+    steps = {name: lambda phases=phases: engine.run(frames, phases) for name, phases in _STEPS.items()}
+    steps["match exposure"] = lambda: matcher.apply(*frames, 2)
+    plain, *times = in_turn(lambda: np.maximum(*pair, out=out), *steps.values())
+    for name, seconds in zip(steps, times, strict=True):
+        yield costs(f"Focus kernel: {name}", seconds, "one plain pass", plain)
+
+
+def figures():
+    far, near = pictures("lytro/01", read_rgb)[1], pictures("lytro/05", read_rgb)[0]
+    colour = [views[:2] for views in tool("scenes").focus_scene(far, near, frames=4, size=FULL_HD, gain=0.92)]
+    grey = [[cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY) for picture in own] for own in colour]
+    peer = "OpenCV recursive, grey", median(baseline_seconds("recursive", grey * 3)[2:])
+    with one_opencv_thread():
+        one, two = in_turn(pusher(grey), pusher(grey, threads=2), repeats=60)
+        yield faster("Focus, 1080p grey, one thread, not aligned", one, *peer, at_least=40)
+        yield faster("Focus, 1080p grey, one thread, defaults", mean_seconds(pusher(grey, align="auto")), *peer, 25)
+        yield faster("Focus, 1080p grey, two threads", two, "one thread", one, at_least=1.6)
+        yuv, rgb = in_turn(yuv_pusher(colour, "focus"), pusher(colour))
+        yield faster("Focus, 1080p YUV 4:2:0, one thread", yuv, *peer)
+        yield faster("Focus, 1080p RGB, one thread", rgb, *peer)
+        yield from kernel_steps(grey[0])
+        yield from growth("focus", grey)

@@ -1,0 +1,61 @@
+"""Compiled kernels are kept, renewed and done without, in a copy of the package."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import streamfuse_kernels
+
+_PROGRAM = """
+import logging
+from streamfuse.compiling import announce_compiling
+from streamfuse_kernels.trial import answer
+logging.basicConfig(level="INFO")
+announce_compiling()
+print(answer())
+"""
+
+
+@pytest.fixture
+def package(tmp_path):
+    copy = tmp_path / "streamfuse_kernels"
+    shutil.copytree(Path(streamfuse_kernels.__file__).parent, copy, ignore=shutil.ignore_patterns("__pycache__"))
+    (copy / "other.py").write_text("NUMBER = 1\n")
+    trial = "from .jit import kernel\nfrom .other import NUMBER\n@kernel\ndef answer():\n    return NUMBER\n"
+    (copy / "trial.py").write_text(trial)
+    return copy
+
+
+def run(package):
+    """The kernel's answer, and whether the process said that it compiled."""
+    environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
+    environment["XDG_CACHE_HOME"] = str(package.parent / "user")
+    command = [sys.executable, "-B", "-c", _PROGRAM]
+    done = subprocess.run(command, cwd=package.parent, env=environment, capture_output=True, text=True, check=True)
+    return int(done.stdout), "Compiling" in done.stderr
+
+
+def test_a_second_run_compiles_nothing_until_any_source_changes(package):
+    assert [run(package), run(package)] == [(1, True), (1, False)]
+    (package / "other.py").write_text("NUMBER = 2\n")
+    assert run(package) == (2, True)
+    assert len(list(package.rglob("*.kernel"))) == 1
+
+
+def test_a_damaged_file_is_replaced(package):
+    run(package)
+    [stored] = package.rglob("*.kernel")
+    stored.write_bytes(stored.read_bytes()[:100])
+    assert [run(package), run(package)] == [(1, True), (1, False)]
+
+
+def test_an_install_folder_that_takes_no_cache(package):
+    (package / "__pycache__").touch()  # a file in the folder's place stops even root
+    assert [run(package), run(package)] == [(1, True), (1, False)]
+    shutil.rmtree(package.parent / "user")
+    (package.parent / "user").touch()
+    assert run(package) == (1, True)
