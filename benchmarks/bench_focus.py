@@ -14,7 +14,7 @@ from tests.support import pictures, read_rgb, tool
 from tests.support.peers import baseline_seconds
 
 from .figure import costs, faster
-from .pushing import FULL_HD, growth, in_turn, mean_seconds, one_opencv_thread, pusher, yuv_pusher
+from .pushing import FULL_HD, growth, in_turn, mean_seconds, one_opencv_thread, pusher, two_threads, yuv_pusher
 
 _STEPS = {
     "measure sharpness and noise": (fuse.MEASURE, fuse.SURVEY),
@@ -39,10 +39,10 @@ def figures():
     grey = [[cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY) for picture in own] for own in colour]
     peer = "OpenCV recursive, grey", median(baseline_seconds("recursive", grey * 3)[2:])
     with one_opencv_thread():
-        one, two = in_turn(pusher(grey), pusher(grey, threads=2), repeats=60)
+        [one] = in_turn(pusher(grey), repeats=60)
         yield faster("Focus, 1080p grey, one thread, not aligned", one, *peer, at_least=40)
         yield faster("Focus, 1080p grey, one thread, defaults", mean_seconds(pusher(grey, align="auto")), *peer, 25)
-        yield faster("Focus, 1080p grey, two threads", two, "one thread", one, at_least=1.6)
+        yield from two_threads("focus", grey)
         yuv, rgb = in_turn(yuv_pusher(colour, "focus"), pusher(colour))
         yield faster("Focus, 1080p YUV 4:2:0, one thread", yuv, *peer)
         yield faster("Focus, 1080p RGB, one thread", rgb, *peer)

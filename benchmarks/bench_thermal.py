@@ -12,7 +12,7 @@ from tests.support import pictures, read_rgb, tool
 from tests.support.thermal import VIDEOS, video_frames
 
 from .figure import costs, faster, median_seconds
-from .pushing import FULL_HD, growth, in_turn, mean_seconds, one_opencv_thread, pusher, resized, yuv_pusher
+from .pushing import FULL_HD, growth, in_turn, mean_seconds, one_opencv_thread, pusher, resized, two_threads, yuv_pusher
 
 _STEPS = {
     "shrink to cells": {pair.SHRINK},
@@ -42,11 +42,11 @@ def figures():
     scans = resized([pictures("medical/harvard_mri_pet_30034", read_rgb)], FULL_HD)
     with one_opencv_thread():
         peer = "OpenCV pyramid, grey", median_seconds(lambda: tool("baselines").pyramid(*grey[0]), 15)
-        one, two = in_turn(pusher(grey, mode="thermal"), pusher(grey, mode="thermal", threads=2), repeats=60)
+        [one] = in_turn(pusher(grey, mode="thermal"), repeats=60)
         yield faster("Thermal, 1080p grey, one thread, not aligned", one, *peer, at_least=4)
         defaults = mean_seconds(pusher(grey, mode="thermal", align="auto"))
         yield faster("Thermal, 1080p grey, one thread, defaults", defaults, *peer, at_least=3)
-        yield faster("Thermal, 1080p grey, two threads", two, "one thread", one, at_least=1.6)
+        yield from two_threads("thermal", grey)
         yield faster("Thermal, 1080p YUV 4:2:0, one thread", median_seconds(yuv_pusher(colour, "thermal")), *peer)
         yield faster("Thermal, 1080p RGB, one thread", median_seconds(pusher(colour, mode="thermal")), *peer)
         yield faster("Medical, 1080p YUV 4:2:0, one thread", median_seconds(yuv_pusher(scans, "medical")), *peer)

@@ -1,6 +1,7 @@
 """Time streams of pictures that are already in memory."""
 
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from itertools import cycle
 from statistics import median
@@ -11,7 +12,7 @@ import streamfuse
 from streamfuse.convert import convert, from_array
 from tests.support.thermal import VIDEO, fusion
 
-from .figure import costs, median_seconds
+from .figure import costs, faster, median_seconds
 
 FULL_HD = 1920, 1080
 _ROUNDS = 5
@@ -43,6 +44,21 @@ def mean_seconds(work, frames=300):
     for _ in range(frames):
         work()
     return (time.perf_counter() - start) / frames
+
+
+def two_threads(mode, pairs):
+    """Many short rounds, since a virtual machine's cores change their places and their speed from second to second."""
+    one, two, other = (pusher(pairs, mode=mode, threads=threads) for threads in (1, 2, 1))
+
+    def apart():
+        with ThreadPoolExecutor(1) as thread:
+            beside = thread.submit(median_seconds, other, 10, 2)
+            return 1 / (1 / median_seconds(one, 10, 2) + 1 / beside.result())
+
+    rounds = [(median_seconds(one, 10, 2), median_seconds(two, 10, 2), apart()) for _ in range(200)]
+    alone, shared, separate = map(median, zip(*rounds, strict=True))
+    yield faster(f"{mode.title()}, 1080p grey, two threads", shared, "one thread", alone, at_least=1.6)
+    yield faster(f"{mode.title()}, two streams on a thread each, for comparison", separate, "one thread", alone)
 
 
 def resized(sets, size):

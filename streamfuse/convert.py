@@ -1,6 +1,6 @@
 """Bring a frame to another size or colour description."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -12,12 +12,14 @@ from .pool import Pool
 _RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
 _RED_AND_BLUE["unknown"] = _RED_AND_BLUE["bt601"]
 _pool = Pool()
+_plain = cache(Colour)  # one object for each kind, which then compares at once
 
 
 def convert(frame: Frame, colour: Colour | None = None, shape: Shape | None = None) -> Frame:
     """`frame` in `colour` and stretched to `shape`. Planes that need no change are shared, not copied."""
-    colour, shape = colour or frame.colour, shape or frame.shape
-    if colour == frame.colour and shape == frame.shape:
+    own = frame.colour, frame.planes[0].shape
+    wanted = colour, shape = colour or own[0], shape or own[1]
+    if wanted == own:
         return frame
     resized: dict[tuple[int, Shape], np.ndarray] = {}
 
@@ -64,21 +66,21 @@ def resize(plane: np.ndarray, shape: Shape) -> np.ndarray:
 def from_array(picture: np.ndarray, time: float = 0.0) -> Frame:
     """The frame of a (rows, columns) grey or (rows, columns, 3) RGB array of uint8 or uint16."""
     # numba would compile every kernel a second time for read-only arrays.
-    if not (picture.flags.c_contiguous and picture.flags.writeable and picture.flags.aligned):
+    if not picture.flags.carray:
         picture = picture.copy()
     bits = 8 * picture.itemsize
     if picture.ndim == 2:
-        return Frame((picture,), Colour(model="grey", bits=bits), time)
+        return Frame((picture,), _plain(model="grey", bits=bits), time)
     red, green, blue = (_pool.take(picture.shape[:2], picture.dtype) for _ in range(3))
     pixels.deinterleave(picture, red, green, blue)
-    return Frame((red, green, blue), Colour(model="rgb", bits=bits), time)
+    return Frame((red, green, blue), _plain(model="rgb", bits=bits), time)
 
 
 def to_array(frame: Frame) -> np.ndarray:
     """A full-range grey or RGB array of the frame's depth. A grey one may share the frame's pixels."""
     if frame.colour.model == "grey":
-        return convert(frame, Colour(model="grey", bits=frame.colour.bits)).planes[0]
-    red, green, blue = convert(frame, Colour(model="rgb", bits=frame.colour.bits)).planes
+        return convert(frame, _plain(model="grey", bits=frame.colour.bits)).planes[0]
+    red, green, blue = convert(frame, _plain(model="rgb", bits=frame.colour.bits)).planes
     picture = _pool.take((*frame.shape, 3), red.dtype)
     pixels.interleave(red, green, blue, picture)
     return picture

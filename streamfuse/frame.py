@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 Shape = tuple[int, int]
 """Rows and columns."""
 Matrix = Literal["bt601", "bt709", "bt2020", "unknown"]
+_LAYOUT = attrgetter("shape", "dtype")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -95,8 +97,6 @@ def check_alike(made: object, model: Frame) -> Frame:
         return model
     if not isinstance(made, Frame):
         raise ValueError(f"it returned {type(made).__name__}, not a Frame")
-    if [(plane.shape, plane.dtype) for plane in made.planes] != [(plane.shape, plane.dtype) for plane in model.planes]:
+    if list(map(_LAYOUT, made.planes)) != list(map(_LAYOUT, model.planes)):
         raise ValueError("it returned planes of another number, shape or type than it was given")
-    return model.with_planes(
-        plane if plane.flags.c_contiguous and plane.flags.writeable else plane.copy() for plane in made.planes
-    )
+    return model.with_planes([plane if plane.flags.carray else plane.copy() for plane in made.planes])

@@ -2,6 +2,9 @@
 
 `ends` holds the number of tasks up to the end of each phase. `progress` holds two int64, both 0 at first: the tasks
 taken and the tasks finished. A task starts only when every task of the earlier phases has finished.
+
+Even workers take a phase's tasks from the front, and odd ones from the back. With tasks numbered down the picture,
+each half then stays in one core's cache, from phase to phase and from frame to frame.
 """
 
 from typing import Any, cast
@@ -17,6 +20,7 @@ STALLED = -2
 
 # About 0.2 ms. A task that takes longer has lost its core, and waiting on would keep the core from it.
 _PATIENCE = 20_000
+_FROM_BACK = 1 << 32  # the tasks taken count in the lower bits; above them, those that the phase has lost at its back
 
 
 def shared_kernel(function: Function) -> Function:
@@ -46,14 +50,23 @@ def _read(typing: Any, counters: Any, index: Any) -> Any:
 
 
 @intrinsic
-def _advance(typing: Any, counters: Any, index: Any, expected: Any) -> Any:
-    """Add one to a counter if it holds `expected`, and say whether it did."""
+def _swap(typing: Any, counters: Any, index: Any, expected: Any, following: Any) -> Any:
+    """Set a counter to `following` if it holds `expected`, and say whether it did."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, following = _counter(context, builder, signature, values), builder.add(values[2], values[2].type(1))
-        return builder.extract_value(builder.cmpxchg(pointer, values[2], following, "seq_cst"), 1)
+        pointer = _counter(context, builder, signature, values)
+        return builder.extract_value(builder.cmpxchg(pointer, values[2], values[3], "seq_cst"), 1)
 
-    return types.boolean(counters, types.intp, types.int64), generate
+    return types.boolean(counters, types.intp, types.int64, types.int64), generate
+
+
+@intrinsic
+def _increase(typing: Any, counters: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer = _counter(context, builder, signature, values)
+        return builder.atomic_rmw("add", pointer, context.get_constant(types.int64, 1), "seq_cst")
+
+    return types.int64(counters, types.intp), generate
 
 
 @part
@@ -63,7 +76,8 @@ def take(progress: np.ndarray, ends: np.ndarray, worker: int = 0) -> tuple[int, 
     The last task is left to worker 0, so that the others are done with the GIL by the time that it wants it back.
     """
     for _ in range(_PATIENCE):
-        task, phase, begin = _read(progress, 0), 0, 0
+        taken = _read(progress, 0)
+        task, phase, begin = taken % _FROM_BACK, 0, 0
         if worker and task >= ends[-1] - 1:
             return FINISHED, 0
         while phase < ends.size and task >= ends[phase]:
@@ -71,16 +85,16 @@ def take(progress: np.ndarray, ends: np.ndarray, worker: int = 0) -> tuple[int, 
         if _read(progress, 1) >= begin:
             if phase == ends.size:
                 return FINISHED, 0
-            if _advance(progress, 0, task):
-                return phase, task - begin
+            behind, odd = taken // _FROM_BACK if task > begin else 0, worker & 1
+            if _swap(progress, 0, taken, task + 1 + (behind + odd) * _FROM_BACK):
+                return phase, ends[phase] - begin - 1 - behind if odd else task - begin - behind
     return STALLED, 0
 
 
 @part
 def finish(progress: np.ndarray) -> None:
     """Count a task as finished, and publish what it wrote."""
-    while not _advance(progress, 1, _read(progress, 1)):
-        pass
+    _increase(progress, 1)
 
 
 @intrinsic

@@ -58,13 +58,13 @@ def fuse(
     `planes` holds the addresses of C-contiguous planes of the type of `like`, by plane and source, with the result
     as the last source. For `ends` and `progress`, see `tasks`.
     """
-    shape, (sources, bands, _) = (plan.rows, plan.columns), maps.bands.shape
+    shape, sources = (plan.rows, plan.columns), len(maps.bands)
     while True:
         phase, task = tasks.take(progress, ends, worker)
         if phase == MEASURE:
-            source = task // bands
+            source = task % sources
             luma = planes[: plan.luma_planes, source]
-            measure_band(luma, shape, like, maps, source, task % bands, scratch.lines[worker])
+            measure_band(luma, shape, like, maps, source, task // sources, scratch.lines[worker])
         elif phase == SURVEY:
             survey(maps, like.itemsize > 1)
         elif phase == DECIDE:

@@ -77,9 +77,9 @@ def match(
         fresh = state.verdict[0] < 0
         differs = not fresh and state.verdict[0] & DIFFERS > 0
         if phase == SAMPLE:
-            source, stride = task // GRID, 1 if fresh else _SPARSE
+            source, stride = task % 2, 1 if fresh else _SPARSE
             planes, patches, to_rgb = own if source else first, state.patches[source], layout.to_rgb
-            sample_row(planes, layout.channels, layout.yuv, subsampling, levels, to_rgb, stride, task % GRID, patches)
+            sample_row(planes, layout.channels, layout.yuv, subsampling, levels, to_rgb, stride, task // 2, patches)
         elif phase == FIT:
             state.verdict[0] = follow(state.patches, layout.channels, fresh, differs, state.lines)
             _set_terms(layout, state.lines, state.terms)
