@@ -78,7 +78,8 @@ def plan_job(job: JobSettings, *, fuses: bool = True) -> Plan:
     first, leader = recordings[0], _leader(recordings)
     sinks = [FILE_SINKS.load(kind_of_output(name))(name, job, first, leader) for name in job.output]
     offsets = time_offsets(job, sources, leader=recordings.index(leader))
-    _check_overlap(recordings, offsets)
+    if not stacked:
+        _check_overlap(recordings, offsets)
     return Plan(job, recordings, offsets, sinks, stacked, folded)
 
 

@@ -29,8 +29,11 @@ class Parameters(BaseModel):
 
 def _sentence(model: type[BaseModel], fault: Mapping[str, Any], noun: str) -> str:
     path = fault["loc"]
-    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in path if "[" not in str(part))
-    if fault["type"] == "extra_forbidden":
+    unknown = fault["type"] == "extra_forbidden"
+    # pydantic puts the names of types, such as "list[str]", into the path.
+    parts = [part for place, part in enumerate(path, 1) if "[" not in str(part) or (unknown and place == len(path))]
+    key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in parts)
+    if unknown:
         return f"There is no {noun} '{key}': {suggestion(str(path[-1]), _keys(model, path[:-1]))}"
     if fault["type"] == "missing":
         return f"The {noun} '{key}' is missing."

@@ -9,7 +9,6 @@ from pathlib import Path
 from ..errors import InputError, RunError, reason
 
 PathName = str | os.PathLike[str]
-STAGED_PATTERN = ".*.streamfuse-part*"
 
 
 def check_output(path: PathName, inputs: Iterable[PathName], overwrite: bool, *, folder: bool = False) -> None:

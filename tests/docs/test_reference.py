@@ -66,7 +66,9 @@ def test_live_and_daemon_keys(model, name):
 @pytest.mark.parametrize("stage", ["denoise", "inpaint", "restore", "score"])
 def test_parameters_of_plug_ins(stage):
     text = page("restoration.md") + page("metrics.md")
-    assert [key for key in STAGES.load(stage).Parameters.model_fields if f"`{key}`" not in text] == []
+    assert [
+        key for key in STAGES.load(stage).Parameters.model_fields if not re.search(f"`{key}`|\n{key} = ", text)
+    ] == []
 
 
 def test_commands_and_python_names():

@@ -19,7 +19,6 @@ from .workbench import Published
 class Recursive(Published):
     use = "Focus: takes each pixel from the sharpest source, with seams that follow edges."
     source = "Li 2019, section 4.1.2"
-    live = True
 
     class Parameters(model.Parameters):
         detail_box: Odd = Field(5, ge=3, le=51, description="Odd side of the box mean that detail is measured against.")
