@@ -9,6 +9,8 @@ import tempfile
 import time
 from pathlib import Path
 
+import psutil
+
 from streamfuse.pipeline.live import LivePipeline
 from streamfuse.settings.live import LiveSettings
 from tests.support.cameras import RtspCamera
@@ -49,13 +51,20 @@ def ffmpeg_cores(cameras, folder):
     return (sum(after[2:4]) - sum(before[2:4])) / _PEER_SECONDS
 
 
+def stolen_seconds():
+    """Processor time that a virtual machine's host has withheld, which shows in the slowest frames."""
+    return getattr(psutil.cpu_times(), "steal", 0.0)
+
+
 def figures():
     with tempfile.TemporaryDirectory() as folder:
         for rows, mode in RUNS:
             films = film(folder, rows, "first"), film(folder, rows, mode, askew=True)
             with RtspCamera(films[0]) as first, RtspCamera(films[1]) as second:
                 peer = ffmpeg_cores([first, second], folder)
+                before = stolen_seconds()
                 status, cores = fuse([first, second], mode, folder, SECONDS)
+                stolen = f"the host withheld {(stolen_seconds() - before) / SECONDS:.0%} of a core"
             name, (sink,) = f"Live, two {rows}p30 cameras, {mode}", status["sinks"]
             dropped = status["dropped"] + sink["dropped"] + sum(source["dropped"] for source in status["sources"])
             # Opening the cameras takes up to three seconds.
@@ -63,7 +72,7 @@ def figures():
             written = f"{sink['frames']:,} frames in {SECONDS:g} s"
             yield Figure(f"{name}: drops", written, "", f"{dropped} dropped", "none", whole and not dropped)
             median, slow = sink["delay"]["p50"], sink["delay"]["p99"]
-            delays = f"median {duration(median)}", "", f"99% within {duration(slow)}"
+            delays = f"median {duration(median)}", stolen, f"99% within {duration(slow)}"
             yield Figure(f"{name}: arrival to file", *delays, "under 100 ms", slow < 0.1)
             each = cores * SECONDS / sink["frames"]
             yield costs(f"{name}: processor time a frame", each, "FFmpeg's average", peer / 30)
