@@ -5,7 +5,7 @@ import shutil
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -51,9 +51,10 @@ def batch(jobs, long_pair, cluster):
 
 def busy_with_a_piece(workers):
     for worker in workers:
-        for child in psutil.Process(worker.pid).children():
-            if any(".mkv." in file.path for file in child.open_files()):
-                return worker
+        with suppress(psutil.Error):  # a child may be just starting or ending
+            for child in psutil.Process(worker.pid).children():
+                if any(".mkv." in file.path for file in child.open_files()):
+                    return worker
     return None
 
 
