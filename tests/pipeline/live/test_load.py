@@ -3,6 +3,7 @@
 import gc
 import json
 import pickle
+import platform
 import sys
 import threading
 import time
@@ -16,7 +17,7 @@ from streamfuse import meter
 from streamfuse.errors import InputError, RunError
 from streamfuse.frame import GREY, Frame
 from streamfuse.methods import METHODS
-from streamfuse.pipeline.live import LivePipeline, check_live, status
+from streamfuse.pipeline.live import LivePipeline, check_live, interpreter, status
 from streamfuse.pipeline.live.link import LiveLink
 from streamfuse.prepare.align.rig import Rig
 from streamfuse.settings.live import LiveSettings
@@ -169,6 +170,17 @@ def test_the_codecs_of_lost_cameras_and_finished_segments_are_let_go(tmp_path):
             wait_until(lambda: codecs() == 1, 10)  # of the open segment
     finally:
         gc.enable()
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
+def test_holes_in_the_heap_go_back_to_the_system(monkeypatch):
+    monkeypatch.setattr(interpreter, "_SWEEP_EVERY", -1)
+    monkeypatch.setattr(interpreter, "_SWEEPS_TO_A_TRIM", 1)
+    blocks = [b"x" * 60_000 for _ in range(2000)]
+    blocks = blocks[::10]  # those that stay pin the heap's top
+    before = psutil.Process().memory_info().rss
+    interpreter.Sweeper().sweep_if_due()
+    assert psutil.Process().memory_info().rss < before - 50e6
 
 
 def test_stopping_leaves_no_thread_or_open_file(tmp_path):
