@@ -47,7 +47,7 @@ class Engine:
         while not self._halted:
             sweeper.sweep_if_due()
             ended = all(feed.state == "ended" for feed in self.feeds)
-            connecting = any(feed.state == "connecting" for feed in self.feeds)
+            connecting = self._first_frames_to_come()
             match, now = self._next(connecting), time.monotonic()
             if match is None:
                 if (ended and not self.sync.pending) or now > end + self.sync.wait + 1:
@@ -79,6 +79,11 @@ class Engine:
             link.close()
         if self.fusion:
             self.fusion.close()
+
+    def _first_frames_to_come(self) -> bool:
+        # A feed is live a moment before its first frame gets here, so its state alone does not tell.
+        pairs = zip(self.feeds, self.sync.tracks, strict=True)
+        return any(feed.state in ("connecting", "live") and not track.seen for feed, track in pairs)
 
     def _next(self, connecting: bool) -> Match | None:
         with self._changed:

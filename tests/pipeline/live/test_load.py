@@ -57,6 +57,23 @@ def test_a_link_keeps_the_newest_frames_and_shares_their_pixels():
     assert np.shares_memory(kept[0].frame.planes[0], plane)
 
 
+@pytest.mark.parametrize("slow", [0, 1])
+def test_the_first_output_waits_for_a_first_frame_that_is_still_on_its_way(monkeypatch, slow):
+    send, held_up = LiveLink.send, set()
+
+    def send_late(link, frame, arrived):
+        if threading.current_thread().name == f"streamfuse-decode-{slow + 1}" and link not in held_up:
+            held_up.add(link)
+            time.sleep(0.3)
+        send(link, frame, arrived)
+
+    monkeypatch.setattr(LiveLink, "send", send_late)
+    with running(*(f"lavfi:color={name}:size=64x48:rate=30" for name in ("black", "white"))) as (_, collector):
+        collector.more(1)
+    assert held_up
+    assert collector.seen[0].frame.planes[0].mean() == pytest.approx((16 + 235) / 2, abs=1)
+
+
 def test_slow_fusion_drops_frames_keeps_its_delay_and_is_named(before_fusing):
     before_fusing(lambda: time.sleep(0.15))
     with running(PATTERN, PATTERN) as (pipeline, collector):
