@@ -9,6 +9,7 @@ import numpy as np
 from ...convert import convert, from_array, resize, to_array
 from ...errors import StreamfuseError
 from ...frame import RGB, Colour, Frame, Shape
+from ...prepare.align.view import compile_warp
 from ...settings.live import LiveSettings
 from ..fusion import Fusion, chosen_method
 from .parts import mask_shape
@@ -43,6 +44,8 @@ def warm_up(settings: LiveSettings) -> None:
             # Only a recording is sure to be aligned at once, and only a live stream prepares for a lost camera.
             _fuse(Fusion(settings), frames, (1.0, 1.0, 0.5, 0.0))
             _fuse(Fusion(settings, live=True), frames, (1.0,))
+            if settings.align == "auto":  # live alignment has its own thread, which may not have got this far
+                compile_warp(colour.dtype)
 
 
 def warm_up_colours() -> None:

@@ -1,6 +1,7 @@
 """Every mode, alignment, denoising and inpainting on live sources."""
 
 import multiprocessing
+import time
 from concurrent.futures import ProcessPoolExecutor
 
 import av
@@ -10,6 +11,7 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 from streamfuse.errors import InputError
+from streamfuse.prepare.align.aligner import Aligner
 from streamfuse.prepare.align.rig import Rig
 from tests.support.cameras import wait_until
 from tests.support.live import running, source_status
@@ -60,11 +62,14 @@ def run_and_list_late_kernels(scene, mode, folder):
     """In a fresh process: the status and last frame of a run with everything on, and the kernels that came late."""
     loaded, add = [], Dispatcher.add_overload
     Dispatcher.add_overload = lambda self, result: (loaded.append(self.__name__), add(self, result))[1]
+    look = Aligner._look_aside  # a thread that starts late must not be the one that loads a kernel
+    Aligner._look_aside = lambda *arguments: (time.sleep(0.2), look(*arguments))
     values = DEFAULTS | {"mode": mode, "denoise": True, "inpaint": f"1={scene.mask}", "output": folder / "live.mp4"}
     ending = scene.sources[1].replace("#loop", "#realtime")
     with running(*scene.sources, ending, **values) as (pipeline, collector):
         early = len(loaded)
         wait_until(lambda: source_status(pipeline, 3)["state"] == "ended" and not pipeline.source_frames()[2])
+        wait_until(lambda: pipeline.status()["fusion"]["align"][0]["state"] != "waiting")
         frame = collector.more(10)[-1]
         assert early
         return pipeline.status(), frame.planes[0].copy(), loaded[early:]
