@@ -156,6 +156,7 @@ def test_offsets_come_from_the_rig_the_source_and_the_flag_in_rising_order(tmp_p
 
 def test_nothing_is_kept_for_each_frame(tmp_path, monkeypatch):
     monkeypatch.setattr(meter, "_DELAYS", 100)
+    monkeypatch.setattr(meter, "_WINDOW", 0.1)  # so that the bounded histories are full before the first count
     hasty = "lavfi:testsrc2=size=64x48:rate=200"
     outputs = [f"{tmp_path}/a.mp4#segment=1#keep_gigabytes=1e-6", f"tcp://127.0.0.1:{free_port()}"]
     pipeline = LivePipeline(LiveSettings.checked({"sources": [hasty, hasty], "output": outputs, "align": "off"}))
