@@ -69,7 +69,7 @@ def run_and_list_late_kernels(scene, mode, folder):
     with running(*scene.sources, ending, **values) as (pipeline, collector):
         early = len(loaded)
         wait_until(lambda: source_status(pipeline, 3)["state"] == "ended" and not pipeline.source_frames()[2])
-        wait_until(lambda: pipeline.status()["fusion"]["align"][0]["state"] != "waiting")
+        wait_until(lambda: any(source["state"] != "waiting" for source in pipeline.status()["fusion"].get("align", [])))
         frame = collector.more(10)[-1]
         assert early
         return pipeline.status(), frame.planes[0].copy(), loaded[early:]
