@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 
 from streamfuse.context import Context
-from streamfuse.convert import convert, from_array
 from streamfuse.frame import Colour
+from streamfuse.media.convert import convert, from_array
 from streamfuse.methods.focus import Focus
 from tests.support import pictures, read_rgb, tool
 from tests.support.stages import stage

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from streamfuse.context import Context
-from streamfuse.convert import from_array
-from streamfuse.methods.focus_engine import FocusEngine
-from streamfuse.prepare.exposure import ExposureMatcher
+from streamfuse.media.convert import from_array
+from streamfuse.methods.focus import FocusEngine
+from streamfuse.preprocess.exposure_match import ExposureMatcher
 from streamfuse_kernels.focus import fuse
 from tests.support import pictures, read_rgb, tool
 from tests.support.peers import baseline_seconds

@@ -9,9 +9,8 @@ from multiprocessing import get_context
 import numpy as np
 
 import streamfuse
-from streamfuse.methods.published.dictionary import Dictionary, overcomplete_dct
-from streamfuse.methods.published.sliding import Grid
-from streamfuse.workers import Workers
+from streamfuse.methods.published.sparse_coding import Dictionary, Grid, overcomplete_dct
+from streamfuse.util.workers import Workers
 from tests.methods.published.scenes import PUBLISHED, fuse, partly_sharp, photograph
 from tests.support import peers, pictures
 

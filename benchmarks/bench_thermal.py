@@ -5,9 +5,9 @@ from itertools import islice
 import cv2
 import numpy as np
 
-from streamfuse.convert import to_array
+from streamfuse.media.convert import to_array
 from streamfuse_kernels.pyramid import layout, pair
-from streamfuse_kernels.pyramid.rule import Rule
+from streamfuse_kernels.pyramid.pair import Rule
 from tests.support import pictures, read_rgb, tool
 from tests.support.thermal import VIDEOS, video_frames
 

@@ -9,7 +9,7 @@ from statistics import median
 import cv2
 
 import streamfuse
-from streamfuse.convert import convert, from_array
+from streamfuse.media.convert import convert, from_array
 from tests.support.thermal import VIDEO, fusion
 
 from .figure import costs, faster, median_seconds

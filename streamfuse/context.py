@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .frame import Shape
-from .pool import Pool
+from .frame import Pool, Shape
 from .settings.fusion import FusionSettings
-from .workers import Workers
+from .util.workers import Workers
 
 
 def _unmoved(source: int, plane: np.ndarray) -> np.ndarray:

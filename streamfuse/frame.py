@@ -1,16 +1,23 @@
-"""A picture in time: planes, and what their numbers mean."""
+"""A video frame: its planes, what their numbers mean, and the buffer pool that their memory comes from."""
 
+import weakref
+from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from math import prod
 from operator import attrgetter
 from typing import Literal
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 Shape = tuple[int, int]
 """Rows and columns."""
 Matrix = Literal["bt601", "bt709", "bt2020", "unknown"]
 _LAYOUT = attrgetter("shape", "dtype")
+
+_SPARE = 8  # per size: about what the queues between stages hold
+_SIZES = 16  # so that a camera that keeps changing size cannot grow the pool
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -100,3 +107,25 @@ def check_alike(made: object, model: Frame) -> Frame:
     if list(map(_LAYOUT, made.planes)) != list(map(_LAYOUT, model.planes)):
         raise ValueError("it returned planes of another number, shape or type than it was given")
     return model.with_planes([plane if plane.flags.carray else plane.copy() for plane in made.planes])
+
+
+class Pool:
+    """Hands out arrays whose pages are already mapped. An array is its holder's for as long as any view of it lives."""
+
+    def __init__(self) -> None:
+        self._spare: dict[int, deque[np.ndarray]] = {}
+
+    def take(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+        """A C-contiguous array with arbitrary content."""
+        size = prod(shape) * np.dtype(dtype).itemsize
+        if size not in self._spare and len(self._spare) >= _SIZES:
+            self._spare.clear()
+        spare = self._spare.setdefault(size, deque(maxlen=_SPARE))
+        try:
+            memory = spare.pop()
+        except IndexError:
+            memory = np.empty(size, np.uint8)
+        # Through a memoryview, every later view has `lent` as its base and so keeps it alive.
+        lent = np.frombuffer(memory.data, dtype)
+        weakref.finalize(lent, spare.append, memory).atexit = False
+        return lent.reshape(shape)

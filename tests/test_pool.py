@@ -1,6 +1,6 @@
 import numpy as np
 
-from streamfuse.pool import Pool
+from streamfuse.frame import Pool
 
 
 def test_memory_is_used_again_only_when_no_view_of_it_lives():

@@ -7,8 +7,8 @@ from itertools import count
 from pathlib import Path
 
 from ..sinks import kind_of_output
-from ..sinks.folder import publish_frames
-from ..sinks.staging import discard
+from ..sinks.file import discard
+from ..sinks.pictures import publish_frames
 
 
 class Scratch:

@@ -9,13 +9,13 @@ import time
 from collections.abc import Callable
 from queue import SimpleQueue
 
-from ..compiling import announce_compiling
 from ..errors import InputError, StreamfuseError, reason
-from ..pipeline.job import run_plan
-from ..pipeline.plan import Plan, plan_job
+from ..pipeline.offline.plan import Plan, plan_job
+from ..pipeline.offline.runner import run_plan
 from ..settings.job import JobSettings
-from .pieces import cut_times, fuse_piece, join_pieces
-from .process import VERSION, Message
+from ..util.compiling import announce_compiling
+from .executor import VERSION, Message
+from .split import cut_times, fuse_piece, join_pieces
 
 _MOST_WARNINGS = 20
 # Generous, in bytes a pixel: the method and the encoder, and then each source that is held at once.

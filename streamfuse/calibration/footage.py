@@ -5,10 +5,10 @@ from itertools import takewhile
 
 import numpy as np
 
-from ..convert import luma, resize
 from ..errors import InputError
 from ..frame import Frame, Shape
-from ..prepare.align.picture import Picture
+from ..media.convert import luma, resize
+from ..registration.pyramid import Picture
 from ..sources.recording import Recording
 
 _THUMBNAIL_SIDE = 64  # the geometric mean of its sides
@@ -58,8 +58,8 @@ def recorded(recordings: Sequence[Recording], seconds: float) -> list[Footage]:
 
 def captured(sources: Sequence[str], seconds: float) -> list[Footage]:
     """Watch live sources together, on one clock."""
-    from ..pipeline.capture import capture
-    from ..redact import shown
+    from ..net.redact import shown
+    from ..pipeline.live.capture import capture
 
     def replay(frames: list[Frame]) -> Callable[[float], Iterator[Frame]]:
         return lambda start: iter(frames)

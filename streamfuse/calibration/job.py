@@ -1,34 +1,37 @@
-"""`streamfuse calibrate`: from sources to a rig file and its overlay."""
+"""`streamfuse calibrate`: from sources to a rig file, and an edge overlay to judge it by."""
 
 import logging
 import os
 from typing import Literal
 
+import cv2
 import numpy as np
 from pydantic import Field
 
-from ..convert import from_array
 from ..errors import InputError
 from ..limits import MAX_STREAMS
+from ..media.convert import from_array
 from ..media.metadata import Metadata
-from ..prepare.align.estimate import ALIKE_MODES
-from ..prepare.align.geometry import describe, stretch
-from ..prepare.align.rig import Rig
+from ..registration.estimate import ALIKE_MODES
+from ..registration.homography import describe, scaling, stretch, zoom
+from ..registration.pyramid import Picture
+from ..registration.rig import Rig
 from ..settings.fusion import PathText
 from ..settings.model import Parameters
-from ..sinks.staging import check_output, staged
-from ..sinks.still import save_picture
+from ..sinks.file import check_output, staged
+from ..sinks.pictures import save_picture
 from ..sources import open_recording
 from ..sources.live import is_live
-from ..sync.recordings import share_rate
+from ..sync.offline import share_rate
+from .estimate import Finding, moments, survey
 from .footage import Footage, captured, recorded
-from .overlay import overlay
-from .placing import moments
 from .points import read_points
-from .survey import Finding, survey
 
-_log = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 _RECORDED_SECONDS, _LIVE_SECONDS = 30.0, 10.0
+
+_MOST_PIXELS = 2**21
+_BACKGROUND = 0.3
 
 
 class CalibrationSettings(Parameters):
@@ -61,7 +64,7 @@ def calibrate(settings: CalibrationSettings) -> None:
     with staged(settings.output) as rig_file, staged(picture_name) as picture_file:
         rig_file.write_text(Rig(shapes, tuple(matrices), tuple(offsets)).text(), encoding="utf-8")
         save_picture(picture_file, from_array(np.vstack(panels)), Metadata())
-    _log.info("Wrote %s. In %s, edges that coincide are white.", settings.output, picture_name)
+    log.info("Wrote %s. In %s, edges that coincide are white.", settings.output, picture_name)
 
 
 def _watch(settings: CalibrationSettings, outputs: list[str]) -> list[Footage]:
@@ -76,19 +79,42 @@ def _watch(settings: CalibrationSettings, outputs: list[str]) -> list[Footage]:
         share_rate(recordings)
         return recorded(recordings, settings.duration or _RECORDED_SECONDS)
     seconds = settings.duration or _LIVE_SECONDS
-    _log.info("Watching for %g s. Let something move where every camera sees it.", seconds)
+    log.info("Watching for %g s. Let something move where every camera sees it.", seconds)
     return captured(settings.sources, seconds)
 
 
 def _report(number: int, found: Finding, first: Footage, source: Footage) -> None:
     if found.matrix is None:
-        _log.warning("Source %d could not be aligned with certainty, so it is left as it is. Try --points.", number)
+        log.warning("Source %d could not be aligned with certainty, so it is left as it is. Try --points.", number)
     elif np.allclose(found.matrix, stretch(first.shape, source.shape)):
-        _log.info("Source %d is in line with the first.", number)
+        log.info("Source %d is in line with the first.", number)
     else:
         words = "{right:+.1f} pixels right and {down:+.1f} down, zoomed {zoom:.3f} times and turned {turn:+.2f} degrees"
-        _log.info("Source %d is moved %s.", number, words.format(**describe(found.matrix, first.shape, source.shape)))
+        log.info("Source %d is moved %s.", number, words.format(**describe(found.matrix, first.shape, source.shape)))
     if found.offset is None:
-        _log.warning("Source %d shares too little motion with the first to be timed, so its offset is 0.", number)
+        log.warning("Source %d shares too little motion with the first to be timed, so its offset is 0.", number)
     elif not (first.still or source.still):
-        _log.info("Source %d has the offset %+.3f s.", number, found.offset)
+        log.info("Source %d has the offset %+.3f s.", number, found.offset)
+
+
+def overlay(first: Picture, source: Picture, matrix: np.ndarray) -> np.ndarray:
+    """An RGB picture of the first source's size, or of a whole fraction of it if that is over 2 megapixels."""
+    factor = min(int(np.ceil(np.sqrt(np.prod(first.shape) / _MOST_PIXELS))), *first.shape)
+    ours, matrix = first.level(factor), matrix @ scaling(factor, factor)
+    theirs = source.seen(matrix, ours.shape)
+    whole, flags = np.ones(source.shape, np.uint8), cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
+    seen = cv2.warpPerspective(whole, matrix, ours.shape[::-1], flags=flags) > 0
+    # Both are drawn as softly as the coarser one resolves, so that their edges can be compared.
+    sigma = max(1.0, np.sqrt(ours.size) / 600, 0.7 / zoom(matrix, ours.shape))
+    magenta, green = _edges(ours, sigma), _edges(theirs, sigma) * seen
+    low, high = np.percentile(ours, (1, 99))
+    background = _BACKGROUND * np.clip((ours - low) / (high - low + 1), 0, 1)[..., None]
+    return np.rint(255 * (background + (1 - background) * np.dstack([magenta, green, magenta]))).astype(np.uint8)
+
+
+def _edges(plane: np.ndarray, sigma: float) -> np.ndarray:
+    """From 0 to 1: how far the gradient stands out from those around it."""
+    smooth = cv2.GaussianBlur(plane.astype(np.float32), (0, 0), sigma)
+    strength = np.hypot(cv2.Sobel(smooth, -1, 1, 0), cv2.Sobel(smooth, -1, 0, 1))
+    around = cv2.GaussianBlur(strength, (0, 0), 4 * sigma)
+    return np.clip((strength - around) / (0.6 * around + 0.4 * strength.mean() + 1e-3), 0, 1)

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..frame import Shape
-from ..prepare.align.geometry import fault_of, project, within
-from ..textfile import read_rows
+from ..registration.homography import fault_of, project, within
+from ..util.textfile import read_rows
 
 _log = logging.getLogger(__name__)
 _HEADING = re.compile(r"([xy])[ _]?([1-9]\d{0,3})")

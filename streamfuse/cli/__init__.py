@@ -11,7 +11,7 @@ import typer
 
 from ..errors import InputError, StreamfuseError, reason
 from . import commands
-from .messages import complain, show_log
+from .terminal import complain, show_log
 
 _INTERRUPTED = 130
 

@@ -10,11 +10,10 @@ from rich.table import Table
 from rich.text import Text
 
 from ..batch.job import Job
-from ..batch.run import Batch
+from ..batch.scheduler import Batch
 from ..errors import RunError
-from ..settings.batch import BatchSettings
-from .messages import printable, say
-from .running import interruption, progress_bar
+from ..settings.job import BatchSettings
+from .terminal import interruption, printable, progress_bar, say
 
 _MOST_ROWS = 50
 

@@ -6,8 +6,7 @@ import sys
 from typing import Any
 
 from ..errors import InputError, RunError
-from .messages import say
-from .running import interruption
+from .terminal import interruption, say
 
 log = logging.getLogger(__name__)
 

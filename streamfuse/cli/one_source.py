@@ -11,7 +11,7 @@ from ..settings.job import JobSettings
 from ..sinks.live import is_live as is_live_output
 from ..sources.live import is_live as is_live_source
 from . import options
-from .running import run_with_progress
+from .terminal import run_with_progress
 
 
 def run_stage(name: str, flags: Mapping[str, Any], **fixed: Any) -> None:

@@ -1,20 +1,22 @@
-"""Read and check the daemon's file."""
+"""Read and check the daemon's file. `${NAME}` takes a value from the environment, which no output shows."""
 
 import contextlib
 import hashlib
 import os
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..address import scheme
 from ..errors import InputError
-from ..redact import redact
+from ..net.address import scheme
+from ..net.redact import redact, remember
 from ..settings.daemon import DaemonSettings, HttpSettings, is_relay
 from ..settings.fusion import FusionSettings
 from ..settings.live import LiveSettings
-from ..textfile import read_toml
-from .environment import expand
+from ..util.textfile import read_toml
+
+_REFERENCE = re.compile(r"\$(\$?)\{([A-Za-z_][A-Za-z0-9_]*)\}")
 
 
 @dataclass(frozen=True)
@@ -112,3 +114,22 @@ def _check_outputs_differ(pipelines: dict[str, LiveSettings]) -> None:
             place = output.url if scheme(output.url) else os.path.realpath(output.path)
             if writers.setdefault(place, name) != name:
                 raise InputError(f"The pipelines '{writers[place]}' and '{name}' both write to {output.name}.")
+
+
+def expand(value: Any) -> Any:
+    """Replace each `${NAME}` in the strings of `value`, keys excepted. `$${NAME}` stands for the text `${NAME}`."""
+    if isinstance(value, dict):
+        return {key: expand(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [expand(item) for item in value]
+    return _REFERENCE.sub(_look_up, value) if isinstance(value, str) else value
+
+
+def _look_up(reference: re.Match[str]) -> str:
+    if reference[1]:
+        return reference[0][1:]
+    value = os.environ.get(reference[2])
+    if value is None:
+        raise InputError(f"The environment variable {reference[2]} is not set.")
+    remember(value)
+    return value

@@ -8,11 +8,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from ..errors import StreamfuseError, reason
-from ..redact import redact
+from ..net.redact import redact
 from .config import load_config
-from .fleet import Fleet
 from .http.server import Server
-from .journal import start_journal
+from .log import start_journal
+from .supervisor import Fleet
 
 log = logging.getLogger(__name__)
 

@@ -1,4 +1,4 @@
-"""Keep one pipeline running: start its process, follow it, and start it again when it dies or hangs."""
+"""Keep the pipelines running: start each one's process, follow its status, and restart it when it dies or hangs."""
 
 import asyncio
 import contextlib
@@ -7,12 +7,12 @@ import time
 from typing import Any
 
 from ..errors import reason
-from .child import Child
+from ..net.redact import redact
+from ..settings.live import LiveSettings
+from .broadcast import Hls, Pictures, Stream
 from .config import Plan, what_it_does
-from .feeds import Pictures, Stream
-from .hls import Hls
-from .link import Header
-from .status import idle_status, without_secrets
+from .ipc import Header
+from .process import Child
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +21,9 @@ _SILENT_AT_START = 120.0  # loading libraries from a slow card holds the GIL
 _FLOWING_SECONDS = 5.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
 _STEADY_SECONDS = 60.0  # after a run this long, the pauses start short again
+
+# These hold our own words, which must stay as they are even if one is also somebody's password.
+_FIXED_WORDS = ("state", "method")
 
 
 class Supervisor:
@@ -79,14 +82,14 @@ class Supervisor:
             began = time.monotonic()
             failure = await self._run()
             if self.finished:
-                self._log(logging.INFO, "Finished.")
+                self.log(logging.INFO, "Finished.")
             if self.finished or self._stopping.is_set():
                 return
             if time.monotonic() - began > _STEADY_SECONDS:
                 pause = _FIRST_PAUSE
             self._failure = failure
             self._restarts += 1
-            self._log(logging.ERROR, f"{failure} Restarting in {pause:g} s.")
+            self.log(logging.ERROR, f"{failure} Restarting in {pause:g} s.")
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), pause)
             pause = min(2 * pause, _LONGEST_PAUSE)
@@ -94,7 +97,7 @@ class Supervisor:
     async def _run(self) -> str:
         """Run one process to its end, and say why it ended."""
         try:
-            child = await Child.start(self.plan.folder, lambda line: self._log(logging.INFO, line))
+            child = await Child.start(self.plan.folder, lambda line: self.log(logging.INFO, line))
         except OSError as error:
             return f"Its process cannot start: {reason(error)}."
         self._child = child
@@ -134,7 +137,7 @@ class Supervisor:
                 case "status":
                     self._report, self._reported_at = header["status"], time.monotonic()
                 case "log":
-                    self._log(header["level"], header["text"])
+                    self.log(header["level"], header["text"])
                 case "end":
                     failure, self.finished = header["failure"], header["failure"] is None
                     child.ask_to_stop()
@@ -143,5 +146,67 @@ class Supervisor:
         if self._child:
             self._child.send(header)
 
-    def _log(self, level: int, text: str) -> None:
+    def log(self, level: int, text: str) -> None:
         log.log(level, "[%s] %s", self.name, text)
+
+
+class Fleet:
+    def __init__(self) -> None:
+        self.pipelines: dict[str, Supervisor] = {}
+        self.config_error: str | None = None
+        """Why the last reload was refused."""
+        self.changed = asyncio.Event()
+        """Set when a pipeline's supervision ends."""
+
+    @property
+    def finished(self) -> bool:
+        return all(pipeline.finished for pipeline in self.pipelines.values())
+
+    async def apply(self, plans: dict[str, Plan]) -> str:
+        """Run these pipelines, leaving alone those that run already, and say what changed."""
+        old = self.pipelines
+        leaving = [pipeline for name, pipeline in old.items() if plans.get(name) != pipeline.plan]
+        # All stop before any starts, because a camera or a port may pass from one pipeline to another.
+        await asyncio.gather(*(pipeline.stop() for pipeline in leaving))
+        self.pipelines = {name: old.get(name) or Supervisor(name, plan) for name, plan in plans.items()}
+        changes = [f"stopped '{name}'" for name in old if name not in plans]
+        for name, pipeline in self.pipelines.items():
+            if name not in old or pipeline in leaving:
+                pipeline.plan = plans[name]
+                pipeline.start(may_overwrite=not old).add_done_callback(lambda _: self.changed.set())
+                changes.append(f"{'restarted' if name in old else 'started'} '{name}'")
+        return ", ".join(changes) or "no pipeline changed"
+
+    def status(self) -> dict[str, Any]:
+        pipelines = {name: pipeline.status() for name, pipeline in self.pipelines.items()}
+        expected = [status["healthy"] for status in pipelines.values() if status["state"] != "finished"]
+        return {"healthy": bool(expected) and all(expected), "config_error": self.config_error, "pipelines": pipelines}
+
+
+def idle_status(settings: LiveSettings) -> dict[str, Any]:
+    """The status of a pipeline that has not reported."""
+    source = {"state": "connecting", "error": None, "rate": 0, "size": None, "skew": None, "presence": 0}
+    source |= dict.fromkeys(("frames", "dropped", "malformed", "reconnects"), 0)
+    return {
+        "state": "starting",
+        **dict.fromkeys(("uptime", "frames", "rate", "dropped"), 0),
+        **dict.fromkeys(("error", "frame_age", "size", "delay", "skew", "hung", "bottleneck")),
+        "stages": {},
+        "fusion": {},
+        "sources": [
+            {"number": number, "name": redact(place.name), **source} for number, place in enumerate(settings.sources, 1)
+        ],
+        "sinks": [],
+    }
+
+
+def without_secrets(value: Any) -> Any:
+    """A pipeline's process knows the passwords in its settings, but not which text came from the environment."""
+    if isinstance(value, dict):
+        return {
+            redact(key) if "/" in key else key: item if key in _FIXED_WORDS else without_secrets(item)
+            for key, item in value.items()
+        }
+    if isinstance(value, list):
+        return [without_secrets(item) for item in value]
+    return redact(value) if isinstance(value, str) else value

@@ -1,15 +1,16 @@
-"""Film the demo's scenes: two short videos for each mode, which loop without a jump."""
+"""Film the demo's scenes as short videos that loop without a jump, in a folder where it replaces only its own files."""
 
+import os
 from pathlib import Path
 
 import av
 import cv2
 import numpy as np
 
+from ..errors import InputError, reason
 from ..media.containers import file_url
-from ..sinks.staging import staged
+from ..sinks.file import staged
 from .canvas import COLUMNS, ROWS
-from .folder import SOURCES, claim
 from .garden import Garden
 from .night import Night
 
@@ -17,6 +18,11 @@ RATE = 30
 FRAMES = 150
 SCENES: dict[str, type[Garden | Night]] = {"focus": Garden, "thermal": Night}
 _NOISE_MARGIN = 128
+
+SOURCES = {"focus": ("near.mp4", "far.mp4"), "thermal": ("visible.mp4", "infrared.mp4")}
+RESULTS = {"focus": "focus.mp4", "thermal": "thermal.mp4"}
+VIDEO, PICTURE = "demo.mp4", "demo.jpg"
+_MARK = ".streamfuse-demo"
 
 
 def write_footage(folder: Path | str) -> dict[str, list[Path]]:
@@ -63,3 +69,16 @@ class _Camera:
     def __exit__(self, *exception: object) -> None:
         with self._file:
             self._file.mux(self._stream.encode())
+
+
+def claim(folder: Path) -> None:
+    """Make the folder and mark it as the demo's; refuse an unmarked one that holds a file of the demo's names."""
+    names = [*SOURCES["focus"], *SOURCES["thermal"], *RESULTS.values(), VIDEO, PICTURE]
+    try:
+        taken = [name for name in names if os.path.lexists(folder / name)]
+        if taken and not (folder / _MARK).exists():
+            raise InputError(f"The demo would replace {folder / taken[0]}, which is not its own: give another folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / _MARK).touch()
+    except OSError as error:
+        raise InputError(f"Cannot use {folder} as the demo's folder: {reason(error)}.") from None

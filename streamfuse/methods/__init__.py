@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..table import Table
+from ..util.registry import Table
 
 if TYPE_CHECKING:
     from .base import Method
@@ -13,15 +13,15 @@ METHODS: "Table[type[Method]]" = Table(
         "focus": "streamfuse.methods.focus:Focus",
         "thermal": "streamfuse.methods.thermal:Thermal",
         "exposure": "streamfuse.methods.exposure:Exposure",
-        "medical": "streamfuse.methods.medical:Medical",
+        "medical": "streamfuse.methods.pyramid:Medical",
         "sweep": "streamfuse.methods.sweep:Sweep",
         "recursive": "streamfuse.methods.published.recursive:Recursive",
         "segment-graph": "streamfuse.methods.published.segment_graph:SegmentGraph",
         "sparse": "streamfuse.methods.published.sparse:Sparse",
         "variability": "streamfuse.methods.published.variability:Variability",
-        "evidence": "streamfuse.methods.published.evidence:Evidence",
-        "pyramid-wavelet": "streamfuse.methods.published.pyramid_wavelet:PyramidWavelet",
-        "pyramid-variability": "streamfuse.methods.published.pyramid_variability:PyramidVariability",
+        "evidence": "streamfuse.methods.published.variability:Evidence",
+        "pyramid-wavelet": "streamfuse.methods.published.variability:PyramidWavelet",
+        "pyramid-variability": "streamfuse.methods.published.variability:PyramidVariability",
         "variational": "streamfuse.methods.published.variational:Variational",
         "msvd": "streamfuse.methods.published.msvd:Msvd",
         "average": "streamfuse.methods.published.average:Average",

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from pydantic import Field
 
-from streamfuse_kernels.pyramid import bracket, exposure, layout
+from streamfuse_kernels.pyramid import exposure, layout
 
 from ..context import Context
-from ..convert import luma, resize
 from ..frame import Frame
+from ..media.convert import luma, resize
 from ..settings import model
 from .base import Method
 
@@ -63,9 +63,11 @@ class _Blend:
         black, white = (level * 256 / (colour.peak + 1) for level in colour.levels)
         self._bell = black + parameters.brightness * (white - black), parameters.tolerance * (white - black)
         self._rate = 1.0
-        full, half = ([layout.bands(bracket.SHRINK, levels, base), *bracket.blending(levels, base)] for base in (0, 1))
+        full, half = (
+            [layout.bands(exposure.SHRINK, levels, base), *exposure.blending(levels, base)] for base in (0, 1)
+        )
         self._work = {
-            "weights": (model.shape, layout.schedule(bracket.weighing(levels))),
+            "weights": (model.shape, layout.schedule(exposure.weighing(levels))),
             "luma": (model.shape, layout.schedule(full[1:])),
             "full": (model.shape, layout.schedule(full)),
             "half": ((-(-rows // 2), -(-columns // 2)), layout.schedule(half)),
@@ -92,5 +94,5 @@ class _Blend:
         if [(plane.shape, plane.dtype, plane.flags.c_contiguous) for plane in planes] != alike:
             raise ValueError("the frames are not all alike")
         addresses = np.array([plane.ctypes.data for plane in planes])
-        state = bracket.Plan(*shape, *limits, *self._bell, self._rate), self._maps, self._levels, self._scratch
-        self._context.workers.share(bracket.fuse, addresses, *state, *schedule, np.zeros(2, np.int64), holding=planes)
+        state = exposure.Plan(*shape, *limits, *self._bell, self._rate), self._maps, self._levels, self._scratch
+        self._context.workers.share(exposure.fuse, addresses, *state, *schedule, np.zeros(2, np.int64), holding=planes)

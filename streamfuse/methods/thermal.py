@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
-from streamfuse_kernels.pyramid.rule import Rule
+from streamfuse_kernels.pyramid.pair import Rule
 
 from ..settings import model
-from .paired import PairedMethod, Steadiness
+from .pyramid import PairedMethod, Steadiness
 
 _FAVOUR = 1.2  # a warm place's infrared detail counts this much more, so a dark coat does not hollow out its wearer
 _STRENGTH = 0.9

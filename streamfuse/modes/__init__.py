@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..table import Table
+from ..util.registry import Table
 
 if TYPE_CHECKING:
     from .base import Mode
@@ -12,7 +12,7 @@ MODES: "Table[type[Mode]]" = Table(
     {
         "focus": "streamfuse.modes.focus:FocusMode",
         "thermal": "streamfuse.modes.thermal:ThermalMode",
-        "exposure": "streamfuse.modes.exposure:ExposureMode",
+        "exposure": "streamfuse.modes.base:ExposureMode",
         "medical": "streamfuse.modes.medical:MedicalMode",
     },
 )

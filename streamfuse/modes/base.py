@@ -1,10 +1,10 @@
-"""What a mode decides."""
+"""What a mode decides, and the exposure mode, which keeps every default."""
 
 from collections.abc import Callable, Sequence
 
 from ..context import Context
-from ..convert import convert
 from ..frame import Frame
+from ..media.convert import convert
 
 Fuse = Callable[[Sequence[Frame]], Frame]
 
@@ -26,3 +26,7 @@ class Mode:
     def fuse(self, fuse: Fuse, frames: Sequence[Frame]) -> Frame:
         """The colour rule: choose what the method sees, and colour its result."""
         return fuse(frames)
+
+
+class ExposureMode(Mode):
+    """The method sees every plane, and exposures are left unmatched: their difference is the point."""

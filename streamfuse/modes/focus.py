@@ -7,10 +7,9 @@ import numpy as np
 from streamfuse_kernels import pixels
 
 from ..context import Context
-from ..convert import convert, luma
-from ..frame import Colour, Frame
-from ..pool import Pool
-from ..prepare.exposure import ExposureMatcher
+from ..frame import Colour, Frame, Pool
+from ..media.convert import convert, luma
+from ..preprocess.exposure_match import ExposureMatcher
 from .base import Mode
 
 _STATUS_PERIOD = 15  # frames

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import reduce
 
-from streamfuse_kernels import colouring
+from streamfuse_kernels import pixels
 
-from ..convert import convert, luma
 from ..frame import Frame
-from ..recolour import greys
+from ..media.convert import convert, luma
+from ..media.recolour import greys
 from .base import Fuse, Mode
 
 
@@ -31,15 +31,15 @@ class MedicalMode(Mode):
         if coloured.colour.model == "yuv":
             return coloured.with_planes([bright, *coloured.planes[1:]])
         out = tuple(self.context.pool.take(bright.shape, bright.dtype) for _ in range(3))
-        self.context.workers.run(colouring.relight_in_gamut, len(bright), coloured.planes, luma(coloured), bright, out)
+        self.context.workers.run(pixels.relight_in_gamut, len(bright), coloured.planes, luma(coloured), bright, out)
         return coloured.with_planes(out)
 
     def _more_colourful(self, first: Frame, second: Frame) -> Frame:
         run, take = self.context.workers.run, self.context.pool.take
         if first.colour.model == "rgb":
             out = tuple(take(plane.shape, plane.dtype) for plane in first.planes)
-            run(colouring.stronger_colour, len(out[0]), first.planes, second.planes, out)
+            run(pixels.stronger_colour, len(out[0]), first.planes, second.planes, out)
             return first.with_planes(out)
         out = tuple(take(plane.shape, plane.dtype) for plane in first.planes[1:])
-        run(colouring.stronger_chroma, len(out[0]), first.planes[1:], second.planes[1:], first.colour.neutral, out)
+        run(pixels.stronger_chroma, len(out[0]), first.planes[1:], second.planes[1:], first.colour.neutral, out)
         return first.with_planes([first.planes[0], *out])

@@ -1,13 +1,25 @@
-"""Thermal mode: a visible source, then infrared ones."""
+"""Thermal mode: a visible source, then infrared ones, with an optional orange tint on warm targets."""
 
+import logging
 from collections.abc import Sequence
+from functools import reduce
+
+import numpy as np
+
+from streamfuse_kernels import pixels
 
 from ..context import Context
 from ..frame import Frame, Shape
-from ..prepare.infrared import Infrared
-from ..recolour import in_first_colours
+from ..media.convert import convert, from_array, resize
+from ..media.recolour import in_first_colours
+from ..thermal.range import Infrared, quantiles
 from .base import Fuse, Mode
-from .thermal_highlight import Highlight
+
+log = logging.getLogger(__name__)
+_ORANGE = np.array([[[255, 96, 0]]], np.uint8)
+_RAMP = (0.45, 0.7)  # of the way from the scene's usual level to its hottest: no tint, and all of it
+_LEAST_CONTRAST = 0.3  # of white: in a scene without a target, nothing is tinted
+_FOLLOW = 0.05  # of the way to the scene's levels, each frame
 
 
 class ThermalMode(Mode):
@@ -29,3 +41,60 @@ class ThermalMode(Mode):
     def fuse(self, fuse: Fuse, frames: Sequence[Frame]) -> Frame:
         fused = in_first_colours(fuse, frames, self.context)
         return self._highlight.apply(fused, frames, self._shapes) if self._highlight else fused
+
+
+class Highlight:
+    """Tints what stands well above the scene's usual warmth, in any infrared source."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._levels: dict[int, np.ndarray] = {}
+        self._views: dict[int, np.ndarray | None] = {}
+        self._placement = context.placement
+        self._warned = False
+
+    def apply(self, fused: Frame, frames: Sequence[Frame], shapes: Sequence[Shape]) -> Frame:
+        """`frames` are the aligned sources, and `shapes` their sizes before alignment."""
+        context = self._context
+        if fused.colour.model == "grey":
+            if not self._warned and context.presence[0] > 0:
+                self._warned = True
+                log.warning("The highlight cannot show: source 1 is grey, and so is the output.")
+            return fused
+        # Where a source is lost or cannot see, the visible picture stands in for it, and its lamps are not warm.
+        present = [index for index in range(1, len(frames)) if context.presence[index] > 0]
+        if not present:
+            return fused
+        cover = reduce(np.maximum, (self._cover(index, frames[index], shapes[index]) for index in present))
+        planes = []
+        for plane, orange in zip(fused.planes, convert(from_array(_ORANGE), fused.colour).planes, strict=True):
+            cover = resize(cover, plane.shape)
+            planes.append(context.pool.take(plane.shape, plane.dtype))
+            context.workers.run(pixels.tint, len(plane), plane, cover, float(orange[0, 0]), planes[-1])
+        return fused.with_planes(planes)
+
+    def _cover(self, index: int, frame: Frame, shape: Shape) -> np.ndarray:
+        """How much one source tints each pixel, from 0 to 255."""
+        warmth, view, presence = frame.planes[0], self._view(index, shape), self._context.presence[index]
+        levels = np.array(quantiles(warmth, 0.5, 0.998, within=view))
+        held = self._levels.get(index, levels)
+        usual, hot = self._levels[index] = held + _FOLLOW * (levels - held)
+        contrast = max(hot - usual, _LEAST_CONTRAST * frame.colour.peak)
+        gain = float(255 / ((_RAMP[1] - _RAMP[0]) * contrast))
+        cover = self._context.pool.take(warmth.shape, np.uint8)
+        offset = float(-gain * (usual + _RAMP[0] * contrast))
+        self._context.workers.run(pixels.rescale, len(cover), warmth, gain, offset, cover)
+        if view is not None:
+            np.minimum(cover, view, out=cover)
+        if presence < 1:
+            self._context.workers.run(pixels.rescale, len(cover), cover, presence, 0.0, cover)
+        return cover
+
+    def _view(self, index: int, shape: Shape) -> np.ndarray | None:
+        """255 where the source sees the output's scene; None if that is everywhere."""
+        if self._placement != self._context.placement:
+            self._placement, self._views = self._context.placement, {}
+        if index not in self._views:
+            view = self._context.place(index, np.full(shape, 255, np.uint8))
+            self._views[index] = None if view.min() == 255 else view
+        return self._views[index]

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..convert import from_array, to_array
 from ..errors import InputError
 from ..frame import Frame
 from ..limits import MAX_STACK, MAX_STREAMS, check_size
+from ..media.convert import from_array, to_array
 from ..settings.fusion import FusionSettings
 from .fusion import MOST_STILLS_AT_ONCE, Fusion, check_settings, is_deep_stack
 

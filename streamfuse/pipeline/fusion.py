@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 
 from ..context import Context
-from ..convert import convert
 from ..errors import InputError, RunError, StreamfuseError, reason
 from ..frame import Colour, Frame, Shape, check_alike
+from ..media.convert import convert
 from ..methods import METHODS
 from ..methods.base import Method
 from ..modes import MODES
-from ..plugins.chain import Chain, chosen_stages
-from ..plugins.standby import start_method
-from ..prepare.align import Aligner
-from ..prepare.fade import fade
+from ..plugins.chain import Chain, chosen_stages, start_method
+from ..preprocess.fade import fade
+from ..registration import Aligner
 from ..settings.fusion import FusionSettings
 from ..settings.model import Parameters
-from ..workers import Workers, usable_cores
+from ..util.workers import Workers, usable_cores
 
 MOST_STILLS_AT_ONCE = 4
 _MOST_DEFAULT_THREADS = 4  # past this the kernels wait for memory, and the codecs need the cores

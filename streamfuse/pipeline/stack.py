@@ -11,11 +11,11 @@ from ..context import Context
 from ..errors import InputError
 from ..frame import Frame
 from ..methods.focus import ReachParameters
-from ..methods.stack_pile import Pile
+from ..methods.stack import Pile
 from ..modes.focus import coloured, conformed
 from ..plugins.chain import Chain, chosen_stages
-from ..prepare.align.stack import StackAligner
-from ..prepare.exposure import ExposureMatcher
+from ..preprocess.exposure_match import ExposureMatcher
+from ..registration.aligner import StackAligner
 from ..settings.fusion import FusionSettings
 from .fusion import check_settings, chosen_method, new_context
 

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from ..table import Table
+from ..util.registry import Table
 
 if TYPE_CHECKING:
     from .base import Stage

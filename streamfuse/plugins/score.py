@@ -10,9 +10,7 @@ from pydantic import Field, field_validator
 
 from ..context import Context
 from ..frame import Frame
-from ..metrics.means import Means
-from ..metrics.sample import Sample
-from ..metrics.table import METRICS, measure, metric_names
+from ..metrics.registry import METRICS, Means, Sample, measure, metric_names
 from ..settings import model
 from .base import Stage
 

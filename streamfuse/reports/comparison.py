@@ -8,15 +8,14 @@ from dataclasses import dataclass, field
 
 from numba.core.event import install_recorder
 
-from ..convert import convert
 from ..errors import InputError, reason, suggestion
 from ..frame import Frame, check_alike
+from ..media.convert import convert
 from ..methods import METHODS
-from ..metrics.sample import Sample
-from ..metrics.table import measure
+from ..metrics.registry import Sample, measure
 from ..modes import MODES
 from ..pipeline.fusion import chosen_method, new_context
-from ..prepare.align import Aligner
+from ..registration import Aligner
 from ..settings.fusion import FusionSettings
 
 log = logging.getLogger(__name__)

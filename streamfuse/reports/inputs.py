@@ -1,16 +1,29 @@
-"""The frames that `score` and `compare` take from files."""
+"""The checked options of `score` and `compare`, and the frames that they take from files."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
+from typing import Annotated
 
-from ..convert import convert
+from pydantic import Field
+
 from ..errors import InputError
 from ..frame import Frame
 from ..limits import MAX_STREAMS
-from ..pipeline.offsets import time_offsets
+from ..media.convert import convert
+from ..settings.job import RunSettings
+from ..settings.model import Parameters
 from ..sources.recording import Recording
-from ..sync.recordings import pair_by_time
-from .settings import CompareSettings
+from ..sync.offline import pair_by_time
+from ..sync.offsets import time_offsets
+
+
+class ScoreSettings(Parameters):
+    interval: float = Field(0.0, ge=0, description="The least time between scored frames, in seconds.")
+    offset: dict[Annotated[int, Field(ge=1)], float] = Field({}, description="Seconds added to source N's times.")
+
+
+class CompareSettings(RunSettings):
+    at: float = Field(1.0, ge=0, description="The time in a video, in seconds, of the frames to compare.")
 
 
 def _check_count(count: int, fewest: int = 2) -> None:

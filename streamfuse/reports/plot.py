@@ -6,8 +6,8 @@ from html import escape
 import numpy as np
 
 from ..errors import InputError
-from ..metrics.table import METRICS
-from ..sinks.staging import check_output, staged
+from ..metrics.registry import METRICS
+from ..sinks.file import check_output, staged
 from ..sources.recording import Recording
 
 _MOST_POINTS = 512

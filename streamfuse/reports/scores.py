@@ -1,20 +1,25 @@
-"""Score a fused file against its sources, frame by frame and in constant memory."""
+"""Score a fused file against its sources, frame by frame in constant memory, and print a table, JSON or CSV."""
 
+import csv
+import json
 import logging
 from collections import deque
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TextIO
 
 from ..errors import InputError
 from ..frame import Frame
-from ..metrics.sample import Sample
-from ..metrics.table import METRICS, measure
-from ..workers import usable_cores
+from ..metrics.registry import METRICS, Sample, measure
+from ..util.textfile import spreadsheet_text
+from ..util.workers import usable_cores
 
 log = logging.getLogger(__name__)
 
 _MOST_THREADS = 4
 _TIME_ERROR = 1e-3  # containers round frame times
+
+_JSON_VERSION = 1
 
 
 def usable_metrics(asked: Sequence[str], frames: Sequence[Frame], *, reference: bool, still: bool) -> list[str]:
@@ -73,3 +78,39 @@ def score_frames(
             before = frames
         while running:
             yield running.popleft().result()
+
+
+def as_table(scores: Mapping[str, float], frames: int) -> str:
+    heading = "value" if frames == 1 else f"mean of {frames:,}"
+    rows = [("metric", heading, "best", "")]
+    rows += [(name, f"{value:z.4f}", METRICS[name].best, METRICS[name].meaning) for name, value in scores.items()]
+    names, values = (max(len(row[column]) for row in rows) for column in (0, 1))
+    return "\n".join(
+        f"{name:{names}}  {value:>{values}}  {best:6}  {note}".rstrip() for name, value, best, note in rows
+    )
+
+
+def as_json(scores: Mapping[str, float], frames: int, files: Sequence[str], *, reference: bool) -> str:
+    """`files` are the fused one, the sources and, if `reference`, the reference."""
+    fused, *sources = map(_valid, files)
+    named = {"fused": fused, "reference": sources.pop() if reference else None, "sources": sources}
+    report = {"version": _JSON_VERSION, **named, "frames": frames, "scores": scores}
+    return json.dumps(report, indent=2, allow_nan=False)
+
+
+def _valid(name: str) -> str:
+    """A file name that is not UTF-8 holds lone surrogates, which strict readers refuse."""
+    return name.encode(errors="replace").decode()
+
+
+class CsvRows:
+    """Writes a header, then a row for each frame as it comes."""
+
+    def __init__(self, stream: TextIO, fused: str, metrics: Sequence[str]) -> None:
+        self._writer = csv.DictWriter(stream, ["fused", "frame", "time", *metrics])
+        self._fused = spreadsheet_text(_valid(fused))
+        self._writer.writeheader()
+
+    def write(self, number: int, time: float, scores: Mapping[str, float]) -> None:
+        cells = {name: f"{value:z.6f}" for name, value in {"time": time, **scores}.items()}
+        self._writer.writerow({"fused": self._fused, "frame": number, **cells})

@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
-from ..redact import remember
+from ..net.redact import remember
 from .live import LiveSettings
 from .model import Parameters
 

@@ -5,10 +5,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
-from ..address import split_options
 from ..errors import InputError
 from ..limits import MAX_STREAMS
-from ..redact import remember, remember_url, shown
+from ..net.address import split_options
+from ..net.redact import remember, remember_url, shown
 from .fusion import PathText
 from .job import EncodingSettings, RunSettings
 from .model import Parameters

@@ -1,11 +1,14 @@
-"""The base of every settings model, and its errors as sentences."""
+"""The base of every settings model, its errors as sentences, and its fields in words."""
 
+import json
 from collections.abc import Mapping, Sequence
-from typing import Any, Self, get_args
+from typing import Any, NamedTuple, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
 from ..errors import InputError, suggestion
+
+_BOUNDS = {"minimum": "from", "exclusiveMinimum": "over", "maximum": "up to", "exclusiveMaximum": "under"}
 
 
 class Parameters(BaseModel):
@@ -58,3 +61,28 @@ def _model_within(annotation: Any) -> type[BaseModel] | None:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(_model_within, get_args(annotation))), None)
+
+
+class Setting(NamedTuple):
+    name: str
+    default: str
+    allowed: str
+    description: str
+
+
+def describe(model: type[BaseModel]) -> list[Setting]:
+    fields = model.model_json_schema().get("properties", {})
+    return [
+        Setting(name, _shown(field.get("default")), _allowed(field), field.get("description", ""))
+        for name, field in fields.items()
+    ]
+
+
+def _shown(value: Any) -> str:
+    return "..." if value is None else value if isinstance(value, str) else json.dumps(value)
+
+
+def _allowed(field: dict[str, Any]) -> str:
+    choices = [str(choice) for choice in field.get("enum", [field["const"]] if "const" in field else [])]
+    bounds = " ".join(f"{word} {field[key]:g}" for key, word in _BOUNDS.items() if key in field)
+    return ", ".join(filter(None, [*choices, bounds, *map(_allowed, field.get("anyOf", []))]))

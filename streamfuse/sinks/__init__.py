@@ -3,7 +3,7 @@
 import os
 from typing import TYPE_CHECKING
 
-from ..table import Table
+from ..util.registry import Table
 
 if TYPE_CHECKING:
     from .file import FileSink
@@ -11,8 +11,8 @@ if TYPE_CHECKING:
 FILE_SINKS: "Table[type[FileSink]]" = Table(
     "kind of output",
     {
-        "folder": "streamfuse.sinks.folder:FrameFolder",
-        "still": "streamfuse.sinks.still:StillFile",
+        "folder": "streamfuse.sinks.pictures:FrameFolder",
+        "still": "streamfuse.sinks.pictures:StillFile",
         "video": "streamfuse.sinks.video:VideoFile",
     },
 )

@@ -9,7 +9,7 @@ import av
 
 from ..errors import InputError, suggestion
 from ..frame import Colour, Shape
-from ..media.pixel_formats import Layout, is_high_definition, planar_layout
+from ..media.av_frames import Layout, is_high_definition, planar_layout
 from ..settings.job import EncodingSettings
 from . import STILL_SUFFIXES
 

@@ -9,10 +9,10 @@ from ..frame import Frame
 from ..media.containers import file_url
 from ..settings.job import JobSettings
 from ..sources.recording import Recording
+from .audio import Sound
 from .codecs import choose_codec, container_of
 from .encoder import Encoder
 from .file import FileSink
-from .sound import Sound
 
 
 class VideoFile(FileSink):

@@ -4,7 +4,7 @@ import os
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..table import Table
+from ..util.registry import Table
 
 if TYPE_CHECKING:
     from ..frame import Frame
@@ -14,7 +14,7 @@ RECORDINGS: "Table[type[Recording]]" = Table(
     "kind of recording",
     {
         "picture": "streamfuse.sources.picture:PictureFile",
-        "sequence": "streamfuse.sources.sequence:Sequence",
+        "sequence": "streamfuse.sources.recording:Sequence",
         "video": "streamfuse.sources.video:VideoFile",
     },
 )
@@ -22,7 +22,7 @@ RECORDINGS: "Table[type[Recording]]" = Table(
 
 def open_recording(name: str | os.PathLike[str]) -> "Recording":
     """A video file, a picture file, or a folder or wildcard of pictures; an `InputError` if nothing can be read."""
-    from .names import kind_of
+    from .paths import kind_of
 
     name = os.fspath(name)
     return RECORDINGS.load(kind_of(name))(name)

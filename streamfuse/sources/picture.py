@@ -10,12 +10,12 @@ from importlib import import_module
 import numpy as np
 from PIL import ExifTags, Image, ImageFile, ImageOps
 
-from ..convert import from_array
 from ..errors import InputError, reason
 from ..frame import Frame
 from ..limits import MAX_PIXELS, check_size
+from ..media.convert import from_array
 from ..media.metadata import Metadata
-from .names import suffix
+from .paths import suffix
 from .recording import Recording
 
 log = logging.getLogger(__name__)

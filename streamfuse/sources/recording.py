@@ -1,13 +1,19 @@
-"""A source that is all there already, and can wait."""
+"""A source that is all there already and can wait, such as a folder or wildcard of pictures."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from fractions import Fraction
 
+from ..errors import InputError
 from ..frame import Frame
 from ..media.metadata import Metadata
+from . import open_recording, read_still
+from .paths import PICTURE_SUFFIXES, members
 
 DEFAULT_RATE = Fraction(25)
+
+log = logging.getLogger(__name__)
 
 
 class Recording(ABC):
@@ -38,3 +44,30 @@ class Recording(ABC):
     @abstractmethod
     def frames(self, start: float = 0.0, threads: int = 1) -> Iterator[Frame]:
         """Upright frames with rising times, the first of all at 0. They begin at or before `start` seconds."""
+
+
+class Sequence(Recording):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.files = members(name, PICTURE_SUFFIXES)
+        if not self.files:
+            raise InputError(f"Cannot read {name}: there are no pictures there.")
+        self.count = len(self.files)
+        for path in self.files:
+            try:
+                first = open_recording(path)
+            except InputError as error:
+                failure = error
+            else:
+                self.pixels, self.codec, self.metadata = first.pixels, first.codec, first.metadata
+                return
+        raise failure
+
+    def frames(self, start: float = 0.0, threads: int = 1) -> Iterator[Frame]:
+        for index in range(min(max(int(start * self.rate), 0), len(self.files) - 1), len(self.files)):
+            try:
+                frame = read_still(self.files[index])
+            except InputError as error:
+                log.warning("Frame %d of %s is left out. %s", index + 1, self.name, error)
+            else:
+                yield frame.at(float(index / self.rate))

@@ -1,15 +1,175 @@
-"""Match the frames of live sources by their capture times. It reads no clock: the caller says what time it is."""
+"""Synchronise live sources: put their timestamps on the monotonic clock, buffer their frames, and pair them by time.
 
+Nothing here reads a clock: the caller says what time it is.
+"""
+
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from math import inf, isfinite, nan
+from statistics import fmean
 
 from ..frame import Frame
-from .track import Arrival, Track
+
+_WINDOW = 4.0  # seconds of arrivals to look back on: short enough to follow a drifting clock
+_LATE = 0.25  # frames this late...
+_PATIENCE = 0.75  # ...for this long mean that the stream's clock has slipped, not that the network hiccuped
+_LONGEST_BURST = 2.0
+_TICK = 1e-4
+
+_USUAL_PERIOD = 1 / 30
+_MISSED = 2.5  # periods without a frame that count as silence
+_SILENCE = 0.25  # but never less than this, in seconds
+_HOLD = 0.5  # how long a silent source's last picture stays at full strength
+_FADE = 0.5
+_STICKY = 0.3  # keeps the pairing from flipping to and fro when two cameras are half a frame apart
+_ENOUGH_STEPS = 4
+_MOST_BYTES = 512 * 2**20
 
 _GATHER = 3.0  # seconds that the first output waits for sources that are still connecting
 _BACKLOG = 0.25  # how long a set may be overdue before it is dropped: enough to ride out a hiccup
 _OVERLOAD = 1.0  # after a drop, for so long only the newest set is fused
 _NEVER = float("inf")
+
+
+class StreamClock:
+    """Delay only ever adds to a frame's arrival, so the least-delayed arrivals tell when frames were captured."""
+
+    def __init__(self, *, bursts: bool = False) -> None:
+        """With `bursts`, the stream may open with old frames that come all at once."""
+        self._least: deque[tuple[float, float]] = deque()  # arrival and delay, the delays rising
+        self._stamp: float | None = None
+        self._opened: float | None = None
+        self._late_since, self._last_late = inf, -inf
+        self._settled = not bursts
+        self._time = -inf
+
+    def place(self, stamp: float, arrival: float) -> float | None:
+        """The capture time of a frame with this timestamp (NaN if it has none); None for one of the opening burst.
+
+        The results always rise, whatever the timestamps do.
+        """
+        if self._opened is None:
+            self._opened = arrival
+        step = stamp - self._stamp if self._stamp is not None else nan
+        if isfinite(stamp) and step > 0:
+            # In a burst, stream time runs far faster than the clock.
+            self._settled |= arrival - stamp > self._least[0][1] - step / 2
+        else:
+            self._settled |= self._stamp is not None and step <= 0
+            self._least.clear()
+        self._settled |= arrival - self._opened > _LONGEST_BURST
+        self._stamp = stamp if isfinite(stamp) else None
+        time = arrival if self._stamp is None else stamp + self._least_delay(arrival - stamp, arrival)
+        if not self._settled:
+            return None
+        self._time = max(time, self._time + _TICK)
+        return self._time
+
+    def _least_delay(self, delay: float, arrival: float) -> float:
+        least = self._least
+        if least and delay > least[0][1] + _LATE:
+            self._last_late = arrival
+            self._late_since = min(self._late_since, arrival)
+        else:
+            self._late_since = inf
+        while least and least[-1][1] >= delay:
+            least.pop()
+        least.append((arrival, delay))
+        if arrival - self._late_since > _PATIENCE:
+            oldest = self._late_since
+        elif arrival - self._last_late < _PATIENCE:
+            oldest = -inf  # after a stall, the old anchor holds until the frames have caught up
+        else:
+            oldest = arrival - _WINDOW
+        while least[0][0] < oldest:
+            least.popleft()
+        return least[0][1]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Arrival:
+    """A frame, and when its data reached this machine."""
+
+    frame: Frame
+    arrived: float
+    received: float
+    """When it was decoded and handed on."""
+
+
+class Track:
+    def __init__(self, offset: float, span: float) -> None:
+        """`offset` is added to the frames' times; `span` is how many seconds of frames may have to wait."""
+        self.offset, self._span = offset, span
+        self.frames: deque[Arrival] = deque()
+        self.period = _USUAL_PERIOD
+        self.seen = False
+        self.presence = 0.0
+        self.skew = 0.0
+        self._last: Arrival | None = None
+        self._steps: deque[float] = deque(maxlen=30)
+
+    def add(self, arrival: Arrival, rate: float | None = None) -> int:
+        """Keep a frame, and say how many old ones it pushed out. A declared `rate` serves until one is measured."""
+        held = replace(arrival, frame=arrival.frame.at(arrival.frame.time + self.offset))
+        if self._last:
+            step = held.frame.time - self._last.frame.time
+            if step < 1.5 * self.period and held.received > self._last.received + self.hold:
+                return 0  # FFmpeg lets go of a stalled camera's last frame when it gives up: that is no sign of life
+            self._steps.append(step)
+            steps = sorted(self._steps)
+            # The mean of the middle half minds neither gaps nor frames that come in pairs.
+            self.period = max(fmean(steps[len(steps) // 4 : len(steps) - len(steps) // 4]), 1e-3)
+        if rate and len(self._steps) < _ENOUGH_STEPS:
+            self.period = 1 / rate
+        self._last, self.seen = held, True
+        self.frames.append(held)
+        most = min(self._span / self.period + 4, _MOST_BYTES / sum(plane.nbytes for plane in held.frame.planes) + 2)
+        excess = max(0, len(self.frames) - int(most))
+        for _ in range(excess):
+            self.frames.popleft()
+        return excess
+
+    @property
+    def silent_from(self) -> float:
+        """When it counts as silent, unless another frame comes."""
+        return self._last.received + max(_SILENCE, _MISSED * self.period) if self._last else float("-inf")
+
+    @property
+    def hold(self) -> float:
+        """For how many seconds its last picture is good."""
+        return max(_HOLD, _MISSED * self.period)
+
+    @property
+    def gone_from(self) -> float:
+        """When it has faded out, unless another frame comes."""
+        return self._last.received + self.hold + _FADE if self._last else float("-inf")
+
+    def awaited_until(self, time: float, patience: float) -> float:
+        """Until when to wait for a frame nearer to `time` than those at hand; the far past if none is expected."""
+        if not self._last or self._last.frame.time + self.period / 2 >= self._aim(time):
+            return float("-inf")
+        if self._last.frame.time + self.period > time + patience:  # a slow source's next frame is too far off
+            return float("-inf")
+        return min(time - self.offset + patience, self.silent_from)
+
+    def nearest(self, time: float) -> Arrival | None:
+        """The frame nearest to `time`. Older ones are let go."""
+        aim, frames = self._aim(time), self.frames
+        while len(frames) > 1 and abs(frames[1].frame.time - aim) <= abs(frames[0].frame.time - aim):
+            frames.popleft()
+        return frames[0] if frames else None
+
+    def fade(self, now: float, seconds: float) -> None:
+        """Move `seconds` further towards fully there, or towards gone if it has been silent for long."""
+        waiting = len(self.frames) > 1
+        direction = 1 if waiting or now < self.gone_from - _FADE else -1
+        if not waiting and now > self.gone_from + _FADE:  # no frame was fused meanwhile
+            self.presence = 0.0
+        self.presence = min(1.0, max(0.0, self.presence + direction * seconds / _FADE))
+
+    def _aim(self, time: float) -> float:
+        return time + _STICKY * self.skew if abs(self.skew) < self.period else time
 
 
 @dataclass(frozen=True, slots=True)

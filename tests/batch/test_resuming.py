@@ -12,8 +12,7 @@ import psutil
 import pytest
 
 from streamfuse import InputError
-from streamfuse.batch.stamps import fingerprint
-from streamfuse.batch.state import FILE_NAME, State
+from streamfuse.batch.state import FILE_NAME, State, fingerprint
 from streamfuse.settings.job import JobSettings
 
 from ..support.command import STREAMFUSE

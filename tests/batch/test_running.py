@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 from streamfuse import InputError
-from streamfuse.batch.room import MemoryGate
+from streamfuse.batch.resources import MemoryGate
 
 from ..support.command import refusal, streamfuse
 from ..support.jobs import fuse_files, run_batch, statuses, until

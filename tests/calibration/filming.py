@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from streamfuse.calibration.job import CalibrationSettings, calibrate
-from streamfuse.prepare.align.rig import read_rig
+from streamfuse.registration.rig import read_rig
 from tests.support import data
 
 

@@ -3,8 +3,8 @@ import pytest
 
 from streamfuse import InputError
 from streamfuse.calibration.points import read_points
-from streamfuse.prepare.align.geometry import project
-from tests.prepare.align.rigs import error, moved, pose, texture
+from streamfuse.registration.homography import project
+from tests.registration.rigs import error, moved, pose, texture
 
 from .filming import calibrated, photograph
 

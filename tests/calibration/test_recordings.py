@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from tests.prepare.align.rigs import error, focus_scene, moved, pose, texture
+from tests.registration.rigs import error, focus_scene, moved, pose, texture
 from tests.support.cameras import RtspCamera
 
 from .filming import calibrated, clip, record

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from streamfuse import InputError
-from tests.prepare.align.rigs import error, moved, pose, texture
+from tests.registration.rigs import error, moved, pose, texture
 from tests.support import read_grey
 from tests.support.command import refusal, streamfuse
 

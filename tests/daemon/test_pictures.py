@@ -6,11 +6,10 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from streamfuse.convert import convert, from_array
 from streamfuse.daemon.worker.h264 import H264Feed
-from streamfuse.daemon.worker.jpeg import encode_jpeg, viewable
-from streamfuse.daemon.worker.winners import paint
+from streamfuse.daemon.worker.jpeg import encode_jpeg, paint, viewable
 from streamfuse.frame import RGB, Colour
+from streamfuse.media.convert import convert, from_array
 
 BLUE, ORANGE = (0x56, 0xB4, 0xE9), (0xE6, 0x9F, 0x00)
 

@@ -10,7 +10,7 @@ import pytest
 from aiohttp import web
 from aiohttp.test_utils import make_mocked_request
 
-from streamfuse.daemon.http.guard import check_site
+from streamfuse.daemon.http.access import check_site
 from streamfuse.settings.daemon import HttpSettings
 from tests.support.cameras import RtspCamera, RtspServer, wait_until
 from tests.support.daemon import START_SECONDS, Daemon, write_config

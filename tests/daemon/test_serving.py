@@ -16,7 +16,7 @@ from PIL import Image
 from prometheus_client.parser import text_string_to_metric_families
 
 from streamfuse.daemon.http.metrics import HELP
-from streamfuse.daemon.status import idle_status
+from streamfuse.daemon.supervisor import idle_status
 from streamfuse.settings.live import LiveSettings
 from tests.support import ROOT, program
 from tests.support.cameras import COUNTER_PERIOD, read_counter, wait_until
@@ -27,9 +27,7 @@ BASE = f"/pipelines/{quote(NAME, safe='')}"
 TOKEN = "a-secret+token/="
 VIEWERS = 4
 IMPATIENT = (
-    "import streamfuse.cli, streamfuse.daemon.http.viewers as viewers\n"
-    "viewers._STALL_SECONDS = 3\n"
-    "streamfuse.cli.main()"
+    "import streamfuse.cli, streamfuse.daemon.http.access as viewers\nviewers._STALL_SECONDS = 3\nstreamfuse.cli.main()"
 )
 
 

@@ -9,12 +9,11 @@ import pytest
 import streamfuse
 from streamfuse.cli import commands
 from streamfuse.plugins import STAGES
-from streamfuse.settings.batch import BatchSettings
 from streamfuse.settings.daemon import DaemonSettings, HttpSettings
-from streamfuse.settings.describe import describe
 from streamfuse.settings.fusion import FusionSettings
-from streamfuse.settings.job import EncodingSettings, JobSettings, RunSettings
+from streamfuse.settings.job import BatchSettings, EncodingSettings, JobSettings, RunSettings
 from streamfuse.settings.live import LiveSettings, OutputSettings, SourceSettings
+from streamfuse.settings.model import describe
 
 from ..support import ROOT
 

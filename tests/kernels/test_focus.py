@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from streamfuse.context import Context
-from streamfuse.convert import from_array
-from streamfuse.methods.focus_engine import FocusEngine
+from streamfuse.media.convert import from_array
+from streamfuse.methods.focus import FocusEngine
 from streamfuse_kernels.focus.fuse import BLEND, DECIDE, MEASURE, SPREAD, SURVEY
-from tests.prepare.align.rigs import texture
+from tests.registration.rigs import texture
 from tests.support.stages import noisy
 
 SHAPE, REACH = (128, 192), 16

@@ -4,7 +4,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamfuse_kernels.inpaint import KNOWN, LEVEL, UNFILLED, coding, dictionary, order, painting
+from streamfuse_kernels.inpaint import KNOWN, LEVEL, UNFILLED, dictionary
+from streamfuse_kernels.inpaint import patches as order
+from streamfuse_kernels.inpaint import patches as painting
 
 from ..support.stages import mask_file, through
 from .test_shock import QUICK
@@ -49,7 +51,7 @@ def test_pursuit_finds_the_patches_that_a_target_mixes():
     picture[:, 30:39, 30:39] = 0.7 * picture[:, 2:11, 3:12] + 0.3 * picture[:, 9:18, 12:21]
     positions = (np.arange(20)[:, None] * 40 + np.arange(20)).ravel()
     chosen, weights = np.zeros(8, np.int64), np.zeros(8, np.float32)
-    count = coding.pursue(coding.differences(picture, known, 30 * 40 + 30, positions), chosen, weights)
+    count = dictionary.pursue(dictionary.differences(picture, known, 30 * 40 + 30, positions), chosen, weights)
     assert positions[chosen[:2]].tolist() == [2 * 40 + 3, 9 * 40 + 12]
     np.testing.assert_allclose(weights[:2], [0.7, 0.3], atol=0.05)
     assert weights.min() >= 0

@@ -3,7 +3,7 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamfuse_kernels import matching
+from streamfuse_kernels.registration import matching
 
 SHAPES = st.tuples(st.integers(1, 70), st.integers(1, 70))
 seeded = settings(derandomize=True, deadline=None, max_examples=30)

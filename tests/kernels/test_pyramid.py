@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import streamfuse
 from streamfuse_kernels.pyramid import layout, pair
-from streamfuse_kernels.pyramid.rule import COOL, RAMP, Rule
+from streamfuse_kernels.pyramid.pair import COOL, RAMP, Rule
 
 quick = settings(derandomize=True, deadline=None, max_examples=25)
 shapes = st.tuples(st.integers(1, 90), st.integers(1, 270))

@@ -7,8 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamfuse.context import Context
-from streamfuse.plugins.restore.evolution import Evolution
-from streamfuse.plugins.restore.parameters import ShockParameters
+from streamfuse.plugins.restore import Evolution, ShockParameters
 from streamfuse_kernels.shock import noise
 
 from ..support.media import panning

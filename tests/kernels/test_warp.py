@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamfuse_kernels import border, warp
+from streamfuse_kernels.registration import feather, warp
 
 SHAPES = st.tuples(st.integers(1, 70), st.integers(1, 70))
 TYPES = st.sampled_from([np.uint8, np.uint16])
@@ -74,7 +74,7 @@ def test_the_outside_is_filled_and_faded_as_the_edges_say(shape, dtype, count, s
     rows, columns = np.indices(shape)
     share = np.tensordot(edges, [columns, rows, np.ones(shape)], 1).min(axis=0, initial=1).clip(0)
     expected = tones[first] + share**2 * (3 - 2 * share) * (out - tones[first].astype(float))
-    border.fill_outside(first, tones, edges, out, 0, shape[0])
+    feather.fill_outside(first, tones, edges, out, 0, shape[0])
     assert np.abs(out - expected).max() < 0.7
 
 
@@ -89,5 +89,5 @@ def test_a_smooth_surface_is_added_in_place(shape, dtype, cell):
     )
     expected = np.clip(plane + down @ levels @ across.T, 0, np.iinfo(dtype).max)
     for band in ((0, shape[0] // 2), (shape[0] // 2, shape[0])):
-        border.add_smooth(plane, levels, cell, plane, *band)
+        feather.add_smooth(plane, levels, cell, plane, *band)
     assert np.abs(plane - expected).max() < 0.52

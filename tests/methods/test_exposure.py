@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import streamfuse
-from streamfuse.convert import convert, from_array, to_array
+from streamfuse.media.convert import convert, from_array, to_array
 from tests.support import pictures, read_rgb, tool
 from tests.support.mef_ssim import mef_ssim, merge_mertens
 from tests.support.thermal import VIDEO, fusion, levels, texture

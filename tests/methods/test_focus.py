@@ -7,8 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamfuse
-from streamfuse.convert import convert, from_array, to_array
-from tests.prepare.align.rigs import focus_scene, texture
+from streamfuse.media.convert import convert, from_array, to_array
+from tests.registration.rigs import focus_scene, texture
 from tests.support import data, pictures, read_rgb, tool
 from tests.support.media import decode, half_blurred, psnr
 from tests.support.peers import baseline

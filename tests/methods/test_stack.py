@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import streamfuse
-from tests.prepare.align.rigs import moved, pose, texture
+from tests.registration.rigs import moved, pose, texture
 from tests.support import data, read_grey
 from tests.support.command import STREAMFUSE
 from tests.support.jobs import fuse_files

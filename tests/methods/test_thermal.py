@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import streamfuse
-from streamfuse.convert import from_array
+from streamfuse.media.convert import from_array
 from tests.support import command, data, tool
 from tests.support.thermal import VIDEOS, fusion, levels, texture, vifb_pairs, with_target
 

@@ -1,6 +1,5 @@
-from streamfuse.convert import from_array
-from streamfuse.metrics.sample import Sample
-from streamfuse.metrics.table import METRICS, measure
+from streamfuse.media.convert import from_array
+from streamfuse.metrics.registry import METRICS, Sample, measure
 
 
 def sample(fused, sources, reference=None):

@@ -9,7 +9,7 @@ from skimage import metrics as skmetrics
 from skimage.transform import downscale_local_mean
 
 import streamfuse
-from streamfuse.metrics.table import METRICS
+from streamfuse.metrics.registry import METRICS
 from tests.metrics.scoring import scores
 from tests.support import pictures, read_rgb, tool
 

@@ -4,9 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamfuse import Colour, InputError
-from streamfuse.convert import convert, from_array
-from streamfuse.metrics.sample import grey
-from streamfuse.metrics.table import METRICS, measure, metric_names
+from streamfuse.media.convert import convert, from_array
+from streamfuse.metrics.registry import METRICS, grey, measure, metric_names
 from tests.metrics.scoring import sample, scores
 
 pytestmark = pytest.mark.filterwarnings("error")

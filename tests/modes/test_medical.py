@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import streamfuse
-from streamfuse.convert import convert, from_array
+from streamfuse.media.convert import convert, from_array
 from tests.support import pictures, read_rgb, tool
 from tests.support.thermal import VIDEO, fusion
 

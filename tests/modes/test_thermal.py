@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import streamfuse
-from streamfuse.convert import convert, from_array, to_array
 from streamfuse.frame import RGB
+from streamfuse.media.convert import convert, from_array, to_array
 from tests.support.thermal import VIDEO, fusion, levels, texture, with_target
 
 THERMAL = {"mode": "thermal", "align": "off"}

@@ -8,8 +8,8 @@ import pytest
 from skimage import data as samples
 
 import streamfuse
-from streamfuse.convert import convert, from_array, to_array
 from streamfuse.frame import Colour
+from streamfuse.media.convert import convert, from_array, to_array
 
 from ..support import data, live, media, pictures, read_rgb, tool
 from ..support.media import psnr

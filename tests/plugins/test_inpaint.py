@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import streamfuse
-from streamfuse.convert import convert, from_array
 from streamfuse.errors import InputError
 from streamfuse.frame import Colour
+from streamfuse.media.convert import convert, from_array
 from streamfuse.pipeline.fusion import Fusion
 from streamfuse.settings.fusion import FusionSettings
 

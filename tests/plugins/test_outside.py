@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import streamfuse
-from streamfuse.convert import from_array
+from streamfuse.media.convert import from_array
 from streamfuse.pipeline.fusion import Fusion
 from streamfuse.settings.fusion import FusionSettings
 from tests.plugins.outside import install

@@ -5,8 +5,7 @@ from skimage import data as samples
 
 from streamfuse.context import Context
 from streamfuse.errors import InputError
-from streamfuse.plugins.restore.evolution import Evolution
-from streamfuse.plugins.restore.parameters import ShockParameters
+from streamfuse.plugins.restore import Evolution, ShockParameters
 
 from ..support import pictures
 from ..support.media import psnr

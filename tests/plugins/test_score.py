@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from streamfuse import InputError
-from streamfuse.convert import from_array
+from streamfuse.media.convert import from_array
 from streamfuse.pipeline.fusion import Fusion
 from streamfuse.plugins import score
 from streamfuse.settings.fusion import FusionSettings

@@ -11,10 +11,10 @@ import pytest
 from numba import njit
 from playwright.sync_api import sync_playwright
 
-from streamfuse.convert import from_array
+from streamfuse.media.convert import from_array
 from streamfuse.methods import METHODS
 from streamfuse.reports.comparison import Comparison, Trial, method_names
-from streamfuse.reports.crops import most_different
+from streamfuse.reports.page import most_different
 from streamfuse.settings.fusion import FusionSettings
 from tests.plugins.outside import install
 from tests.support import media, program, tool

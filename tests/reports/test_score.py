@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 import pytest
 
-from streamfuse.metrics.table import METRICS
+from streamfuse.metrics.registry import METRICS
 from streamfuse.reports.plot import Trace
 from tests.support import media, tool
 from tests.support.command import refusal, streamfuse

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 from streamfuse import InputError, RunError
-from streamfuse.pipeline.job import run_job
+from streamfuse.pipeline.offline.runner import run_job
 from streamfuse.settings.job import JobSettings
 
 from ..support import program

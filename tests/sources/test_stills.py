@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from PIL import ExifTags, Image, ImageCms, ImageOps
 
-from streamfuse.convert import to_array
+from streamfuse.media.convert import to_array
 from streamfuse.sources import read_still
 
 from ..support.jobs import fuse_files

@@ -3,10 +3,9 @@
 import threading
 import time
 
-from streamfuse.batch.run import Batch
-from streamfuse.pipeline.job import run_job
-from streamfuse.settings.batch import BatchSettings
-from streamfuse.settings.job import JobSettings
+from streamfuse.batch.scheduler import Batch
+from streamfuse.pipeline.offline.runner import run_job
+from streamfuse.settings.job import BatchSettings, JobSettings
 
 
 def fuse_files(sources, output, **settings):

@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 
 from streamfuse.context import Context
-from streamfuse.convert import from_array, to_array
+from streamfuse.media.convert import from_array, to_array
 from streamfuse.plugins import STAGES
-from streamfuse.workers import Workers
+from streamfuse.util.workers import Workers
 
 
 def stage(name, threads=1, **parameters):

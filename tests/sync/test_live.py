@@ -7,8 +7,7 @@ import numpy as np
 import pytest
 
 from streamfuse.frame import GREY, Frame
-from streamfuse.sync.live import Synchroniser
-from streamfuse.sync.track import Arrival
+from streamfuse.sync.live import Arrival, Synchroniser
 
 
 def camera(rate=30, phase=0.0, late=0.0, jitter=0.0, silent=(0, 0), seconds=10):

@@ -6,7 +6,7 @@ negative and add up to exactly 1 however they are rounded, so sources that agree
 
 import numpy as np
 
-from ..lanes import TILE, Vector, cast, evens, fill, load, load_within, most, store, store_within, weave
+from ..simd import TILE, Vector, cast, evens, fill, load, load_within, most, store, store_within, weave
 from ..tasks import part, plane_at
 from .maps import CELL, SPAN, Scratch
 

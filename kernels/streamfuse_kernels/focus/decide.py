@@ -6,7 +6,7 @@ processing, 2011), once along the rows and once down the columns.
 
 import numpy as np
 
-from ..lanes import TILE, Vector, cast, fill, least, load, most, store, transpose
+from ..simd import TILE, Vector, cast, fill, least, load, most, store, transpose
 from ..tasks import part
 from .maps import BLOCK, STRIP, Maps, Scratch
 

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import tasks
-from ..lanes import TILE
+from ..simd import TILE
 from .blend import blend_band
 from .decide import decide_band, spread_strip
 from .maps import CELL, STRIP, Maps, Scratch
-from .measure import measure_band
-from .survey import survey
+from .measure import measure_band, survey
 
 PHASES = MEASURE, SURVEY, DECIDE, SPREAD, BLEND = tuple(range(5))
 

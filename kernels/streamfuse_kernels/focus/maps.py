@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..aligned import aligned_zeros
-from ..lanes import TILE
+from ..simd import TILE, aligned_zeros
 
 CELL = 4
 SPAN = CELL * TILE

@@ -1,4 +1,4 @@
-"""Reduce each source to cells.
+"""Reduce each source to cells, and the frame to its noise, its scale of levels and whether it is a scene cut.
 
 Detail is the magnitude of the Laplacian at half the resolution, where noise has an eighth of the strength against a
 soft edge, plus a quarter of the steps inside each 2x2 block, which the halving would lose.
@@ -6,7 +6,7 @@ soft edge, plus a quarter of the steps inside each 2x2 block, which the halving 
 
 import numpy as np
 
-from ..lanes import TILE, Vector, cast, fill, least, load, load_within, mean, most, store, total, wide_evens, wide_odds
+from ..simd import TILE, Vector, cast, fill, least, load, load_within, mean, most, store, total, wide_evens, wide_odds
 from ..tasks import part, plane_at
 from .maps import BLOCK, CELL, SPAN, Maps
 
@@ -15,6 +15,10 @@ _FAR = 8 * 16  # movement that noise does not explain
 # From the sum over a sample to a standard deviation: the mask's norm is 6, the mean magnitude of a normal
 # variable is 0.8, and the samples that `survey` goes by lie a tenth below their mean.
 _GRAIN = 1.1 / (6 * 0.8 * 2 * SPAN)
+
+_CUT = 0.4  # the share of cells that move far at a scene cut
+_MOST_NOISE = 16  # 8-bit levels; anything stronger is texture
+_QUIET = 0.2  # the share of a picture that is taken to hold nothing finer than noise
 
 
 @part
@@ -101,3 +105,38 @@ def measure_band(
             _sample_grain(planes, shape, like, row * CELL, maps.grain[source], row // BLOCK * (cells // TILE))
     maps.bands[source, band, 0] = total(moved)
     maps.bands[source, band, 1] = total(brightest) / TILE
+
+
+@part
+def _quantile(samples: np.ndarray, ceiling: float) -> float:
+    """The level under which the quiet share of the finite samples lies, up to `ceiling`; 0 with no such sample."""
+    count = 0
+    for index in range(samples.size):
+        count += samples[index] < np.inf
+    low, stride = np.float32(0), np.float32(ceiling)
+    for _ in range(10):
+        stride *= np.float32(0.5)
+        under = np.int32(0)
+        for index in range(samples.size):
+            under += samples[index] < low + stride
+        if under < _QUIET * count:
+            low += stride
+    return float(low)
+
+
+@part
+def survey(maps: Maps, deep: bool) -> None:
+    """Sum the bands up into `noise` and `scene`."""
+    bands = maps.bands
+    brightest = most_moved = 0.0
+    for source in range(bands.shape[0]):
+        moved = 0.0
+        for band in range(bands.shape[1]):
+            moved += bands[source, band, 0]
+            brightest = max(brightest, bands[source, band, 1])
+        most_moved = max(most_moved, moved)
+    # Cameras put 10 or 12 bits at the bottom of 16, so there the picture's own range sets the scale.
+    unit = min(max(brightest / 128, 1.0), 256.0) if deep else 256.0
+    maps.scene[0], maps.scene[1] = unit, most_moved < _CUT * maps.ties.size
+    for source in range(bands.shape[0]):
+        maps.noise[source] = _quantile(maps.grain[source], _MOST_NOISE * unit)

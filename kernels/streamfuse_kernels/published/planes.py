@@ -1,8 +1,32 @@
-"""Load, choose, mix and store planes. Each kernel works on rows `start` to `stop`."""
+"""Load, choose, mix and store planes, by rows `start` to `stop`, and gather square patches as the rows of a matrix.
+
+A patch that hangs over a small picture's edge repeats that edge.
+"""
 
 import numpy as np
 
-from ..jit import exact_kernel, kernel
+from ..jit import exact_kernel, inline, kernel
+
+
+@inline
+def mirrored(index: int, size: int) -> int:
+    """Any index reflected into 0..size-1, without repeating the edge."""
+    if 0 <= index < size:
+        return index
+    period = max(2 * size - 2, 1)
+    folded = index % period
+    return folded if folded < size else period - folded
+
+
+@inline
+def decay(distance: np.float32) -> np.float32:
+    """exp(-distance) for a distance of 0 or more, within 1e-5 of its value down to 1e-12. Unlike exp, it vectorises."""
+    halvings = min(distance * np.float32(1.442695041), np.float32(40))
+    whole = np.int32(halvings + np.float32(0.5))
+    rest = (np.float32(whole) - halvings) * np.float32(0.693147181)
+    series = np.float32(1 / 6) + rest * (np.float32(1 / 24) + rest * np.float32(1 / 120))
+    series = np.float32(1) + rest * (np.float32(1) + rest * (np.float32(0.5) + rest * series))
+    return series * np.int32((127 - whole) << 23).view(np.float32)
 
 
 @kernel
@@ -97,3 +121,25 @@ def midway(first: np.ndarray, second: np.ndarray, out: np.ndarray, start: int, s
         for column in range(target.size):
             total = np.int32(a[column]) + np.int32(b[column])
             target[column] = (total + ((total >> 1) & 1)) >> 1
+
+
+@kernel
+def gather(plane: np.ndarray, tops: np.ndarray, lefts: np.ndarray, size: int, out: np.ndarray) -> None:
+    """Row k of `out` becomes the patch whose corner is (tops[k], lefts[k])."""
+    rows, columns = plane.shape
+    for patch in range(tops.size):
+        for row in range(size):
+            line = plane[min(tops[patch] + row, rows - 1)]
+            for column in range(size):
+                out[patch, row * size + column] = line[min(lefts[patch] + column, columns - 1)]
+
+
+@kernel
+def scatter(patches: np.ndarray, tops: np.ndarray, lefts: np.ndarray, size: int, out: np.ndarray) -> None:
+    """Add each patch to `out` at its corner."""
+    rows, columns = out.shape
+    for patch in range(tops.size):
+        top, left = tops[patch], lefts[patch]
+        for row in range(min(size, rows - top)):
+            for column in range(min(size, columns - left)):
+                out[top + row, left + column] += patches[patch, row * size + column]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..jit import inline, kernel
-from ..lanes import load, store
+from ..simd import load, store
 
 WIDE = 64
 """The rows of a table are padded to a multiple of this, the number of sums that stay in registers."""

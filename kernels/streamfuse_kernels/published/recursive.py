@@ -8,8 +8,8 @@ rows turned on its side. The filter's reach halves with each iteration, which sq
 import numpy as np
 
 from ..jit import inline, kernel
-from ..lanes import TILE, Vector, cast, load, store, transpose
-from .arithmetic import decay
+from ..simd import TILE, Vector, cast, load, store, transpose
+from .planes import decay
 
 _FULL = 65535
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ..aligned import aligned_zeros
+from ..simd import aligned_zeros
 from ..tasks import part
 
 CELL = 4

@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inline
-from ..lanes import Vector, cast, evens, least, load, load_within, most, odds, store
-from .shares import real
-from .terms import SPAN, window
+from ..simd import Vector, cast, evens, least, load, load_within, most, odds, store
+from .terms import SPAN, real, window
 
 BLOCK = 4
 FINE_BITS = 4

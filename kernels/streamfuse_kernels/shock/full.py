@@ -7,9 +7,8 @@ second derivative across the edges, and so tells on which side of an edge a pixe
 import numpy as np
 
 from ..jit import inline, kernel
-from ..lanes import Vector, least, load, most, store
-from .shares import root
-from .terms import SPAN, Window, across_edge, curvatures, gradient, limited_slopes, repeat_ends, window
+from ..simd import Vector, least, load, most, store
+from .terms import SPAN, Window, across_edge, curvatures, gradient, limited_slopes, repeat_ends, root, window
 
 TINY = np.float32(4e-6)
 _SIGN_SLOPE = 1e4  # under its inverse, a curvature is only rounding

@@ -1,13 +1,141 @@
 """The hybrid shock filter made incremental, in one pass over a plane.
 
+Each row mixes the new frame into the carried picture, and then takes two steps of the filter.
+
+The imaginary part starts from 0 in each frame. So the first step has no shock, and the second needs the imaginary part
+only at the pixel itself, where it is the first step's curvature across the edge. A step skips vectors without pace.
+
 Each stage runs a little behind the one before, in rings of rows that stay in the cache.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..jit import kernel
-from .blocks import BLOCK, Expectation, decide, measure
-from .rows import Strength, first_step, mix, second_step, spread
+from ..jit import inline, kernel
+from ..registration.warp import prefetch
+from ..simd import Vector, cast, fill, least, load, load_within, most, store, store_within, total, weave
+from .blocks import BLOCK, FINE, FINE_BITS, PACE, Expectation, decide, measure
+from .terms import SPAN, WHOLE, across_edge, as_share, curvatures, limited_slopes, repeat_ends, times, window
+
+# Where each ring starts. An edge is a direction and the curvature across it; steps last for two rows of blocks.
+_MIXED, _STEPPED, _EDGE, _FIRST_STEP, _SECOND_STEP, _KEPT = 0, 4, 8, 16, 18, 20
+RING_ROWS = 21
+TIME_STEP = 0.22  # explicit diffusion is stable up to 0.25
+_BLOCKS = SPAN // BLOCK
+
+
+class Ramp(NamedTuple):
+    """Takes the numbers up to `end` in size to shares: `>> shift`, then `* slope`."""
+
+    end: int
+    shift: int
+    slope: int
+
+
+class Strength(NamedTuple):
+    """Levels are `FINE` parts. A lone pixel's change passes whole from `lone` on, and in part before."""
+
+    lone: int
+    passing: Ramp
+    shock: Ramp
+    fastest: int
+    softness: np.float32
+    peak: int
+
+
+def ramp(end: float, top: float) -> Ramp:
+    """A ramp that reaches the share `top` at about `end`."""
+    shift = max(round(end).bit_length() - 8, 0)
+    steps = max(round(end) >> shift, 1)
+    return Ramp(steps << shift, shift, int(top * WHOLE / steps))
+
+
+@inline
+def _share(value: Vector, by: Ramp) -> Vector:
+    return (least(value, by.end) >> by.shift) * by.slope
+
+
+@inline
+def _per_pixel(blocks: Vector, like: Vector) -> Vector:
+    shares = as_share(blocks, like)
+    return weave(weave(shares, shares), weave(shares, shares))
+
+
+@inline
+def spread(gains: np.ndarray, maps: np.ndarray, block_row: int, columns: int, rows: np.ndarray) -> None:
+    """Write the shares of a row of blocks for each pixel. Only a vector that takes no step starts with -1."""
+    like, turn = fill(rows[0, 0], _BLOCKS), block_row & 1
+    for column in range(0, columns, SPAN):
+        block, at = SPAN + column // BLOCK, SPAN + column
+        pace = load(maps, (PACE, block), _BLOCKS)
+        store(rows, (_KEPT, at), _per_pixel(1 - load(gains, (block_row, block), _BLOCKS), like))
+        if total(pace) > 0:
+            store(rows, (_FIRST_STEP + turn, at), _per_pixel(pace * TIME_STEP, like))
+            store(rows, (_SECOND_STEP + turn, at), _per_pixel(pace * pace * TIME_STEP, like))
+        else:
+            rows[_FIRST_STEP + turn, at] = -1
+
+
+@inline
+def _neighbours(ring: int, row: int, last: int) -> tuple[int, int, int]:
+    return ring + (max(row - 1, 0) & 3), ring + (row & 3), ring + (min(row + 1, last) & 3)
+
+
+@inline
+def _moved(value: Vector, rate: Vector, time: Vector, strength: Strength) -> Vector:
+    value += times(least(most(rate, -strength.fastest), strength.fastest), time)
+    return least(most(value, 0), strength.peak)
+
+
+@inline
+def mix(plane: np.ndarray, carried: np.ndarray, row: int, strength: Strength, rows: np.ndarray) -> None:
+    ahead = min(row + 2 * BLOCK, len(plane) - 1)
+    for column in range(0, plane.shape[1], SPAN):
+        prefetch(plane[ahead], column)
+        prefetch(carried[ahead], SPAN + column)
+        new = cast(load_within(plane, (row, column), SPAN), carried.dtype) * FINE
+        change = new - load(carried, (row, SPAN + column), SPAN)
+        usual = _share(most(strength.lone - abs(change), 0), strength.passing)
+        kept = least(load(rows, (_KEPT, SPAN + column), SPAN), usual)
+        store(rows, (_MIXED + (row & 3), SPAN + column), new - times(change, kept))
+    repeat_ends(rows, _MIXED + (row & 3), plane.shape[1])
+
+
+@inline
+def first_step(rows: np.ndarray, row: int, shape: tuple[int, int], strength: Strength) -> None:
+    above, here, below = _neighbours(_MIXED, row, shape[0] - 1)
+    steps, edge = _FIRST_STEP + (row // BLOCK & 1), _EDGE + (row & 1) * 4
+    for at in range(SPAN, SPAN + shape[1], SPAN):
+        value = load(rows, (here, at), SPAN)
+        if rows[steps, np.uint64(at)] >= 0:
+            pixels = window(rows, above, here, below, at)
+            direction = across_edge(pixels, strength.softness)
+            across, along = curvatures(pixels, direction)
+            for index, part in enumerate((*direction, across)):
+                store(rows, (edge + index, at), part)
+            value = _moved(value, along, load(rows, (steps, at), SPAN), strength)
+        store(rows, (_STEPPED + (row & 3), at), value)
+    repeat_ends(rows, _STEPPED + (row & 3), shape[1])
+
+
+@inline
+def second_step(rows: np.ndarray, row: int, strength: Strength, carried: np.ndarray, out: np.ndarray) -> None:
+    above, here, below = _neighbours(_STEPPED, row, len(out) - 1)
+    turn, edge, ahead = row // BLOCK & 1, _EDGE + (row & 1) * 4, min(row + 2, len(out) - 1)
+    for at in range(SPAN, SPAN + out.shape[1], SPAN):
+        prefetch(out[ahead], at - SPAN)
+        value = load(rows, (here, at), SPAN)
+        if rows[_FIRST_STEP + turn, np.uint64(at)] >= 0:
+            pixels = window(rows, above, here, below, at)
+            down, right = limited_slopes(pixels)
+            steepness = most(down, right) + (least(down, right) >> 1)  # the norm, within 12%
+            side = _share(most(load(rows, (edge + 3, at), SPAN), -strength.shock.end), strength.shock)
+            direction = load(rows, (edge, at), SPAN), load(rows, (edge + 1, at), SPAN), load(rows, (edge + 2, at), SPAN)
+            rate = curvatures(pixels, direction)[1] - times(steepness, side)
+            value = _moved(value, rate, load(rows, (_SECOND_STEP + turn, at), SPAN), strength)
+        store(carried, (row, at), value)
+        store_within(out, (row, at - SPAN), cast((value + FINE // 2) >> FINE_BITS, out.dtype))
 
 
 @kernel

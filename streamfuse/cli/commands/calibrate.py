@@ -24,7 +24,7 @@ def command(
     """Measure each source's transform and time offset, for `fuse --align`, and draw an overlay to judge them by."""
     values = options.settings_of(locals())
     from ...calibration.job import CalibrationSettings, calibrate
-    from ...compiling import announce_compiling
+    from ...util.compiling import announce_compiling
 
     announce_compiling()
     calibrate(CalibrationSettings.checked(values))

@@ -7,7 +7,7 @@ import typer
 
 from ...errors import InputError, RunError
 from .. import options
-from ..messages import say
+from ..terminal import say
 
 
 def command(
@@ -26,13 +26,13 @@ def command(
 ) -> None:
     """Run the methods on your own pictures, and write one page of results, zoomed crops, scores and times."""
     values = options.settings_of(locals() | {"method": None, "sources": None, "output": None})
-    from ...compiling import announce_compiling
     from ...reports import inputs
     from ...reports.comparison import Comparison, Trial, method_names
+    from ...reports.inputs import CompareSettings
     from ...reports.page import page
-    from ...reports.settings import CompareSettings
-    from ...sinks.staging import check_output, staged
+    from ...sinks.file import check_output, staged
     from ...sources import open_recording
+    from ...util.compiling import announce_compiling
 
     settings = CompareSettings.checked(values)
     methods = method_names(settings.mode, method or [])

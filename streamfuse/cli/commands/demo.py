@@ -27,7 +27,7 @@ def command(
     elif listen:
         raise InputError("--listen needs --live.")
     else:
-        from ...demo.show import run_demo
-        from ..running import run_with_progress
+        from ...demo.run import run_demo
+        from ..terminal import run_with_progress
 
         run_demo(output, run_with_progress)

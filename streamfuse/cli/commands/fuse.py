@@ -39,6 +39,6 @@ def command(
         run_live(values)
     else:
         from ...settings.job import JobSettings
-        from ..running import run_with_progress
+        from ..terminal import run_with_progress
 
         run_with_progress(JobSettings.checked(values))

@@ -9,8 +9,8 @@ def command(
     names: Annotated[list[str], typer.Argument(metavar="NAME...", help="One for each machine, such as: node daemon.")],
 ) -> None:
     """Make the CURVE keys that ZeroMQ needs between machines."""
-    from ...endpoint import make_keys
-    from ..messages import say
+    from ...net.endpoint import make_keys
+    from ..terminal import say
 
     for name in names:
         public, secret = make_keys(name)

@@ -9,7 +9,7 @@ def command(name: Annotated[str | None, typer.Argument(help="Show only this meth
     """List the fusion methods: their use, source, parameters, and whether they keep up with live input."""
     from ...errors import InputError
     from ...methods import METHODS
-    from ...settings.describe import describe
+    from ...settings.model import describe
 
     for each in [name] if name else METHODS.names():
         try:

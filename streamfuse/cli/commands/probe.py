@@ -20,8 +20,8 @@ def command(source: Annotated[str, typer.Argument(help="A video, picture, folder
 
 
 def _live(source: str) -> dict[str, str]:
-    from ...pipeline.capture import capture
-    from ...redact import shown
+    from ...net.redact import shown
+    from ...pipeline.live.capture import capture
 
     [frames] = capture([source], _WATCHED_SECONDS)
     facts = {"Source": shown(source), **_picture(frames[0])}

@@ -27,13 +27,12 @@ def command(
     overwrite: options.Overwrite = False,
 ) -> None:
     """Measure a fused picture or video against its sources."""
-    from ...metrics.means import Means
-    from ...metrics.table import metric_names
-    from ...reports import formats, inputs, scores
+    from ...metrics.registry import Means, metric_names
+    from ...reports import inputs, scores
+    from ...reports.inputs import ScoreSettings
     from ...reports.plot import Trace, check_plot, write_plot
-    from ...reports.settings import ScoreSettings
     from ...sources import open_recording
-    from ..running import progress_bar
+    from ..terminal import progress_bar
 
     if json and csv:
         raise InputError("Give --json or --csv, not both.")
@@ -50,7 +49,7 @@ def command(
     names = scores.usable_metrics(asked, first, reference=bool(truth), still=result.count == 1)
 
     means, traces = Means(), defaultdict[str, Trace](Trace)
-    rows = formats.CsvRows(sys.stdout, fused, names) if csv else None
+    rows = scores.CsvRows(sys.stdout, fused, names) if csv else None
     # Rows show their own progress, and a bar would draw over them.
     with nullcontext(lambda done, total: None) if csv and sys.stdout.isatty() else progress_bar("frames") as progress:
         measured = scores.score_frames(chain([first], sets), names, reference=bool(truth), interval=settings.interval)
@@ -65,6 +64,6 @@ def command(
     if plot is not None:
         write_plot(plot, fused, traces, overall)
     if json:
-        print(formats.as_json(overall, means.frames, files, reference=bool(truth)))
+        print(scores.as_json(overall, means.frames, files, reference=bool(truth)))
     elif not csv:
-        print(formats.as_table(overall, means.frames))
+        print(scores.as_table(overall, means.frames))

@@ -8,9 +8,9 @@ from pathlib import PurePath
 
 from aiohttp import WSMsgType, web
 
-from ..feeds import views
-from ..fleet import Fleet
-from .viewers import Viewers, in_time
+from ..broadcast import views
+from ..supervisor import Fleet
+from .access import Viewers, in_time
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _MOST_REQUESTS = 256  # open at once on one socket: more pictures than a screen shows

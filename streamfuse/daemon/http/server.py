@@ -11,12 +11,11 @@ from aiohttp.typedefs import Handler
 
 from ...errors import InputError, reason
 from ...settings.daemon import HttpSettings
-from ..fleet import Fleet
+from ..supervisor import Fleet
 from . import metrics
-from .guard import check_site, has_token
+from .access import Viewers, check_site, has_token
 from .page import Page
 from .video import Video
-from .viewers import Viewers
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,9 @@ from urllib.parse import urlencode
 
 from aiohttp import web
 
-from ..feeds import Backlog, views
-from ..fleet import Fleet
-from ..supervisor import Supervisor
-from .viewers import Viewers, in_time
+from ..broadcast import Backlog, views
+from ..supervisor import Fleet, Supervisor
+from .access import Viewers, in_time
 
 Result = TypeVar("Result")
 _PICTURE_SECONDS, _PLAYLIST_SECONDS = 5.0, 12.0

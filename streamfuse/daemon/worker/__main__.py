@@ -6,7 +6,7 @@ import signal
 import sys
 
 from ...errors import StreamfuseError, reason
-from .lifeline import Lifeline, die_with
+from .heartbeat import Lifeline, die_with
 
 
 def main() -> None:

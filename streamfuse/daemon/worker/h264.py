@@ -10,10 +10,9 @@ from av.container import OutputContainer
 from ...frame import Colour, Frame, Shape
 from ...pipeline.live import LivePipeline
 from ...settings.live import OutputSettings
-from ...sinks.encoder import Encoder
+from ...sinks.encoder import Encoder, Recipe
 from ...sinks.live.base import Sink
-from ...sinks.live.movie import Recipe
-from .lifeline import Lifeline
+from .heartbeat import Lifeline
 
 _KEY_SECONDS = 1.0
 _SETTINGS = OutputSettings.checked({"url": "stream.ts", "codec": "libx264"})

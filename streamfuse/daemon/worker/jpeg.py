@@ -1,24 +1,29 @@
-"""JPEGs of the fused picture, the sources and the winners, each made only when it is asked for."""
+"""JPEGs of the fused picture, the sources and the map of winning sources, each made only when it is asked for."""
 
 import threading
 import time
+from collections.abc import Sequence
 from fractions import Fraction
 
 import av
 import numpy as np
 
-from ...convert import convert
 from ...frame import GREY, Colour, Frame, Shape
-from ...media.planes import to_av
+from ...media.av_frames import to_av
+from ...media.convert import convert, from_array, resize
 from ...pipeline.live import LivePipeline
 from ...sinks.live.base import Sink
-from .lifeline import Lifeline
-from .winners import paint
+from .heartbeat import Lifeline
 
 _JFIF = Colour(model="yuv", full_range=True, matrix="bt601", subsampling=(2, 2))
 _QUANTISER, _PAGE_QUANTISER = 3, 4
 _PAGE_FUSED_SIDE, _PAGE_OTHER_SIDE = 1280, 640
 _IDLE_SECONDS = 3.0
+
+# Okabe and Ito's colours, which the colour-blind can tell apart. static/pipeline.js has the same.
+_COLOURS = np.frombuffer(bytes.fromhex("56b4e9 e69f00 009e73 cc79a7 f0e442 0072b2 d55e00 bbbbbb"), np.uint8)
+_DARKEST = 0.4
+_SHADES = (_COLOURS.reshape(-1, 1, 3) * np.linspace(_DARKEST, 1, 256)[:, None]).astype(np.uint8)
 
 
 class JpegFeed(Sink):
@@ -89,3 +94,13 @@ def viewable(source: Frame) -> Frame:
     low, high = np.percentile(source.planes[0][::4, ::4], (0.5, 99.5))
     stretched = (source.planes[0] - np.float32(low)) * np.float32(255 / max(high - low, 1))
     return source.with_planes([stretched.clip(0, 255).astype(np.uint8)], GREY)
+
+
+def paint(winners: np.ndarray, present: Sequence[bool], fused: Frame, shape: Shape) -> Frame:
+    """Each place in its winner's colour, shaded by the fused picture so that the scene can be made out."""
+    rows, columns = ((2 * np.arange(new) + 1) * old // (2 * new) for new, old in zip(shape, winners.shape, strict=True))
+    brightness = resize(convert(fused, GREY).planes[0], shape)
+    # The method sees the first source that has a picture in place of each lost one.
+    owners = np.where(present, np.arange(len(present)), np.argmax(present)) % len(_SHADES)
+    index = (owners * 256).take(winners[rows][:, columns], mode="clip") + brightness
+    return from_array(_SHADES.reshape(-1, 3).take(index, axis=0))

@@ -7,14 +7,14 @@ import time
 
 from ...errors import RunError
 from ...pipeline.live import LivePipeline
-from ...pipeline.live.outlet import Outlet
+from ...pipeline.live.sink_worker import Outlet
 from ...settings.daemon import is_relay
 from ...settings.live import LiveSettings
 from ...sinks.live.base import Sink
-from ..link import Header
+from ..ipc import Header
 from .h264 import H264Feed
+from .heartbeat import Lifeline
 from .jpeg import JpegFeed
-from .lifeline import Lifeline
 
 _REPORT_SECONDS = 0.5
 _STOP: Header = {"type": "stop"}

@@ -7,7 +7,7 @@ import numpy as np
 from streamfuse_kernels.published import planes
 
 from ...frame import Frame
-from .workbench import Published
+from .workspace import Published
 
 
 class Average(Published):

@@ -6,12 +6,12 @@ from itertools import permutations
 import numpy as np
 from pydantic import Field
 
-from streamfuse_kernels.published import measures, planes, smoothing, transforms
+from streamfuse_kernels.published import filters, measures, planes
 
 from ...frame import Frame
 from ...settings import model
 from .multiscale import HAAR, join, split
-from .workbench import Planes, Published, box
+from .workspace import Planes, Published, box
 
 _HAAR_PRIOR = np.diag([4e-3, 3e-3, 2e-3, 1e-3])  # settles the vectors that a flat picture leaves open
 _ORDERS = np.array([(0, *rest) for rest in permutations((1, 2, 3))])
@@ -69,7 +69,7 @@ class Msvd(Published):
         """The left singular vectors of the matrix of 2x2 blocks, one a row, strongest first."""
         bands = split(self.bench, "haar", plane, HAAR)
         products = self.bench.buffer("products", (bands.shape[1], 4, 4), np.float64)
-        self.bench.run(transforms.band_products, bands, products)
+        self.bench.run(filters.band_products, bands, products)
         return np.linalg.eigh(products.sum(axis=0) + _HAAR_PRIOR).eigenvectors.T[::-1] @ HAAR
 
     def _contrast(self, component: np.ndarray, band: int) -> np.ndarray:
@@ -87,7 +87,7 @@ class Msvd(Published):
         mean, lift = bench.smooth("mean", guide, taps), bench.smooth("lift", value, taps)
         square = bench.smooth("square", np.multiply(guide, guide, out=scratch), taps)
         slope = bench.smooth("slope", np.multiply(guide, value, out=scratch), taps)
-        bench.run(smoothing.fit_lines, mean, lift, square, slope, self.parameters.epsilon * 255**2)
+        bench.run(filters.fit_lines, mean, lift, square, slope, self.parameters.epsilon * 255**2)
         result = bench.smooth("mean", slope, taps)
         result *= guide
         result += bench.smooth("square", lift, taps)

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamfuse_kernels.published import smoothing, transforms
+from streamfuse_kernels.published import filters
 
-from .workbench import Workbench
+from .workspace import Workbench
 
 HAAR = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]], np.float32) / 2
 """One band a row, for `split` and `join`."""
@@ -22,8 +22,8 @@ def laplacian(bench: Workbench, name: Hashable, plane: np.ndarray, levels: int) 
     bands = [plane]
     for level in range(levels):
         small = bench.buffer((name, "level", level), _halved(bands[-1]))
-        bench.run(smoothing.correlate, bands[-1], transforms.PYRAMID_TAPS, 2, small)
-        bench.run(transforms.add_expanded, small, -1.0, bands[-1])
+        bench.run(filters.correlate, bands[-1], filters.PYRAMID_TAPS, 2, small)
+        bench.run(filters.add_expanded, small, -1.0, bands[-1])
         bands.append(small)
     return bands
 
@@ -31,16 +31,16 @@ def laplacian(bench: Workbench, name: Hashable, plane: np.ndarray, levels: int) 
 def collapse(bench: Workbench, bands: list[np.ndarray]) -> np.ndarray:
     """Undo `laplacian`, in place."""
     for small, large in pairwise(reversed(bands)):
-        bench.run(transforms.add_expanded, small, 1.0, large)
+        bench.run(filters.add_expanded, small, 1.0, large)
     return bands[0]
 
 
 def split(bench: Workbench, name: Hashable, plane: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """The four half-size bands of a plane, in one array."""
     bands = bench.buffer((name, "bands"), (4, *_halved(plane)))
-    bench.workers.run(transforms.split_blocks, bands.shape[1], plane, basis, bands)
+    bench.workers.run(filters.split_blocks, bands.shape[1], plane, basis, bands)
     return bands
 
 
 def join(bench: Workbench, bands: np.ndarray, basis: np.ndarray, out: np.ndarray) -> np.ndarray:
-    return bench.run(transforms.join_blocks, bands, basis, out)
+    return bench.run(filters.join_blocks, bands, basis, out)

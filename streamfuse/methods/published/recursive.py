@@ -7,13 +7,12 @@ from math import sqrt
 import numpy as np
 from pydantic import Field
 
-from streamfuse_kernels.lanes import TILE
 from streamfuse_kernels.published import recursive
+from streamfuse_kernels.simd import TILE
 
 from ...frame import Frame
 from ...settings import model
-from .fields import Odd
-from .workbench import Published
+from .workspace import Odd, Published
 
 
 class Recursive(Published):

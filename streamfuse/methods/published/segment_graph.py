@@ -1,22 +1,50 @@
-"""Medical fusion by the segment graph filter and sparse representation: Li (2019), section 4.2.2."""
+"""The segment graph filter, and medical fusion by it and sparse representation: Li (2019), sections 2.2.2 and 4.2.2."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from pydantic import Field
 
-from streamfuse_kernels.published import measures
+from streamfuse_kernels.published import measures, segment_graph
 
 from ...frame import Frame
-from .dictionary import Dictionary, overcomplete_dct
-from .segment_filter import find_superpixels, segment_filter
-from .sliding import Coder, Grid, fuse_patches
 from .sparse import Patches
-from .workbench import Published, box
+from .sparse_coding import Coder, Dictionary, Grid, fuse_patches, overcomplete_dct
+from .workspace import Published, Workbench, box
+
+_COMPACTNESS = 50.0
+_ROUNDS = 5
 
 _ENERGY_BOX = 3
 _TRAINING_PATCHES = 8192
 _TRAINING_ATOMS = 8
+
+
+def find_superpixels(bench: Workbench, plane: np.ndarray, size: int) -> np.ndarray:
+    """An int32 label for each pixel, from clusters that start as cells of `size` pixels a side."""
+    middles = (np.minimum(np.arange(0, side, size) + size // 2, side - 1) for side in plane.shape)
+    rows, columns = np.meshgrid(*middles, indexing="ij")
+    centres = np.dstack([rows, columns, plane[rows, columns]]).astype(np.float64)
+    labels = bench.buffer("labels", plane.shape, np.int32)
+    for _ in range(_ROUNDS):
+        bench.run(segment_graph.assign, plane, centres, size, _COMPACTNESS, labels)
+        segment_graph.recentre(plane, labels, centres.reshape(-1, 3))
+    return labels
+
+
+def segment_filter(
+    bench: Workbench, plane: np.ndarray, labels: np.ndarray, *, radius: int, sigma: float, tau: float
+) -> np.ndarray:
+    """Smooth along the trees of the superpixels `labels`; `sigma` and `tau` are in grey levels."""
+    values = plane.reshape(-1)
+    segments, order, parents = (bench.buffer(name, values.shape, np.int32) for name in ("segments", "order", "parents"))
+    starts = bench.buffer("starts", (values.size + 1,), np.int32)
+    count = segment_graph.grow_trees(values, labels.reshape(-1), plane.shape[1], segments, order, parents, starts)
+    trees = values, order, parents, starts, sigma, bench.buffer("inner", (2, values.size))
+    base = bench.buffer("base", plane.shape)
+    bench.workers.run(segment_graph.gather_within, count, *trees)
+    bench.workers.run(segment_graph.gather_across, count, *trees, segments, radius, tau, base)
+    return base
 
 
 class SegmentGraph(Published):

@@ -9,11 +9,8 @@ from pydantic import Field, model_validator
 from ...context import Context
 from ...frame import Frame
 from ...settings import model
-from .dictionary import Dictionary, overcomplete_dct
-from .fields import Noise
-from .noise import NoiseLevel
-from .sliding import Coder, Grid, fuse_patches
-from .workbench import Planes, Published, box
+from .sparse_coding import Coder, Dictionary, Grid, fuse_patches, overcomplete_dct
+from .workspace import Noise, NoiseLevel, Planes, Published, box
 
 _NOISE_MARGIN = 1.15  # the paper's C
 

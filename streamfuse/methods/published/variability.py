@@ -1,22 +1,32 @@
-"""Fusion weighted by neighbour local variability (NLV): Wahyuni (2018), section 5.2.2."""
+"""Fusion by local variability, from Wahyuni (2018).
 
-from collections.abc import Hashable, Sequence
+NLV and its Laplacian pyramid LP(NLV) are in section 5.2.2, Dempster-Shafer evidence (DST-LV) in section 4.3, and the
+pyramid whose levels are fused by wavelets, LP(DWT), in sections 3.3 and 3.5.2.
+"""
+
+from collections.abc import Hashable, Iterable, Sequence
 from math import exp, log
 from typing import Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from streamfuse_kernels.published import variability
+from streamfuse_kernels.published import filters, measures
+from streamfuse_kernels.published.measures import disbelief
 
 from ...frame import Frame
 from ...settings import model
-from .workbench import Planes, Published, Workbench
+from .multiscale import HAAR, collapse, join, laplacian, split
+from .workspace import Planes, Published, Workbench
+
+_FLAT = 0.01  # grey levels: less variability than this is rounding
+
+_FOCUS_RADIUS = 6
 
 
 def local_variability(bench: Workbench, plane: np.ndarray, radius: int, name: Hashable = "") -> np.ndarray:
     out = bench.buffer(("variability", name), plane.shape)
-    return bench.run(variability.variability, plane, radius, out, step=variability.RESTART)
+    return bench.run(measures.variability, plane, radius, out, step=measures.RESTART)
 
 
 def mix_by_variability(bench: Workbench, name: Hashable, offered: Planes, source: int, radius: int) -> Planes:
@@ -24,7 +34,7 @@ def mix_by_variability(bench: Workbench, name: Hashable, offered: Planes, source
     share = local_variability(bench, offered[0], radius)
     winners = bench.contest(name, share, source)
     highest, total = (bench.buffer((name, part), winners.shape) for part in ("highest", "total"))
-    bench.run(variability.softmax_share, share, source == 0, highest, total)
+    bench.run(measures.softmax_share, share, source == 0, highest, total)
     return bench.accumulate(name, offered, source, share)
 
 
@@ -68,3 +78,107 @@ class Variability(Published):
             fused = mix_by_variability(self.bench, "fused", self.bench.load(frame), source, self.parameters.reach)
         self._winners = self.bench.winners("fused", frames[0].shape)
         return self.bench.store(fused, frames[0])
+
+
+def _range(scores: Iterable[np.ndarray]) -> tuple[float, float]:
+    """The lowest value of the planes, and their span."""
+    lows, highs = zip(*((float(score.min()), float(score.max())) for score in scores), strict=True)
+    return min(lows), max(max(highs) - min(lows), _FLAT)
+
+
+class Evidence(Published):
+    use = "Focus: takes each pixel from the source that is least plausibly blurred there."
+    source = "Wahyuni 2018, section 4.3 (DST-LV)"
+    live = True
+
+    class Parameters(model.Parameters):
+        radius: int = Field(7, ge=1, le=100, description="Reach of the neighbourhood in pixels: the paper's a.")
+        own_range: bool = Field(False, description="Scale each source's variability by its own range, as printed.")
+
+    def fuse(self, frames: Sequence[Frame]) -> Frame:
+        bench, radius = self.bench, self.parameters.radius
+        scores = [local_variability(bench, bench.brightness(frame), radius, n) for n, frame in enumerate(frames)]
+        # A source that is blurred at the strongest edge has a smaller range, and by its own would win where blurred.
+        shared = None if self.parameters.own_range else _range(scores)
+        for source, score in enumerate(scores):
+            lowest, span = shared or _range([score])
+            bench.run(disbelief, score, lowest, span, float(score.std()) / span)
+            self._winners = winners = bench.contest("evidence", score, source)
+        return bench.choose(frames, winners)
+
+
+class PyramidVariability(Published):
+    use = "Focus, with soft seams: weights each level of a Laplacian pyramid by local variability."
+    source = "Wahyuni 2018, section 5.2.2 (LP(NLV))"
+
+    class Parameters(Neighbourhood):
+        levels: int = Field(4, ge=1, le=12, description="Levels of detail in the pyramid.")
+
+    def fuse(self, frames: Sequence[Frame]) -> Frame:
+        bench, given = self.bench, self.parameters
+        for source, frame in enumerate(frames):
+            pyramids = [laplacian(bench, n, plane, given.levels) for n, plane in enumerate(bench.load(frame))]
+            fused = [
+                mix_by_variability(bench, ("fused", level), list(bands), source, given.reach)
+                for level, bands in enumerate(zip(*pyramids, strict=True))
+            ]
+        self._winners = bench.winners(("fused", 0), frames[0].shape)
+        return bench.store([collapse(bench, list(bands)) for bands in zip(*fused, strict=True)], frames[0])
+
+
+class PyramidWavelet(Published):
+    use = "General: keeps the strongest Haar detail in each level of a Laplacian pyramid."
+    source = "Wahyuni 2018, section 3.3 (LP(DWT))"
+    live = True
+
+    class Parameters(model.Parameters):
+        levels: int = Field(4, ge=1, le=12, description="Levels of detail in the pyramid.")
+        wavelet_levels: int = Field(5, ge=1, le=12, description="Levels of the Haar transform of each of those.")
+
+    def fuse(self, frames: Sequence[Frame]) -> Frame:
+        bench, levels = self.bench, self.parameters.levels
+        first, *others = self._in_order(frames)
+        fused = [laplacian(bench, ("fused", n), plane, levels) for n, plane in enumerate(bench.load(first, "fused"))]
+        for frame in others:
+            for pyramid, plane in zip(fused, bench.load(frame), strict=True):
+                for offered, band in zip(laplacian(bench, "source", plane, levels), pyramid, strict=True):
+                    self._merge_band(offered, band)
+        return bench.store([collapse(bench, pyramid) for pyramid in fused], frames[0])
+
+    def _in_order(self, frames: Sequence[Frame]) -> Sequence[Frame]:
+        """From the smallest focused area: a source loses a little at each later fusion, so the largest comes last."""
+        if len(frames) == 2:
+            return frames
+        for source, frame in enumerate(frames):
+            score = local_variability(self.bench, self.bench.brightness(frame), _FOCUS_RADIUS)
+            winners = self.bench.contest("focus", score, source)
+        areas = np.bincount(winners.ravel(), minlength=len(frames))
+        return [frames[source] for source in np.argsort(areas, kind="stable")]
+
+    def _merge_band(self, offered: np.ndarray, fused: np.ndarray) -> None:
+        """The bands are mirrored out to whole blocks first: an odd edge would count double at each halving."""
+        rows, columns = fused.shape
+        depth = min(self.parameters.wavelet_levels, min(rows, columns).bit_length() - 1)
+        shape = rows + -rows % 2**depth, columns + -columns % 2**depth
+        new, kept = self.bench.buffer("new", shape), self.bench.buffer("kept", shape)
+        for band, padded in (offered, new), (fused, kept):
+            padded[:rows, :columns] = band
+            padded[rows:, :columns] = band[::-1][: shape[0] - rows]
+            padded[:, columns:] = padded[:, columns - 1 :: -1][:, : shape[1] - columns]
+        self._merge(new, kept, depth)
+        fused[:] = kept[:rows, :columns]
+
+    def _merge(self, offered: np.ndarray, fused: np.ndarray, depth: int) -> None:
+        """Leave in `fused` the larger of each pair of wavelet details, and the mean of the low bands."""
+        if depth == 0:
+            fused += offered
+            fused *= 0.5
+            return
+        new, kept = (
+            split(self.bench, ("source", depth), offered, HAAR),
+            split(self.bench, ("fused", depth), fused, HAAR),
+        )
+        columns = new.shape[2]
+        self.bench.run(filters.keep_larger, new[1:].reshape(-1, columns), kept[1:].reshape(-1, columns))
+        self._merge(new[0], kept[0], depth - 1)
+        join(self.bench, kept, HAAR, fused)

@@ -11,9 +11,7 @@ from streamfuse_kernels.published import diffusion, planes
 from ...context import Context
 from ...frame import Frame
 from ...settings import model
-from .fields import Noise, Window
-from .noise import NoiseLevel
-from .workbench import Planes, Published, box, gaussian
+from .workspace import Noise, NoiseLevel, Planes, Published, Window, box, gaussian
 
 
 class _Setting(NamedTuple):

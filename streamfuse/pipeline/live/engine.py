@@ -1,5 +1,11 @@
-"""The middle of a live pipeline: take the sources' frames, match them, fuse them, hand them on."""
+"""The fusion thread of a live pipeline: take the sources' frames, synchronise them, fuse them and hand them on.
 
+It also keeps Python's own pauses out of the latency, and its garbage out of memory.
+"""
+
+import ctypes
+import gc
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -8,20 +14,24 @@ import numpy as np
 
 from ...errors import RunError
 from ...frame import Frame
-from ...meter import Counter, Delays, Meter
 from ...settings.live import LiveSettings
-from ...sources.live.feed import Feed
+from ...sources.live.reader import Feed
 from ...sync.live import Match, Synchroniser
+from ...util.meter import Counter, Delays, Meter
 from ..fusion import Fusion
-from .interpreter import Sweeper
-from .link import LiveLink
-from .parts import Parts
+from ..queues import LiveLink
+from .startup import Parts
 
 _DEPTH = 16
 _LOOK_UP = 0.1  # seconds between looks at the sources' states while no frame comes
 _WINNERS_WANTED = 2.0
 _WINNERS_EVERY = 0.1
 _NO_SHOW = 3.0  # a run with a duration gives up this long after it would have ended, if nothing ever came
+
+_USUAL_TURN = sys.getswitchinterval()
+_SHORT_TURN = 0.001
+_SWEEP_EVERY = 2.0
+_SWEEPS_TO_A_TRIM = 5
 
 
 class Engine:
@@ -108,3 +118,37 @@ class Engine:
             winners = self.fusion.winners()
             self._winners, self._winners_made = None if winners is None else winners.copy(), now
         return fused
+
+
+def favour_delay() -> None:
+    # A full collection of all that the imports made would hold up several frames.
+    gc.collect()
+    gc.freeze()
+    # A frame takes the interpreter's lock dozens of times, and may wait a whole turn of a busy thread at each.
+    sys.setswitchinterval(_SHORT_TURN)
+
+
+class Sweeper:
+    """A closed PyAV container is a reference cycle that holds its codec's pictures, and looks tiny to the collector."""
+
+    def __init__(self) -> None:
+        self._due, self._sweeps = time.monotonic() + _SWEEP_EVERY, 0
+
+    def sweep_if_due(self) -> None:
+        if (now := time.monotonic()) > self._due:
+            self._due = now + _SWEEP_EVERY
+            gc.collect()  # about a millisecond, since all else is frozen
+            self._sweeps += 1
+            if self._sweeps % _SWEEPS_TO_A_TRIM == 0:
+                _return_free_memory()
+
+
+def _return_free_memory() -> None:
+    """glibc keeps the holes that closed codecs leave in its heap, so a process would stay at its largest size."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(ctypes.c_size_t(0))
+
+
+def restore() -> None:
+    gc.unfreeze()
+    sys.setswitchinterval(_USUAL_TURN)

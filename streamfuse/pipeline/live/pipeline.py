@@ -1,31 +1,39 @@
-"""Start, watch and stop a live pipeline."""
+"""Start and stop a live pipeline, and report how it is doing."""
 
+import copy
 import logging
+import sys
 import threading
 import time
-from typing import Any
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...compiling import announce_compiling
 from ...errors import RunError, StreamfuseError, reason
 from ...frame import Frame
-from ...redact import redact
+from ...net.redact import redact
 from ...settings.live import LiveSettings
 from ...sinks.live.base import Sink
-from ...sources.live.feed import start_together
+from ...sources.live.reader import start_together
+from ...util.compiling import announce_compiling
+from ...util.meter import Counter, Meter
 from ..fusion import chosen_method
-from . import interpreter
+from . import engine
 from .engine import Engine
-from .outlet import Outlet
-from .parts import check_live
-from .status import status_of
-from .warm import warm_up, warm_up_colours
+from .sink_worker import Outlet
+from .startup import check_live, warm_up, warm_up_colours
 
 log = logging.getLogger(__name__)
 
 _LAST_FRAME = 1.0
 _DRAIN = 2.5
+
+_HUNG = 20.0
+_HUNG_SINK = 60.0  # a disk may take long, and yet come back
+_HUNG_ON_FIRST_FRAMES = 300.0  # a slow method has not yet shown how slow it is
+_SATURATED = 0.97
 
 
 class LivePipeline:
@@ -63,7 +71,7 @@ class LivePipeline:
             if self._stopped:
                 self._release_outputs()
                 return
-            interpreter.favour_delay()
+            engine.favour_delay()
             self._started = True
             for output in self._parts.outputs:
                 self.attach(output, output.settings.name)
@@ -94,7 +102,7 @@ class LivePipeline:
                 outlet.join(now + _DRAIN)
             for feed in self._engine.feeds:
                 feed.join(now + _LAST_FRAME)
-            interpreter.restore()
+            engine.restore()
             self._ended.set()
 
     def attach(self, sink: Sink, name: str) -> Outlet:
@@ -177,3 +185,81 @@ class LivePipeline:
             output.rate = self.rate
         for outlet in self._outlets:
             outlet.link.send(frame, arrived)
+
+
+class _Stage(NamedTuple):
+    name: str
+    meter: Meter
+    dropped: Counter
+    """What it was too slow to take."""
+    patience: float
+    working: bool = True
+    """False for an output that only waits for its server, or that skips frames by design."""
+
+
+def status_of(engine: Engine, outlets: Sequence[Outlet]) -> dict[str, Any]:
+    stages, fused, age = _stages(engine, outlets), engine.fused, engine.frames.age
+    sources = [_source(engine, index) for index in range(len(engine.feeds))]
+    skews = [abs(source["skew"]) for source in sources if source["skew"] is not None]
+    behind = [stage for stage in stages if stage.working and stage.meter.busy > _too_busy(stage)]
+    hung = [stage.name for stage in stages if stage.meter.stuck > max(stage.patience, 5 * stage.meter.longest)]
+    return {
+        "frames": engine.frames.count,
+        "rate": round(engine.frames.rate, 2),
+        "frame_age": None if age is None else round(age, 3),
+        "size": fused and list(fused.shape[::-1]),
+        "dropped": engine.dropped.count,
+        "delay": engine.delays.summary(),
+        "skew": max(skews, default=None),
+        "hung": hung[0] if hung and not _compiling() else None,
+        "bottleneck": max(behind, key=lambda stage: stage.meter.busy).name if behind else None,
+        "stages": {name: {"busy": round(meter.busy, 3), "stuck": round(meter.stuck, 3)} for name, meter, *_ in stages},
+        "fusion": _snapshot(engine.fusion.context.status) if engine.fusion else {},
+        "sources": sources,
+        "sinks": [outlet.status() for outlet in outlets],
+    }
+
+
+def _stages(engine: Engine, outlets: Sequence[Outlet]) -> list[_Stage]:
+    return [
+        *(_Stage(f"source {feed.number}", feed.source.meter, feed.dropped, _HUNG) for feed in engine.feeds),
+        _Stage("fusion", engine.meter, engine.dropped, _HUNG if engine.frames.count > 1 else _HUNG_ON_FIRST_FRAMES),
+        *map(_output_stage, outlets),
+    ]
+
+
+def _output_stage(outlet: Outlet) -> _Stage:
+    working = outlet.sink.connected and not outlet.sink.sampling
+    return _Stage(f"output {outlet.name}", outlet.meter, outlet.link.dropped, _HUNG_SINK, working)
+
+
+def _too_busy(stage: _Stage) -> float:
+    return 0.5 if stage.dropped.recent else _SATURATED
+
+
+def _source(engine: Engine, index: int) -> dict[str, Any]:
+    status, track, now = engine.feeds[index].status(), engine.sync.tracks[index], time.monotonic()
+    age = engine.feeds[index].frames.age
+    if status["state"] == "live" and age is not None and age > track.hold:
+        status["state"] = "stale"
+    in_step = status["state"] == "live" and track.presence > 0
+    return status | {
+        "skew": round(track.skew, 4) if in_step else None,
+        "presence": round(track.presence, 2) if now < track.gone_from else 0.0,
+    }
+
+
+def _snapshot(values: dict[str, Any]) -> dict[str, Any]:
+    while True:
+        with suppress(RuntimeError):  # the fusion thread added a key meanwhile
+            return copy.deepcopy(values)
+
+
+def _compiling() -> bool:
+    """Whether any thread is in numba's compiler, which is slow but is no hang."""
+    for frame in sys._current_frames().values():
+        while frame.f_back:
+            if frame.f_code.co_name == "_compile_for_args":
+                return True
+            frame = frame.f_back
+    return False

@@ -8,11 +8,9 @@ import numpy as np
 from ...context import Context
 from ...frame import Frame
 from ..base import Stage
-from .filler import Filler
+from .cross_source import SourceRepair
+from .fill import Filler, InpaintParameters, Patchwork
 from .mask import check_shape, read_mask
-from .parameters import InpaintParameters
-from .patchwork import Patchwork
-from .sharing import SourceRepair
 
 
 class Inpaint(Stage):

@@ -4,9 +4,9 @@ import logging
 
 import numpy as np
 
-from ...convert import convert
 from ...errors import InputError
 from ...frame import GREY, Colour, Shape
+from ...media.convert import convert
 from ...sources import read_still
 
 log = logging.getLogger(__name__)

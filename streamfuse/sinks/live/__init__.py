@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from ...address import is_zeromq, scheme, split_options
-from ...table import Table
+from ...net.address import is_zeromq, scheme, split_options
+from ...util.registry import Table
 from .. import kind_of_output
 
 if TYPE_CHECKING:

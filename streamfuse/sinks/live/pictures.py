@@ -7,8 +7,8 @@ from pathlib import Path
 from ...frame import Frame
 from ...media.metadata import Metadata
 from ...settings.live import OutputSettings
-from ..staging import check_output, staging_name
-from ..still import save_picture, write_still
+from ..file import check_output, staging_name
+from ..pictures import save_picture, write_still
 from .base import Output
 
 _EVERY = 1.0

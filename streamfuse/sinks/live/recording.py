@@ -1,8 +1,13 @@
-"""A video file, written under its final name, that plays whenever the writing stops."""
+"""A live recording that plays whenever the writing stops: its files, their segments and their retention."""
 
 import logging
 import os
+import re
+import stat
+import threading
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -11,11 +16,14 @@ from ...errors import InputError, reason
 from ...frame import Frame
 from ...settings.live import OutputSettings
 from ..codecs import container_of
-from ..staging import check_output
+from ..encoder import Movie, Recipe
+from ..file import check_output
 from .base import Output
-from .movie import Movie, Recipe
-from .segments import Segments
-from .synced import SyncedFile
+
+_EVERY = 0.5
+
+_FIRST_LINE = "streamfuse-segments 1"
+_DAY = 86_400
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +34,102 @@ _CRASH_SAFE = {"mp4": _FRAGMENTED, "mov": _FRAGMENTED, "matroska": _CLUSTERED, "
 _CRASH_SAFE |= {"mpegts": {}, "flv": {}, "nut": {}}
 _KEY_SECONDS = 2.0
 _HEADER_BYTES = 4096  # a file that failed within these holds no picture
+
+
+class SyncedFile:
+    """A file object for PyAV. A thread of its own waits for the disk."""
+
+    def __init__(self, path: Path, *, replace: bool = False) -> None:
+        self.path, self.size = path, 0
+        self.error: OSError | None = None
+        """The first failure. Raised through FFmpeg it would lose its cause, so `write` only keeps it."""
+        self._file = open(path, "wb" if replace else "xb", buffering=0)  # noqa: SIM115
+        self.seek, self.tell = self._file.seek, self._file.tell
+        self._dirty = False
+        self._closed = threading.Event()
+        self._thread = threading.Thread(target=self._keep_synced, name="streamfuse-disk", daemon=True)
+        self._thread.start()
+
+    def write(self, data: bytes) -> int:
+        rest = memoryview(data)
+        try:
+            while rest and not self.error:
+                written = self._file.write(rest)
+                rest, self.size, self._dirty = rest[written:], self.size + written, True
+        except OSError as error:
+            self.error = error
+        return len(data)
+
+    def finish(self) -> None:
+        self._closed.set()
+        self._thread.join()
+        self._file.close()
+
+    def _keep_synced(self) -> None:
+        with suppress(OSError):  # the name must be on the disk too; Windows cannot open a folder
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+        closed = False
+        while not closed:
+            closed = self._closed.wait(_EVERY)
+            if self._dirty:
+                self._dirty = False
+                try:
+                    os.fsync(self._file.fileno())
+                except OSError as error:
+                    self.error = self.error or error
+
+
+class Segments:
+    """A hidden list beside the segments names those that we made. No other file is ever deleted, whatever its name."""
+
+    def __init__(self, path: Path, keep_days: float | None, keep_gigabytes: float | None) -> None:
+        self._path, self._list = path, path.with_name(f".{path.name}.segments")
+        self._oldest = keep_days * _DAY if keep_days else float("inf")
+        self._most_bytes = keep_gigabytes * 1e9 if keep_gigabytes else float("inf")
+        self._retains = bool(keep_days or keep_gigabytes)
+        self._name = re.compile(rf"{re.escape(path.stem)}-\d{{8}}T\d{{6}}Z(-\d+)?{re.escape(path.suffix)}")
+
+    def next_path(self) -> Path:
+        return self._path.with_stem(f"{self._path.stem}-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}")
+
+    def add(self, path: Path) -> None:
+        with self._list.open("ab") as file:
+            # The line break comes first, so that a line cut short by a crash spoils no other.
+            file.write(b"%s\n%s" % (b"" if file.tell() else _FIRST_LINE.encode(), os.fsencode(path.name)))
+
+    def prune(self) -> None:
+        """Between segments: delete the oldest until the rest are young and small enough."""
+        if not self._retains or not self._list.exists():
+            return
+        lines = os.fsdecode(self._list.read_bytes()).splitlines()
+        if lines[:1] != [_FIRST_LINE]:
+            return
+        names = [name for name in lines[1:] if self._name.fullmatch(name)]
+        finished = {name: facts for name in names if (facts := self._facts(name))}
+        total = sum(size for _, size in finished.values())
+        for name, (ended, size) in list(finished.items()):
+            if total > self._most_bytes or time.time() - ended > self._oldest:
+                with suppress(PermissionError):  # a segment that somebody has protected must not stop the recording
+                    self._path.with_name(name).unlink(missing_ok=True)
+                    del finished[name]
+                    total -= size
+        if list(finished) != lines[1:]:
+            fresh = self._list.with_suffix(".new")
+            fresh.write_bytes(os.fsencode("\n".join([_FIRST_LINE, *finished])))
+            with fresh.open("rb+") as file:
+                os.fsync(file.fileno())
+            fresh.replace(self._list)
+
+    def _facts(self, name: str) -> tuple[float, int] | None:
+        with suppress(FileNotFoundError):
+            found = self._path.with_name(name).lstat()
+            if stat.S_ISREG(found.st_mode):
+                return found.st_mtime, found.st_size
+        return None
 
 
 class Recorder(Output):

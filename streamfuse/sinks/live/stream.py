@@ -4,13 +4,13 @@ import json
 import os
 import sys
 
-from ...address import scheme, with_login
-from ...child import PIPE_OPTIONS, SRT_LISTENS_FOR, Child, as_flags, system_ffmpeg
 from ...errors import InputError, suggestion
 from ...frame import Frame
+from ...net.address import scheme, with_login
 from ...settings.live import OutputSettings
+from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, Child, as_flags, system_ffmpeg
+from ..encoder import Movie, Recipe
 from .base import Output
-from .movie import Movie, Recipe
 
 _FORMATS = {"rtsp": "rtsp", "rtsps": "rtsp", "rtmp": "flv", "rtmps": "flv", "srt": "mpegts", "udp": "mpegts"}
 _KEY_SECONDS = 1.0

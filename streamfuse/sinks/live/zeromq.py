@@ -2,10 +2,10 @@
 
 import zmq
 
-from ... import wire
-from ...endpoint import Endpoint, Socket
 from ...errors import InputError, reason
 from ...frame import Frame
+from ...net import wire
+from ...net.endpoint import Endpoint, Socket
 from ...settings.live import OutputSettings
 from .base import Output
 

@@ -3,8 +3,8 @@
 import re
 from typing import TYPE_CHECKING
 
-from ...address import is_zeromq, scheme, split_options
-from ...table import Table
+from ...net.address import is_zeromq, scheme, split_options
+from ...util.registry import Table
 
 if TYPE_CHECKING:
     from ...settings.live import SourceSettings
@@ -15,7 +15,7 @@ SOURCES: "Table[type[Source]]" = Table(
     {
         "stream": "streamfuse.sources.live.stream:Stream",
         "camera": "streamfuse.sources.live.camera:Camera",
-        "file": "streamfuse.sources.live.played:PlayedFile",
+        "file": "streamfuse.sources.live.file:PlayedFile",
         "zeromq": "streamfuse.sources.live.zeromq:Subscriber",
     },
 )

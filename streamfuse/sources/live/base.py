@@ -1,5 +1,6 @@
-"""What a kind of live source does. Deadlines and reconnection are not its business: see `feed`."""
+"""What a kind of live source does, and the pacing of stored frames. For deadlines and reconnection see `reader`."""
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -7,11 +8,30 @@ from threading import Event
 from typing import ClassVar
 
 from ...frame import Frame
-from ...meter import Meter
 from ...settings.live import SourceSettings
-from .pacing import Pacer
+from ...util.meter import Meter
+
+_BEHIND = 1.0  # seconds; past this it goes on from the present, and does not rush to catch up
 
 MAX_LIVE_PIXELS = 2**26
+
+
+class Pacer:
+    def __init__(self, epoch: float | None = None, longest_gap: float = float("inf")) -> None:
+        """Timestamp 0 is due at `epoch`; by default the first timestamp is due at once."""
+        self._epoch, self._longest_gap = epoch, longest_gap
+
+    def lateness(self, stamp: float) -> float:
+        return 0.0 if self._epoch is None else time.monotonic() - self._epoch - stamp
+
+    def wait(self, stamp: float, stop: Event) -> float:
+        """Sleep until this timestamp is due, and give that moment."""
+        now = time.monotonic()
+        if self._epoch is None or not -_BEHIND < self._epoch + stamp - now < self._longest_gap:
+            self._epoch = now - stamp
+        while (due := self._epoch + stamp) > now and not stop.wait(due - now):  # another thread may move the epoch
+            now = time.monotonic()
+        return due
 
 
 class MalformedError(Exception):

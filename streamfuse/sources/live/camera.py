@@ -7,7 +7,7 @@ from av.container import InputContainer
 
 from ...errors import InputError, reason
 from ...settings.live import SourceSettings
-from .demuxed import Demuxed
+from .demuxer import Demuxed
 
 _DRIVERS = {"darwin": "avfoundation", "win32": "dshow"}
 _COMPRESSED = ("mjpeg", "h264", "hevc")

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 import av
 from av.container import InputContainer
 
-from ...address import scheme, with_login
-from ...child import PIPE_OPTIONS, SRT_LISTENS_FOR, Child, as_flags, system_ffmpeg
 from ...errors import InputError, suggestion
+from ...net.address import scheme, with_login
 from ...settings.live import SourceSettings
-from .demuxed import Demuxed
+from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, Child, as_flags, system_ffmpeg
+from .demuxer import Demuxed
 
 _SCHEMES = ["rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "srt", "udp", "rtp", "tcp", "tls", "ftp"]
 _SCHEMES += ["rtmpe", "rtmpt", "rtmpts", "udplite", "srtp", "mmsh", "mmst", "unix"]

@@ -8,10 +8,10 @@ from threading import Event
 
 import zmq
 
-from ... import wire
-from ...endpoint import Endpoint, Socket
 from ...errors import InputError, reason
 from ...frame import Frame
+from ...net import wire
+from ...net.endpoint import Endpoint, Socket
 from ...settings.live import SourceSettings
 from .base import MAX_LIVE_PIXELS, MalformedError, Piece, Source
 

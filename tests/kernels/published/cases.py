@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from streamfuse.workers import Workers
+from streamfuse.util.workers import Workers
 
 
 class Case:

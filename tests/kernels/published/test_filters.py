@@ -1,8 +1,8 @@
 import numpy as np
 from scipy import ndimage
 
-from streamfuse_kernels.lanes import TILE
-from streamfuse_kernels.published import measures, recursive, smoothing, variability
+from streamfuse_kernels.published import filters, measures, recursive
+from streamfuse_kernels.simd import TILE
 from tests.methods.published import plain
 
 from .cases import any_case, close, run, shifted
@@ -14,14 +14,14 @@ def test_correlate_mirrors_edges_even_for_taps_wider_than_the_picture(case):
     for size, stride in (1, 1), (5, 2), (33, 1):
         taps = case.random.uniform(0, 2 / size, size).astype(np.float32)
         expected = plain.separable(plane, taps)[::stride, ::stride]
-        close(run(smoothing.correlate, plane, taps, stride, np.empty(expected.shape, np.float32)), expected)
+        close(run(filters.correlate, plane, taps, stride, np.empty(expected.shape, np.float32)), expected)
 
 
 @any_case()
 def test_fitted_lines_give_the_guided_filter(case):
     guide, value = case.plane(), case.plane()
     means = [plain.mean(plane, 5).astype(np.float32) for plane in (guide, value, guide * guide, guide * value)]
-    slope, lift = run(smoothing.fit_lines, *means, 100.0), means[1]
+    slope, lift = run(filters.fit_lines, *means, 100.0), means[1]
     close(plain.mean(slope, 5) * guide + plain.mean(lift, 5), plain.guided_filter(guide, value, 2, 100), 0.02)
 
 
@@ -42,7 +42,7 @@ def test_measures_of_detail(case):
 def test_variability_is_the_rms_difference_from_the_neighbours(case):
     plane = case.plane()
     for radius in 1, 7:
-        ours = run(variability.variability, plane, radius, case.blank(), step=variability.RESTART)
+        ours = run(measures.variability, plane, radius, case.blank(), step=measures.RESTART)
         close(ours, plain.variability(plane, radius))
 
 
@@ -51,7 +51,7 @@ def test_softmax_shares_never_overflow(case):
     for reach in 5, 255:
         scores, highest, total = [case.plane(reach) for _ in range(3)], case.blank(), case.blank()
         for source, share in enumerate(np.array(scores)):
-            run(variability.softmax_share, share, source == 0, highest, total)
+            run(measures.softmax_share, share, source == 0, highest, total)
             weights = np.exp(np.array(scores[: source + 1], float))
             close(share, weights[-1] / weights.sum(axis=0), 1e-5)
 
@@ -60,7 +60,7 @@ def test_softmax_shares_never_overflow(case):
 def test_disbelief_is_one_minus_the_plausibility_of_blur(case):
     score = case.plane(60, 10)
     distance, doubt = 1 - (score - 10) / 50, 0.2
-    close(run(variability.disbelief, score, 10.0, 50.0, doubt), 1 - ((1 - doubt) * distance + doubt))
+    close(run(measures.disbelief, score, 10.0, 50.0, doubt), 1 - ((1 - doubt) * distance + doubt))
 
 
 @any_case()

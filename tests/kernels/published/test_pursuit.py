@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from streamfuse.methods.published.dictionary import Dictionary, overcomplete_dct
-from streamfuse.workers import Workers
-from streamfuse_kernels.published import patches, pursuit
+from streamfuse.methods.published.sparse_coding import Dictionary, overcomplete_dct
+from streamfuse.util.workers import Workers
+from streamfuse_kernels.published import planes, pursuit
 from tests.methods.published import plain
 
 from .cases import any_case, close
@@ -70,8 +70,8 @@ def test_patches_are_gathered_and_scattered(case):
     plane, (rows, columns) = case.plane(), case.shape
     tops, lefts = (case.random.integers(0, side, 9) for side in case.shape)
     gathered, out, sums = np.empty((9, 16), np.float32), np.zeros_like(plane), np.zeros((rows + 4, columns + 4))
-    patches.gather(plane, tops, lefts, 4, gathered)
-    patches.scatter(gathered, tops, lefts, 4, out)
+    planes.gather(plane, tops, lefts, 4, gathered)
+    planes.scatter(gathered, tops, lefts, 4, out)
     for top, left, patch in zip(tops, lefts, gathered.reshape(9, 4, 4), strict=True):
         assert np.array_equal(patch, np.pad(plane, (0, 4), "edge")[top : top + 4, left : left + 4])
         sums[top : top + 4, left : left + 4] += patch

@@ -3,10 +3,10 @@ from scipy.sparse import csgraph
 from skimage.measure import label
 
 from streamfuse.context import Context
-from streamfuse.methods.published.segment_filter import find_superpixels, segment_filter
-from streamfuse.methods.published.workbench import Workbench
-from streamfuse.workers import Workers
-from streamfuse_kernels.published import superpixels
+from streamfuse.methods.published.segment_graph import find_superpixels, segment_filter
+from streamfuse.methods.published.workspace import Workbench
+from streamfuse.util.workers import Workers
+from streamfuse_kernels.published import segment_graph
 
 from .cases import any_case, close, run
 
@@ -17,12 +17,12 @@ def test_pixels_join_the_nearest_centre_and_centres_move_to_their_mean(case):
     places, homes = np.dstack([*np.indices(case.shape), plane]), np.indices(cells).reshape(2, -1).T
     centres = case.random.uniform(0, [6, 6, 255], (len(homes), 3))
     centres[:, :2] += 6 * homes
-    labels = run(superpixels.assign, plane, centres.reshape(*cells, 3), 6, 60.0, case.blank(np.int32))
+    labels = run(segment_graph.assign, plane, centres.reshape(*cells, 3), 6, 60.0, case.blank(np.int32))
     distances = (((places[:, :, None] - centres) * [10, 10, 1]) ** 2).sum(axis=3)
     distances[(abs(places[:, :, None, :2] // 6 - homes) > 1).any(axis=3)] = np.inf
     assert np.array_equal(labels, distances.argmin(axis=2))
     means = [places[labels == n].mean(axis=0) if n in labels else old for n, old in enumerate(centres.copy())]
-    superpixels.recentre(plane, labels, centres)
+    segment_graph.recentre(plane, labels, centres)
     close(centres, means)
 
 

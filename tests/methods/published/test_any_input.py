@@ -7,12 +7,12 @@ import pytest
 
 import streamfuse
 from streamfuse.context import Context
-from streamfuse.convert import convert, from_array, to_array
 from streamfuse.frame import GREY, RGB, Colour
+from streamfuse.media.convert import convert, from_array, to_array
 from streamfuse.methods import METHODS
 from streamfuse.pipeline.fusion import Fusion
 from streamfuse.settings.fusion import FusionSettings
-from streamfuse.workers import Workers
+from streamfuse.util.workers import Workers
 
 from .scenes import PUBLISHED, fuse, partly_sharp, photograph, rmse
 

@@ -4,12 +4,11 @@ import numpy as np
 import pytest
 
 from streamfuse.context import Context
-from streamfuse.methods.published.dictionary import overcomplete_dct
 from streamfuse.methods.published.msvd import shared_basis
 from streamfuse.methods.published.multiscale import HAAR
-from streamfuse.methods.published.noise import estimate_noise
+from streamfuse.methods.published.sparse_coding import overcomplete_dct
 from streamfuse.methods.published.variability import radius_for_blur
-from streamfuse.methods.published.workbench import Workbench
+from streamfuse.methods.published.workspace import Workbench, estimate_noise
 from tests.support import pictures
 
 from . import plain

@@ -6,7 +6,7 @@ import time
 import numpy as np
 import pytest
 
-from streamfuse.pipeline.capture import capture
+from streamfuse.pipeline.live.capture import capture
 from tests.support.cameras import COUNTER_PERIOD, RtspCamera, read_counter, wait_until
 from tests.support.live import frame_times, running, source_status
 

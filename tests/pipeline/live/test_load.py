@@ -13,15 +13,16 @@ import psutil
 import pytest
 from av.video.stream import VideoStream
 
-from streamfuse import meter
 from streamfuse.errors import InputError, RunError
 from streamfuse.frame import GREY, Frame
 from streamfuse.methods import METHODS
-from streamfuse.pipeline.live import LivePipeline, check_live, interpreter, status
-from streamfuse.pipeline.live.link import LiveLink
-from streamfuse.prepare.align.rig import Rig
+from streamfuse.pipeline.live import LivePipeline, check_live, engine
+from streamfuse.pipeline.live import pipeline as live_pipeline
+from streamfuse.pipeline.queues import LiveLink
+from streamfuse.registration.rig import Rig
 from streamfuse.settings.live import LiveSettings
 from streamfuse.sinks.live.base import Sink
+from streamfuse.util import meter
 from tests.support.cameras import RtspCamera, free_port, wait_until
 from tests.support.live import PATTERN, Collector, running
 
@@ -99,7 +100,7 @@ def test_a_stuck_sink_holds_up_no_other_and_recovers():
 
 
 def test_a_hang_shows_in_the_status_and_stopping_still_closes_the_sinks(before_fusing, monkeypatch):
-    monkeypatch.setattr(status, "_HUNG", 0.5)
+    monkeypatch.setattr(live_pipeline, "_HUNG", 0.5)
     released, closed = threading.Event(), threading.Event()
     with running(PATTERN, PATTERN) as (pipeline, collector):
         collector.close = closed.set
@@ -192,12 +193,12 @@ def test_the_codecs_of_lost_cameras_and_finished_segments_are_let_go(tmp_path):
 
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
 def test_holes_in_the_heap_go_back_to_the_system(monkeypatch):
-    monkeypatch.setattr(interpreter, "_SWEEP_EVERY", -1)
-    monkeypatch.setattr(interpreter, "_SWEEPS_TO_A_TRIM", 1)
+    monkeypatch.setattr(engine, "_SWEEP_EVERY", -1)
+    monkeypatch.setattr(engine, "_SWEEPS_TO_A_TRIM", 1)
     blocks = [b"x" * 60_000 for _ in range(2000)]
     blocks = blocks[::10]  # those that stay pin the heap's top
     before = psutil.Process().memory_info().rss
-    interpreter.Sweeper().sweep_if_due()
+    engine.Sweeper().sweep_if_due()
     assert psutil.Process().memory_info().rss < before - 50e6
 
 

@@ -11,8 +11,8 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 from streamfuse.errors import InputError
-from streamfuse.prepare.align.aligner import Aligner
-from streamfuse.prepare.align.rig import Rig
+from streamfuse.registration.aligner import Aligner
+from streamfuse.registration.rig import Rig
 from tests.support.cameras import wait_until
 from tests.support.live import running, source_status
 

@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 
 from streamfuse.errors import InputError
-from streamfuse.meter import Counter
-from streamfuse.pipeline.capture import capture
+from streamfuse.pipeline.live.capture import capture
 from streamfuse.settings.live import SourceSettings
 from streamfuse.sources.live.base import Piece, Source
 from streamfuse.sources.live.camera import device_of
-from streamfuse.sources.live.connection import Connection
-from streamfuse.sources.live.played import PlayedFile
+from streamfuse.sources.live.file import PlayedFile
+from streamfuse.sources.live.reader import Connection
+from streamfuse.util.meter import Counter
 from tests.support import program
 from tests.support.cameras import read_counter, wait_until, write_counter
 from tests.support.live import running, source_status

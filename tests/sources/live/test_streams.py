@@ -13,7 +13,7 @@ import pytest
 from PIL import Image
 
 from streamfuse.errors import InputError
-from streamfuse.pipeline.capture import capture
+from streamfuse.pipeline.live.capture import capture
 from tests.support import program
 from tests.support.cameras import (
     COUNTER_PERIOD,

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 import zmq
 
-from streamfuse import wire
-from streamfuse.convert import from_array
-from streamfuse.endpoint import make_keys
 from streamfuse.errors import InputError
+from streamfuse.media.convert import from_array
+from streamfuse.net import wire
+from streamfuse.net.endpoint import make_keys
 from streamfuse.pipeline.live import check_live
 from streamfuse.settings.live import LiveSettings
 from tests.support import ROOT

@@ -1,0 +1,176 @@
+"""Find each channel's gain and offset from a grid of patches, and follow them through time. Levels run from 0 to 255.
+
+Defocus moves light about inside a patch, but hardly changes its mean.
+"""
+
+import numpy as np
+
+from ..simd import TILE, cast, fill, least, load, load_within, most, total
+from ..tasks import part
+
+GRID = 16
+"""Patches along each side of the picture."""
+_ROWS, _COLUMNS = 32, 64
+_LITTLE_CLIPPED, _MOST_CLIPPED = 0.02, 0.25  # shares of a patch that halve its weight, and that leave it out
+_MARGIN = 3  # levels from black and white within which the mean of a channel shows that it clips
+_LANE_NUMBERS = np.arange(_COLUMNS, dtype=np.int32)
+
+Planes = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+DIFFERS, FAILED = 1, 2
+"""The bits of a verdict."""
+
+_ROUNDS = 16
+_TOLERANCE = 2.5  # mean errors at which a patch has a quarter of its weight
+_FEWEST_PATCHES = 4
+_MOST_GAIN = 8.0
+_WORTH_AN_OFFSET = 0.7  # of the error that a gain alone leaves
+_UNRELATED, _UNRELATED_LEVELS = 0.3, 4.0  # an error over this share of the picture's contrast, and over these levels
+_VISIBLE = 0.75  # levels: a smaller correction would do little but round the pixels
+_STEP, _SLOWEST = 2.0, 0.125  # a change of this many levels is followed at once, a tiny one by this share a frame
+
+
+@part
+def _patch(
+    plane: np.ndarray, top: int, rows: int, stride: int, left: int, width: int, levels: tuple[int, int]
+) -> tuple[float, float, float]:
+    """The mean and variance of every `stride`th row of a patch, and the share of those pixels at black or white."""
+    sums = clipped = fill(np.int32(0), _COLUMNS)
+    squares, count = fill(np.float32(0), _COLUMNS), 0
+    for row in range(top, min(top + rows, len(plane)), stride):
+        pixels = cast(load_within(plane, (row, left), _COLUMNS), np.int32)
+        real = cast(pixels, np.float32)
+        sums, squares, count = sums + pixels, squares + real * real, count + 1
+        clipped += least(most(most(pixels - levels[1], levels[0] - pixels) + 1, 0), 1)
+    width = min(width, plane.shape[1] - left)
+    inside = least(most(width - load(_LANE_NUMBERS, (0,), _COLUMNS), 0), 1)
+    share = 1 / (count * width)
+    mean = total(sums * inside) * share
+    return mean, total(squares * cast(inside, np.float32)) * share - mean * mean, total(clipped * inside) * share
+
+
+@part
+def sample_row(
+    planes: Planes,
+    channels: int,
+    yuv: bool,
+    subsampling: tuple[int, int],
+    levels: tuple[int, int],
+    to_rgb: np.ndarray,
+    stride: int,
+    grid_row: int,
+    patches: np.ndarray,
+) -> None:
+    """For a row of the grid, write three things into `patches`, each by channel and patch.
+
+    They are the colour (0 to 255); the trust in it (0 to 1); and the texture, which is the share by which a lens
+    would raise the mean by blurring the patch completely, since it blurs light and the levels are about its root.
+    """
+    colours, trust, textures, texture = patches[0], patches[1], patches[2], 0.0
+    rows, columns = planes[0].shape
+    top = max(rows - _ROWS, 0) * grid_row // (GRID - 1)
+    for patch in range(grid_row * GRID, (grid_row + 1) * GRID):
+        left = max(columns - _COLUMNS, 0) * (patch % GRID) // (GRID - 1) & -subsampling[1]
+        for channel in range(channels):
+            down, across = subsampling if channel else (1, 1)
+            height, width = _ROWS // down, _COLUMNS // across
+            mean, variance, clipped = _patch(
+                planes[channel], top // down, height, stride, left // across, width, levels
+            )
+            colours[channel, patch] = mean
+            if channel == 0 or not yuv:
+                texture = variance / (2 * (mean - levels[0]) * (mean - levels[0]) + 1)
+            textures[channel, patch] = texture
+            weight = (clipped < _MOST_CLIPPED) / (1 + (clipped / _LITTLE_CLIPPED) * (clipped / _LITTLE_CLIPPED))
+            trust[channel, patch] = trust[0, patch] if yuv and channel else weight
+        first, second, third = colours[0, patch], colours[1, patch], colours[2, patch]
+        for channel in range(channels):
+            level = to_rgb[channel, 0] * first + to_rgb[channel, 1] * second + to_rgb[channel, 2] * third
+            level += to_rgb[channel, 3]
+            colours[channel, patch] = level
+            trust[channel, patch] *= _MARGIN < level < 255 - _MARGIN
+
+
+@part
+def _moments(
+    own: np.ndarray, wanted: np.ndarray, trust: np.ndarray, gain: float, offset: float, tolerance: float
+) -> tuple[float, float, float, float, float, float]:
+    """Total weight; means of own and wanted; their deviations; mean error. Patches far off the line weigh little."""
+    weights = xs = ys = xx = yy = errors = fill(np.float32(0), TILE)
+    for patch in range(0, own.size, TILE):
+        x, y = load(own, (patch,), TILE) - 128, load(wanted, (patch,), TILE) - 128
+        error = abs((x + 128) * gain + (offset - 128) - y)
+        nearness = 1 / (1 + error * error * (1 / (tolerance * tolerance)))
+        weight = load(trust, (patch,), TILE) * nearness * nearness
+        weights, xs, ys, errors = weights + weight, xs + weight * x, ys + weight * y, errors + weight * error
+        xx, yy = xx + weight * x * x, yy + weight * y * y
+    count = total(weights) + 1e-20
+    x_mean, y_mean = total(xs) / count, total(ys) / count
+    x_spread = np.sqrt(max(total(xx) / count - x_mean * x_mean, 0.0))
+    y_spread = np.sqrt(max(total(yy) / count - y_mean * y_mean, 0.0))
+    return count, x_mean + 128, y_mean + 128, x_spread, y_spread, total(errors) / count
+
+
+@part
+def _line(own: np.ndarray, wanted: np.ndarray, trust: np.ndarray) -> tuple[float, float, float]:
+    """Gain, offset and mean error, by reweighting with a tolerance that closes in on the patches that agree.
+
+    Defocus lowers contrast a little, which a free offset would take for exposure. So it has to earn its place.
+    """
+    best = 1.0, 0.0, np.inf
+    for free in range(2):
+        gain, offset, tolerance, error = 1.0, 0.0, 1e4, 0.0
+        for _ in range(_ROUNDS):
+            _, x, y, x_spread, y_spread, error = _moments(own, wanted, trust, gain, offset, tolerance)
+            gain = (y_spread + 1e-3) / (x_spread + 1e-3) if free else y / x
+            offset, tolerance = y - gain * x, _TOLERANCE * error + 0.1
+        if not free or (error + 0.1 < _WORTH_AN_OFFSET * best[2] and 0.5 < gain / best[0] < 2):
+            best = gain, offset, error
+    return best
+
+
+@part
+def _distance(gain: float, offset: float, mean: float, spread: float) -> float:
+    """The root mean square of gain * level + offset over the picture."""
+    return np.hypot(gain * mean + offset, gain * spread)
+
+
+@part
+def _weigh(patches: np.ndarray, channel: int, weights: np.ndarray) -> tuple[float, float, float]:
+    """Write each patch's weight. Give the mean difference, the usable patches, and the levels that blur may explain."""
+    apart = count = doubts = weighed = 0.0
+    for patch in range(weights.size):
+        first, second = patches[0, :, channel, patch], patches[1, :, channel, patch]
+        trust, doubt = min(first[1], second[1]), abs(first[2] - second[2]) * first[0]
+        weights[patch] = weight = trust / (1 + (doubt / _VISIBLE) * (doubt / _VISIBLE))
+        apart, count = apart + first[0] - second[0], count + trust
+        doubts, weighed = doubts + weight * doubt, weighed + weight
+    return apart / weights.size, count, doubts / (weighed + 1e-20)
+
+
+@part
+def follow(patches: np.ndarray, channels: int, fresh: bool, active: bool, lines: np.ndarray) -> int:
+    """Move `lines` (gain and offset by channel) towards what takes the second source to the first; give the verdict.
+
+    `patches` holds what `sample_row` found of each. A channel that cannot be fitted keeps its line.
+    `active` says that the source differed last time: it then takes more to call it equal.
+    """
+    differs = failed = False
+    for channel in range(channels):
+        wanted, own, both = patches[0, 0, channel], patches[1, 0, channel], patches[1, 1, channel]
+        apart, count, doubt = _weigh(patches, channel, both)
+        _, mean, _, spread, contrast, _ = _moments(own, wanted, both, 1.0, 0.0, 1e4)
+        gain, offset, error = _line(own, wanted, both)
+        unrelated = error > max(_UNRELATED * max(contrast, gain * spread), _UNRELATED_LEVELS)
+        if count < _FEWEST_PATCHES or unrelated or not 1 / _MOST_GAIN < gain < _MOST_GAIN:
+            failed |= abs(apart) > _UNRELATED_LEVELS
+            differs |= active
+            continue
+        gain_change, offset_change = gain - lines[channel, 0], offset - lines[channel, 1]
+        jump = _distance(gain_change, offset_change, mean, spread) / (_STEP + error)
+        rate = 1.0 if fresh else min(_SLOWEST + jump * jump, 1.0)
+        lines[channel, 0] += rate * gain_change
+        lines[channel, 1] += rate * offset_change
+        correction = _distance(lines[channel, 0] - 1, lines[channel, 1], mean, spread)
+        differs |= correction > max(_VISIBLE, error + doubt) * (0.5 if active else 1.0)
+    return differs * DIFFERS + failed * FAILED

@@ -1,0 +1,1 @@
+"""Registration: match two pictures, warp one onto the other, and feather its border."""

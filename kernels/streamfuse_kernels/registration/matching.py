@@ -1,0 +1,93 @@
+"""Compare pictures by the direction of their edges, which focus, exposure and wavelength leave alone."""
+
+import numpy as np
+
+from ..jit import kernel
+
+
+@kernel
+def shrink(plane: np.ndarray, factor: int, out: np.ndarray) -> None:
+    """The means of `factor` by `factor` blocks of an 8 or 16 bit plane, as uint16 with the full range."""
+    gain = np.float32(65535 / np.iinfo(plane.dtype).max / factor**2)
+    sums = np.empty(out.shape[1] * factor, np.uint32)
+    totals = np.empty(out.shape[1], np.float32)
+    for row in range(out.shape[0]):
+        sums[:] = 0
+        for line in range(row * factor, (row + 1) * factor):
+            source = plane[line]
+            for column in range(sums.size):
+                sums[column] += source[column]
+        totals[:] = 0
+        for part in range(factor):
+            for column in range(totals.size):
+                totals[column] += np.float32(sums[np.uint32(column * factor + part)])
+        target = out[row]
+        for column in range(totals.size):
+            target[column] = np.int32(totals[column] * gain + np.float32(0.5))
+
+
+@kernel
+def orient(plane: np.ndarray, softness: float, field: np.ndarray) -> None:
+    """The normalised gradient field (Haber and Modersitzki, 2006) of a plane, at twice the gradient's angle.
+
+    `field` is (2, rows, columns) float32: the cosine and sine, which are the same for an edge of either sign.
+    They fade to 0 for gradients under `softness` times the mean gradient, and are 0 within 2 pixels of the border.
+    """
+    rows, columns = plane.shape
+    field[:] = 0
+    if min(rows, columns) < 5:
+        return
+    two, four, six = np.float32(2), np.float32(4), np.float32(6)
+    smooth, slope = np.empty(columns, np.float32), np.empty(columns, np.float32)
+    total = 0.0
+    for row in range(2, rows - 2):
+        a, b, c, d, e = plane[row - 2], plane[row - 1], plane[row], plane[row + 1], plane[row + 2]
+        for at in range(columns):
+            p, q, r, s, t = (
+                np.float32(a[at]),
+                np.float32(b[at]),
+                np.float32(c[at]),
+                np.float32(d[at]),
+                np.float32(e[at]),
+            )
+            smooth[at], slope[at] = p + t + four * (q + s) + six * r, t - p + two * (s - q)
+        across, down, strength = field[0, row], field[1, row], np.float32(0)
+        for at in range(columns - 4):
+            x = smooth[at + 4] - smooth[at] + two * (smooth[at + 3] - smooth[at + 1])
+            y = slope[at] + slope[at + 4] + four * (slope[at + 1] + slope[at + 3]) + six * slope[at + 2]
+            across[at + 2], down[at + 2] = x, y
+            strength += abs(x) + abs(y)
+        total += float(strength)
+    floor = np.float32((softness * total / plane.size) ** 2 + 1)
+    for row in range(2, rows - 2):
+        across, down = field[0, row], field[1, row]
+        for at in range(columns):
+            x, y = across[at], down[at]
+            weight = np.float32(1) / (x * x + y * y + floor)
+            across[at], down[at] = (x * x - y * y) * weight, two * x * y * weight
+
+
+@kernel
+def correlate_tiles(
+    first: np.ndarray, other: np.ndarray, shifts: np.ndarray, top: int, left: int, side: int, out: np.ndarray
+) -> None:
+    """out[i, j, k] = the product of two fields summed over tile (i, j), with `other` read `shifts[k]` further on.
+
+    Tiles are squares of `side` from (top, left), and stay within the fields under each (column, row) shift.
+    """
+    width = out.shape[1] * side
+    sums = np.empty(width, np.float32)
+    for tile_row in range(out.shape[0]):
+        for shift in range(len(shifts)):
+            sums[:] = 0
+            start = left + shifts[shift, 0]
+            for row in range(top + tile_row * side, top + (tile_row + 1) * side):
+                a, b = first[0, row, left:], first[1, row, left:]
+                c, d = other[0, row + shifts[shift, 1], start:], other[1, row + shifts[shift, 1], start:]
+                for column in range(width):
+                    sums[column] += a[column] * c[column] + b[column] * d[column]
+            for tile in range(out.shape[1]):
+                total = np.float32(0)
+                for column in range(side):
+                    total += sums[np.uint32(tile * side + column)]
+                out[tile_row, tile, shift] = total

@@ -1,0 +1,312 @@
+"""SIMD vectors of a fixed width, for loops that LLVM does not vectorise by itself, and aligned memory for them.
+
+They are LLVM's generic vectors, which it splits to fit any CPU. Arithmetic wraps and never widens: a number beside
+a vector takes the vector's type. Vectors have `+ - * / >> abs`, and the functions here. Indices are never negative.
+"""
+
+import operator
+import sys
+from collections.abc import Callable, Iterable
+from math import prod
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import DTypeLike
+
+Vector = Any
+TILE = 16
+"""The side of the square that `transpose` turns."""
+
+_INT = ir.IntType(32)
+_with_literals = intrinsic(prefer_literal=True)
+
+_CACHE_LINE = 64
+
+
+class Lanes(types.Type):
+    def __init__(self, dtype: Any, count: int) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"{dtype}x{count}")
+
+
+@register_model(Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Lanes) -> None:
+        super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.count))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any:
+    picks = list(order)
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(picks)), picks))
+
+
+def _spread(context: Any, builder: Any, value: Any, given: Any, kind: Lanes) -> Any:
+    if isinstance(given, Lanes):
+        return value
+    empty = ir.Constant(context.get_value_type(kind), ir.Undefined)
+    one = builder.insert_element(empty, context.cast(builder, value, given, kind.dtype), _INT(0))
+    return _shuffle(builder, one, empty, [0] * kind.count)
+
+
+def _common(first: Any, second: Any) -> Lanes | None:
+    kinds = {kind for kind in (first, second) if not isinstance(kind, types.Number)}
+    return kind if len(kinds) == 1 and isinstance(kind := kinds.pop(), Lanes) else None
+
+
+def _define(operations: Iterable[Any], signed: str, unsigned: str, real: str) -> None:
+    """Give vectors an operator, by the names of its LLVM instructions."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = signature.return_type
+        first, second = (_spread(context, builder, *pair, kind) for pair in zip(values, signature.args, strict=True))
+        if isinstance(kind.dtype, types.Float):
+            return getattr(builder, real)(first, second, flags=["contract"])
+        return getattr(builder, signed if kind.dtype.signed else unsigned)(first, second)
+
+    for operation in operations:
+        type_callable(operation)(lambda context: _common)
+        for pair in (Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes):
+            lower_builtin(operation, *pair)(lower)
+
+
+_define((operator.add, operator.iadd), "add", "add", "fadd")
+_define((operator.sub, operator.isub), "sub", "sub", "fsub")
+_define((operator.mul, operator.imul), "mul", "mul", "fmul")
+_define((operator.truediv,), "sdiv", "udiv", "fdiv")
+_define((operator.rshift,), "ashr", "lshr", "")
+type_callable(abs)(lambda context: lambda kind: kind if isinstance(kind, Lanes) else None)
+
+
+def _choose(builder: Any, kind: Lanes, relation: str, first: Any, second: Any) -> Any:
+    if isinstance(kind.dtype, types.Float):
+        compare = builder.fcmp_ordered
+    else:
+        compare = builder.icmp_signed if kind.dtype.signed else builder.icmp_unsigned
+    return builder.select(compare(relation, first, second), first, second)
+
+
+@lower_builtin(abs, Lanes)
+def _absolute(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    kind, (value,) = signature.return_type, values
+    negate = builder.fneg if isinstance(kind.dtype, types.Float) else builder.neg
+    return _choose(builder, kind, ">", value, negate(value))
+
+
+def _extreme(relation: str) -> Callable[[Vector, Vector], Vector]:
+    def extreme(typing: Any, first: Any, second: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            both = (_spread(context, builder, *pair, kind) for pair in zip(values, signature.args, strict=True))
+            return _choose(builder, kind, relation, *both)
+
+        kind: Any = _common(first, second)
+        return kind and (kind(first, second), generate)
+
+    return intrinsic(extreme)
+
+
+least, most = _extreme("<"), _extreme(">")
+
+
+@_with_literals
+def fill(typing: Any, value: Any, count: Any) -> Any:
+    """A vector of `count` times the number."""
+    kind = Lanes(types.unliteral(value), count.literal_value)
+    return kind(value, count), lambda context, builder, _, values: _spread(context, builder, values[0], value, kind)
+
+
+@intrinsic
+def cast(typing: Any, vector: Any, dtype: Any) -> Any:
+    """The vector in another type. Floats go to and from int32 only, and are cut towards zero."""
+    old, new = vector.dtype, dtype.dtype
+    kind = Lanes(new, vector.count)
+    if isinstance(old, types.Float) != isinstance(new, types.Float):
+        instruction = "fptosi" if isinstance(old, types.Float) else "sitofp"
+    elif new.bitwidth > old.bitwidth:
+        instruction = "sext" if old.signed else "zext"
+    else:
+        instruction = "trunc" if new.bitwidth < old.bitwidth else "bitcast"
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(values[0], context.get_value_type(kind))
+
+    return kind(vector, dtype), generate
+
+
+def _reordering(order: Callable[[int], Iterable[int]]) -> Callable[[Vector], Vector]:
+    def reorder(typing: Any, vector: Any) -> Any:
+        picks = list(order(vector.count))
+        kind = Lanes(vector.dtype, len(picks))
+        return kind(vector), lambda context, builder, _, values: _shuffle(builder, values[0], values[0], picks)
+
+    return intrinsic(reorder)
+
+
+evens = _reordering(lambda count: range(0, count, 2))
+odds = _reordering(lambda count: range(1, count, 2))
+
+
+@intrinsic
+def weave(typing: Any, first: Any, second: Any) -> Any:
+    """The lanes of two vectors in turn: the reverse of `evens` and `odds`."""
+    order = [lane // 2 + lane % 2 * first.count for lane in range(2 * first.count)]
+    kind = Lanes(first.dtype, len(order))
+    return kind(first, first), lambda context, builder, _, values: _shuffle(builder, values[0], values[1], order)
+
+
+@intrinsic
+def mean(typing: Any, first: Any, second: Any) -> Any:
+    """The mean of two unsigned vectors, rounded up, with no overflow."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        wide = ir.VectorType(ir.IntType(2 * first.dtype.bitwidth), first.count)
+        one, both = ir.Constant(wide, [1] * first.count), builder.add(*(builder.zext(value, wide) for value in values))
+        return builder.trunc(builder.lshr(builder.add(both, one), one), values[0].type)
+
+    return first(first, first), generate
+
+
+def _halving(upper: bool) -> Callable[[Vector], Vector]:
+    def halve(typing: Any, vector: Any) -> Any:
+        bits = vector.dtype.bitwidth
+        kind = Lanes(types.Integer.from_bitwidth(2 * bits), vector.count // 2)
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            pairs = builder.bitcast(values[0], context.get_value_type(kind))
+            if upper == (sys.byteorder == "little"):
+                return builder.lshr(pairs, ir.Constant(pairs.type, [bits] * kind.count))
+            return builder.and_(pairs, ir.Constant(pairs.type, [(1 << bits) - 1] * kind.count))
+
+        return kind(vector), generate
+
+    return intrinsic(halve)
+
+
+wide_evens, wide_odds = _halving(False), _halving(True)
+"""Like `evens` and `odds` for integers that are not negative, into the signed type twice as wide: no lane moves."""
+
+
+@intrinsic
+def total(typing: Any, vector: Any) -> Any:
+    """The sum of the lanes, in their own type."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        add = builder.fadd if isinstance(vector.dtype, types.Float) else builder.add
+        value, half = values[0], vector.count
+        while half := half // 2:
+            value = add(*(_shuffle(builder, value, value, range(at, at + half)) for at in (0, half)))
+        return builder.extract_element(value, _INT(0))
+
+    return vector.dtype(vector), generate
+
+
+def _locate(context: Any, builder: Any, signature: Any, values: Any, kind: Lanes, *, whole: bool = True) -> Any:
+    """A pointer to the vector at (array, index), the first two arguments, and the items left in that row."""
+    array_kind, index_kind = signature.args[:2]
+    array = context.make_array(array_kind)(context, builder, values[0])
+    parts = zip(cgutils.unpack_tuple(builder, values[1]), index_kind, strict=True)
+    index = [context.cast(builder, part, part_kind, types.intp) for part, part_kind in parts]
+    for reach in (0, kind.count - 1) if whole else (0,):  # both ends, for NUMBA_BOUNDSCHECK
+        end = [*index[:-1], builder.add(index[-1], index[-1].type(reach))]
+        cgutils.get_item_pointer(context, builder, array_kind, array, end, boundscheck=context.enable_boundscheck)
+    pointer = cgutils.get_item_pointer(context, builder, array_kind, array, index)
+    left = builder.sub(cgutils.unpack_tuple(builder, array.shape)[-1], index[-1])
+    return builder.bitcast(pointer, context.get_value_type(kind).as_pointer()), left
+
+
+@_with_literals
+def load(typing: Any, array: Any, index: Any, count: Any) -> Any:
+    """`count` items along the last axis of a C-contiguous array, from the tuple `index` on."""
+    kind = Lanes(array.dtype, count.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_locate(context, builder, signature, values, kind)[0], align=1)
+
+    return kind(array, index, count), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """The reverse of `load`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _locate(context, builder, signature, values, vector)[0], align=1)
+
+    return (types.none(array, index, vector), generate) if array.dtype == vector.dtype else None
+
+
+@_with_literals
+def load_within(typing: Any, array: Any, index: Any, count: Any) -> Any:
+    """Like `load`, with zeros for the lanes past the end of the row."""
+    kind = Lanes(array.dtype, count.literal_value)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pointer, left = _locate(context, builder, signature, values, kind, whole=False)
+        spare, whole = cgutils.alloca_once(builder, pointer.type.pointee), builder.block
+        with builder.if_then(builder.icmp_signed("<", left, left.type(kind.count)), likely=False):
+            builder.store(ir.Constant(pointer.type.pointee, None), spare)
+            cgutils.raw_memcpy(builder, spare, pointer, left, kind.dtype.bitwidth // 8)
+            partial = builder.block
+        chosen = builder.phi(pointer.type)
+        chosen.add_incoming(pointer, whole)
+        chosen.add_incoming(spare, partial)
+        return builder.load(chosen, align=1)
+
+    return kind(array, index, count), generate
+
+
+@intrinsic
+def store_within(typing: Any, array: Any, index: Any, vector: Any) -> Any:
+    """Like `store`, without the lanes past the end of the row."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer, left = _locate(context, builder, signature, values, vector, whole=False)
+        spare = cgutils.alloca_once(builder, pointer.type.pointee)
+        with builder.if_else(builder.icmp_signed("<", left, left.type(vector.count)), likely=False) as (partial, whole):
+            with partial:
+                builder.store(values[2], spare)
+                cgutils.raw_memcpy(builder, pointer, spare, left, vector.dtype.bitwidth // 8)
+            with whole:
+                builder.store(values[2], pointer, align=1)
+
+    return (types.none(array, index, vector), generate) if array.dtype == vector.dtype else None
+
+
+@intrinsic
+def transpose(typing: Any, source: Any, source_index: Any, target: Any, target_index: Any) -> Any:
+    """Copy the square of `TILE` items a side at an index of one array's last two axes, turned, into another array."""
+    kind = Lanes(source.dtype, TILE)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def rows(first: int) -> list[Any]:
+            part = types.none(*signature.args[first:])
+            corner = _locate(context, builder, part, values[first:], kind)[0]
+            strides = context.make_array(part.args[0])(context, builder, values[first]).strides
+            stride = cgutils.unpack_tuple(builder, strides)[-2]
+            start = builder.bitcast(corner, cgutils.voidptr_t)
+            steps = (builder.mul(stride, stride.type(row)) for row in range(TILE))
+            return [builder.bitcast(builder.gep(start, [step]), corner.type) for step in steps]
+
+        half = TILE // 2
+        vectors = [builder.load(pointer, align=1) for pointer in rows(0)]
+        for _ in range(half.bit_length()):
+            vectors = [
+                _shuffle(builder, upper, lower, (at + lane // 2 + lane % 2 * TILE for lane in range(TILE)))
+                for upper, lower in zip(vectors[:half], vectors[half:], strict=True)
+                for at in (0, half)
+            ]
+        for vector, pointer in zip(vectors, rows(2), strict=True):
+            builder.store(vector, pointer, align=1)
+
+    return types.none(source, source_index, target, target_index), generate
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
+    """Zeros that start on a cache line, because a vector that straddles two costs twice as much."""
+    size = prod(shape) * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE
+    return memory[start : start + size].view(dtype).reshape(shape)

@@ -1,0 +1,160 @@
+"""Where tasks run: on this machine, or on the workers of a Dask cluster.
+
+Either way a task runs in a child process that is kept for the next one, so that a crash costs one task and no more.
+"""
+
+import json
+import logging
+import signal
+import subprocess
+import sys
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from functools import cache
+from typing import Any, Protocol
+
+from ..errors import InputError, RunError, reason
+from ..net.redact import redact
+from .resources import MemoryGate, cores, free_memory, most_workers
+
+VERSION = 1
+"""Of tasks and their answers, which cross between machines in a cluster."""
+
+Message = dict[str, Any]
+
+log = logging.getLogger(__name__)
+
+_CONNECT_SECONDS = 10
+
+
+class Processes:
+    """Any number of threads may `perform` at once, and each gets a process of its own."""
+
+    def __init__(self) -> None:
+        self._gate = MemoryGate(free_memory())
+        self._lock = threading.Lock()
+        self._idle: list[subprocess.Popen[bytes]] = []
+        self._all: set[subprocess.Popen[bytes]] = set()
+        self._closed = False
+
+    def perform(self, task: Message) -> Message:
+        """The worker's answer, which has an `error` if the task failed."""
+        with self._lock:
+            if self._closed:
+                return {"error": "The batch has stopped."}
+            self._idle = [process for process in self._idle if process.poll() is None]
+            process = self._idle.pop() if self._idle else self._start()
+        try:
+            with ExitStack() as held:
+                answer = _exchange(process, task)
+                if "needs" in answer:
+                    held.enter_context(self._gate.holding(answer["needs"]))
+                    answer = _exchange(process, {"go": True})
+        except (OSError, ValueError):
+            return {"error": f"Its worker crashed ({self._end(process)})."}
+        with self._lock:
+            self._idle.append(process)
+        return answer
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed, processes = True, list(self._all)
+        for process in processes:
+            process.kill()
+            process.wait()
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        # In a session of its own it misses Ctrl-C. It ends when its input does, so it never outlives this process.
+        command = [sys.executable, "-P", "-m", "streamfuse.batch.worker"]
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+        self._all.add(process)
+        return process
+
+    def _end(self, process: "subprocess.Popen[bytes]") -> str:
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(1)
+        process.kill()
+        with self._lock:
+            self._all.discard(process)
+        code = process.wait()
+        return (signal.strsignal(-code) or f"signal {-code}") if code < 0 else f"exit code {code}"
+
+
+def _exchange(process: "subprocess.Popen[bytes]", message: Message) -> Message:
+    assert process.stdin
+    assert process.stdout
+    process.stdin.write(json.dumps(message).encode() + b"\n")
+    process.stdin.flush()
+    return json.loads(process.stdout.readline())
+
+
+@cache
+def _shared() -> Processes:
+    return Processes()
+
+
+def perform_on_cluster(task: Message) -> Message:
+    """What a Dask worker runs."""
+    return _shared().perform(task)
+
+
+class Future(Protocol):
+    def add_done_callback(self, callback: Callable[[Any], object], /) -> None: ...
+    def result(self) -> Message: ...
+
+
+class LocalPool:
+    def __init__(self, workers: int | None, tasks: int | None) -> None:
+        """`tasks` is how many there are in all, if that is known: fewer than the cores share them."""
+        self.capacity = workers or most_workers()
+        self.threads = max(cores() // min(self.capacity, tasks or self.capacity), 1)
+        self._processes, self._threads = Processes(), ThreadPoolExecutor(self.capacity)
+
+    def submit(self, task: Message) -> Future:
+        return self._threads.submit(self._processes.perform, task)
+
+    def check(self) -> None:
+        """Nothing can go missing here."""
+
+    def close(self) -> None:
+        self._processes.close()
+        self._threads.shutdown(cancel_futures=True)
+
+
+class ClusterPool:
+    """Dask gives the task of a worker that is lost to another."""
+
+    threads = 1
+    capacity = 16
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--scheduler needs Dask: install streamfuse with its extra 'cluster'.") from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults come back as errors
+        self._address, self._deserted = redact(address), False
+        try:
+            self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            cause = "it does not answer" if isinstance(error, OSError) else redact(reason(error))
+            raise InputError(f"Cannot reach the scheduler {self._address}: {cause}.") from None
+        self.check()
+
+    def submit(self, task: Message) -> Future:
+        return self._client.submit(perform_on_cluster, task, pure=False)
+
+    def check(self) -> None:
+        """Follow the cluster's size, and raise a `RunError` if the scheduler is gone."""
+        try:
+            slots = sum(self._client.nthreads().values())
+        except Exception as error:
+            raise RunError(f"The scheduler {self._address} is lost; run the batch again to go on.") from error
+        if not (slots or self._deserted):
+            log.warning("The cluster has no workers; the batch waits for one.")
+        self._deserted, self.capacity = not slots, max(2 * slots, ClusterPool.capacity)
+
+    def close(self) -> None:
+        self._client.close()

@@ -1,0 +1,45 @@
+"""Before any work: which jobs cannot run, and which are finished already."""
+
+import os
+from pathlib import Path
+
+from ..errors import InputError
+from ..sinks import kind_of_output
+from ..sinks.codecs import container_of
+from ..sinks.file import check_output
+from ..sinks.pictures import check_only_frames
+from .job import Job
+from .state import State, fingerprint
+
+
+def triage(jobs: list[Job], state: State, folder: Path, reserved: list[str]) -> None:
+    """Mark such jobs failed or skipped. No job may write to a `reserved` file."""
+    taken = {os.path.realpath(name): "is a file of the batch itself" for name in reserved}
+    for job in jobs:
+        taken |= {os.path.realpath(source): f"is a source of the job '{job.name}'" for source in job.sources}
+    for job in (job for job in jobs if job.status == "waiting"):
+        try:
+            settings = job.settings()
+            for output in job.outputs:
+                if clash := taken.get(place := os.path.realpath(output)):
+                    raise InputError(f"The output {output} {clash}.")
+                taken[place] = f"is also that of the job '{job.name}'"
+            made_from = [state.made_from(output) for output in job.outputs]
+            if any(made_from) and set(made_from) == {fingerprint(settings, folder)}:
+                job.status = "skipped"
+                continue
+            for output, ours in zip(job.outputs, made_from, strict=True):
+                _check(output, settings.inputs, overwrite=settings.overwrite or ours is not None)
+        except InputError as error:
+            job.fail(str(error))
+
+
+def _check(output: str, inputs: list[str], *, overwrite: bool) -> None:
+    if kind_of_output(output) == "video":
+        container_of(output)
+    if os.path.lexists(output):
+        is_folder = kind_of_output(output) == "folder"
+        holders = [os.path.dirname(name) for name in inputs if is_folder]
+        check_output(output, [*inputs, *holders], overwrite, folder=is_folder)
+        if is_folder:
+            check_only_frames(output)

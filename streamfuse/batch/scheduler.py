@@ -1,0 +1,200 @@
+"""Run a batch: turn each job into tasks, keep the executor busy, and name the results."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from ..errors import InputError, reason
+from ..settings.job import BatchSettings
+from ..sinks.file import discard
+from .executor import VERSION, ClusterPool, Future, LocalPool, Message
+from .job import Job, check_report, write_report
+from .manifest import list_jobs, output_folder
+from .preflight import triage
+from .scratch import Scratch, give_name
+from .state import FILE_NAME, State, fingerprint
+
+_LOOK_UP = 1.0  # seconds between looks at the interrupt and the cluster
+
+
+class Course:
+    """A job is one task; a split one goes on with a task for each piece, and then one that joins them."""
+
+    def __init__(self, job: Job, state: State, scratch: Scratch, folder: Path) -> None:
+        self.job, self._state, self._scratch, self._folder = job, state, scratch, folder
+        self._stand_ins: dict[str, str] = {}
+        self._pieces: list[str] = []
+        self._task: Message = {}
+        self._fingerprint, self._open = "", 0
+
+    def start(self, threads: int, split: float | None) -> list[Message]:
+        try:
+            settings = self.job.settings()
+            self._fingerprint = fingerprint(settings, self._folder)  # first, so that a change meanwhile is redone
+            self._stand_ins = {output: self._scratch.stand_in(output) for output in self.job.outputs}
+        except InputError as error:
+            self.job.fail(str(error))
+            return []
+        except OSError as error:
+            self.job.fail(f"Cannot write {self.job.outputs[0]}: {reason(error)}.")
+            return []
+        values = settings.model_dump(mode="json", exclude_defaults=True) | {
+            "output": [self._stand_ins[output] for output in settings.output],
+            "depth_map": self._stand_ins.get(settings.depth_map or ""),
+            "overwrite": True,  # a cluster repeats the task of a worker that it has lost
+            "threads": settings.threads or threads,
+        }
+        self._task = {"version": VERSION, "job": values}
+        return self._tasks({"split": split})
+
+    def follow(self, answer: Message) -> list[Message]:
+        """Take the answer to one of its tasks, and give the tasks that can start now."""
+        job = self.job
+        self._open -= 1
+        job.seconds += answer.get("seconds", 0.0)
+        for warning in answer.get("warnings", ()):
+            job.warn(self._in_own_names(warning))
+        if "error" in answer:
+            job.fail(self._in_own_names(answer["error"]))
+        if job.status == "failed":
+            self._tidy()
+        elif cuts := answer.get("cuts"):
+            spans = list(zip([0.0, *cuts], [*cuts, None], strict=True))
+            self._pieces = [f"{self._stand_ins[job.outputs[0]]}.{number}" for number in range(len(spans))]
+            return self._tasks(*({"piece": [*span, path]} for span, path in zip(spans, self._pieces, strict=True)))
+        elif "frames" in answer:
+            self._finish(answer["frames"])
+        elif not self._open:
+            return self._tasks({"join": self._pieces})
+        return []
+
+    def _tasks(self, *kinds: Message) -> list[Message]:
+        self._open += len(kinds)
+        return [self._task | kind for kind in kinds]
+
+    def _finish(self, frames: int) -> None:
+        try:
+            for output, stand_in in self._stand_ins.items():
+                self._state.record(output, stand_in, self._fingerprint)
+                give_name(stand_in, output)
+        except OSError as error:
+            self.job.fail(f"Cannot write {output}: {reason(error)}.")
+        else:
+            self.job.status, self.job.frames = "done", frames
+        self._tidy()
+
+    def _tidy(self) -> None:
+        for path in (*self._stand_ins.values(), *self._pieces):
+            discard(Path(path))
+
+    def _in_own_names(self, message: str) -> str:
+        for output, stand_in in self._stand_ins.items():
+            message = message.replace(stand_in, output)
+        return message
+
+
+class Batch:
+    """Making one reads the jobs and writes nothing."""
+
+    def __init__(self, settings: BatchSettings, flags: dict[str, Any]) -> None:
+        self.settings, self.folder = settings, output_folder(settings)
+        self.jobs = list_jobs(settings, flags)
+        self.report = settings.report or str(self.folder / "batch-report.csv")
+        check_report(self.report, self.folder, [settings.jobs])
+
+    def rehearse(self) -> None:
+        """Mark the jobs that would be skipped, or fail at their start."""
+        from .dry_run import rehearse
+
+        with closing(State(self.folder, read_only=True)) as state:
+            self._triage(state)
+        for job in self._waiting():
+            rehearse(job)
+
+    def run(self, ended: Callable[[Job], None], interrupt: threading.Event) -> None:
+        """Tell `ended` of each job as it ends. After an interrupt, the rest are left waiting."""
+        scratch = Scratch(self.folder)
+        with ExitStack() as stack:
+            address = self.settings.scheduler
+            cluster = stack.enter_context(closing(ClusterPool(address))) if address else None
+            try:
+                self.folder.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                raise InputError(f"Cannot make the output folder {self.folder}: {reason(error)}.") from None
+            state = stack.enter_context(closing(State(self.folder)))
+            self._triage(state)
+            for job in self.jobs:
+                for output in job.outputs:
+                    scratch.claim(output)
+                if job.status != "waiting":
+                    ended(job)
+            scratch.clear()
+            stack.callback(write_report, self.report, self.jobs)
+            stack.callback(scratch.clear)
+            pool = cluster or self._local_pool(stack)
+            courses = (Course(job, state, scratch, self.folder) for job in self._waiting())
+            _drive(pool, courses, self.settings.split, ended, interrupt)
+
+    def _local_pool(self, stack: ExitStack) -> LocalPool:
+        tasks = None if self.settings.split else len(self._waiting())
+        return stack.enter_context(closing(LocalPool(self.settings.workers, tasks)))
+
+    def _triage(self, state: State) -> None:
+        own_files = [self.settings.jobs, self.report, os.fspath(Path(self.folder, FILE_NAME))]
+        triage(self.jobs, state, self.folder, own_files)
+
+    def _waiting(self) -> list[Job]:
+        return [job for job in self.jobs if job.status == "waiting"]
+
+
+def _drive(
+    pool: LocalPool | ClusterPool,
+    courses: Iterator[Course],
+    split: float | None,
+    ended: Callable[[Job], None],
+    interrupt: threading.Event,
+) -> None:
+    ready: deque[tuple[Course, Message]] = deque()
+    running: dict[Future, Course] = {}
+    finished: SimpleQueue[Future] = SimpleQueue()
+
+    def advance(course: Course, tasks: list[Message]) -> None:
+        ready.extend((course, task) for task in tasks)
+        if course.job.status != "waiting":
+            ended(course.job)
+
+    while not interrupt.is_set():
+        # One more than can run, so that a worker never waits for this thread.
+        while len(running) <= pool.capacity:
+            if ready:
+                course, task = ready.popleft()
+                if course.job.status == "waiting":
+                    running[future := pool.submit(task)] = course
+                    future.add_done_callback(finished.put)
+            elif fresh := next(courses, None):
+                advance(fresh, fresh.start(pool.threads, split))
+            else:
+                break
+        if not running:
+            return
+        try:
+            future = finished.get(timeout=_LOOK_UP)
+        except Empty:
+            pool.check()
+            continue
+        course = running.pop(future)
+        if course.job.status == "waiting":
+            advance(course, course.follow(_answer(future, pool)))
+
+
+def _answer(future: Future, pool: LocalPool | ClusterPool) -> Message:
+    try:
+        return future.result()
+    except Exception as error:
+        pool.check()
+        return {"error": f"No worker could do it: {type(error).__name__}: {reason(error)}."}

@@ -1,0 +1,1 @@
+"""Addresses, their secrets, and ZeroMQ's sockets and message."""

@@ -1,0 +1,66 @@
+"""A frame as a ZeroMQ message: a JSON header, then one part for each plane. The same over inproc, ipc and tcp."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import asdict
+from functools import lru_cache
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from ..errors import InputError
+from ..frame import Colour, Frame, Matrix
+from ..limits import check_size
+
+VERSION = 1
+_MAX_HEADER_BYTES = 4096
+
+_Code = Annotated[int, Field(ge=0, le=255)]
+
+
+class _Header(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False, strict=True)
+
+    version: Literal[1]
+    time: float = Field(ge=-1e12, le=1e12)  # past this, a float is too coarse to tell frames apart
+    rows: int = Field(ge=1)
+    columns: int = Field(ge=1)
+    model: Literal["grey", "rgb", "yuv"]
+    bits: int = Field(8, ge=8, le=16)
+    full_range: bool = True
+    matrix: Matrix = "bt601"
+    subsampling: tuple[Literal[1, 2, 4], Literal[1, 2, 4]] = (1, 1)
+    primaries: _Code = 2
+    transfer: _Code = 2
+
+
+_described = lru_cache(maxsize=64)(asdict)
+
+
+def pack(frame: Frame) -> list[Any]:
+    """The parts of the message. They share the frame's pixels."""
+    rows, columns = frame.shape
+    header = {"version": VERSION, "time": frame.time, "rows": rows, "columns": columns} | _described(frame.colour)
+    return [json.dumps(header).encode(), *frame.planes]
+
+
+def unpack(parts: Sequence[Any]) -> Frame:
+    """The frame in a message's parts, sharing their memory; an `InputError` if they are malformed."""
+    if not parts or len(parts[0]) > _MAX_HEADER_BYTES:
+        raise InputError("The message has no header, or one that is too long.")
+    try:
+        header = _Header.model_validate_json(bytes(parts[0]))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        raise InputError(f"The message's header is wrong at {fault['loc'][:1]}: {fault['msg']}.") from None
+    check_size(header.rows, header.columns, "The message's frame")
+    if header.model != "yuv" and header.subsampling != (1, 1):
+        raise InputError("The message has subsampled planes, but is not YUV.")
+    colour = Colour(**{name: getattr(header, name) for name in Colour.__slots__})
+    shapes = colour.plane_shapes((header.rows, header.columns))
+    sizes = [rows * columns * colour.dtype().itemsize for rows, columns in shapes]
+    if [memoryview(part).nbytes for part in parts[1:]] != sizes:
+        raise InputError("The message's planes do not have the sizes that its header gives.")
+    planes = (np.frombuffer(part, colour.dtype).reshape(shape) for part, shape in zip(parts[1:], shapes, strict=True))
+    return Frame(tuple(np.require(plane, requirements=("A", "W")) for plane in planes), colour, header.time)

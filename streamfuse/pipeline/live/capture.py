@@ -1,0 +1,61 @@
+"""A few seconds of live sources, for `calibrate` and `probe`."""
+
+import time
+from collections.abc import Sequence
+
+from ...errors import InputError
+from ...frame import Frame
+from ...settings.live import SourceSettings
+from ...sources.live import make_source
+from ...sources.live.reader import Feed, start_together
+
+_MOST_BYTES = 2**30
+_LOOK_UP = 0.05
+
+
+class _Reel:
+    """One source's frames. When they outgrow its share of memory, only every second one is kept, and so on."""
+
+    def __init__(self, most_bytes: int) -> None:
+        self.frames: list[Frame] = []
+        self.recording = False
+        self._most_bytes, self._count, self._step = most_bytes, 0, 1
+
+    def add(self, frame: Frame, arrived: float) -> None:
+        if not self.recording:
+            self.frames = [frame]
+            return
+        self._count += 1
+        if self._count % self._step == 0:
+            self.frames.append(frame)
+        if len(self.frames) > 2 and len(self.frames) * sum(plane.nbytes for plane in frame.planes) > self._most_bytes:
+            self.frames, self._step = self.frames[::2], 2 * self._step
+
+
+def capture(sources: Sequence[str], seconds: float, *, most_bytes: int = _MOST_BYTES) -> list[list[Frame]]:
+    """Each source's frames, at least one, over `seconds` from when all of them flow. The earliest has time 0.
+
+    Frames are thinned evenly to fit `most_bytes`. An `InputError` names a source that does not answer.
+    """
+    made = [make_source(SourceSettings.from_text(text)) for text in sources]
+    reels = [_Reel(most_bytes // len(made)) for _ in made]
+    feeds = [Feed(source, index + 1, reels[index].add, quiet=True) for index, source in enumerate(made)]
+    try:
+        start_together(feeds)
+        while not all(reel.frames for reel in reels):
+            for feed, reel in zip(feeds, reels, strict=True):
+                if feed.state in ("lost", "ended") and not reel.frames:
+                    raise InputError(f"Cannot read {feed.name}: {feed.error or 'it gives no picture'}.")
+            time.sleep(_LOOK_UP / 5)
+        for reel in reels:
+            reel.recording = True
+        end = time.monotonic() + seconds
+        while time.monotonic() < end and any(feed.state != "ended" for feed in feeds):
+            time.sleep(_LOOK_UP)
+    finally:
+        for feed in feeds:
+            feed.stop()
+        for feed in feeds:
+            feed.join(time.monotonic() + 1)
+    start = min(reel.frames[0].time for reel in reels)
+    return [[frame.at(frame.time - start) for frame in reel.frames] for reel in reels]

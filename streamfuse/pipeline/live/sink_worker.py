@@ -1,0 +1,115 @@
+"""The thread of one sink. Whatever the sink does, nothing else waits for it."""
+
+import logging
+import threading
+import time
+from typing import Any
+
+from ...errors import reason
+from ...net.redact import redact
+from ...sinks.live.base import Sink
+from ...sync.live import Arrival
+from ...util.backoff import Backoff
+from ...util.meter import Counter, Delays, Meter
+from ..queues import LiveLink
+
+log = logging.getLogger(__name__)
+
+_LONGEST_PAUSE = 4.0
+_STALLED = 2.0
+_RECOVERED = 2.0  # a fault shows a little after the write that met it, so one good write proves nothing
+
+
+class Outlet:
+    def __init__(self, sink: Sink, name: str) -> None:
+        self.sink, self.name = sink, name
+        self.link = LiveLink(sink.backlog)
+        self.meter, self.frames, self.delays = Meter(), Counter(), Delays()
+        self.error: str | None = None
+        self._faults = self._skipped = 0
+        self._backoff = Backoff()
+        self._retry_at = 0.0
+        self._working_since: float | None = None
+        self._ending = False
+        self._thread = threading.Thread(target=self._run, name="streamfuse-sink", daemon=True)
+        self._thread.start()
+
+    def end(self) -> None:
+        """Let it write what is waiting, and close."""
+        with self.link.changed:
+            self._ending = True
+            self.link.changed.notify_all()
+
+    def join(self, deadline: float) -> None:
+        """Frames still waiting at `deadline` are dropped. Closing then gets two seconds more."""
+        self._thread.join(max(0.0, deadline - time.monotonic()))
+        if self._thread.is_alive():
+            self._skipped += self.link.waiting
+            self.link.close()
+            self.sink.abort()
+            self._thread.join(max(0.1, deadline + 2 - time.monotonic()))
+
+    def status(self) -> dict[str, Any]:
+        if self.meter.stuck > _STALLED and self.sink.connected:
+            working = "stalled"
+        else:
+            working = "waiting" if self._working_since is None else "ok"
+        return {
+            "name": self.name,
+            "state": "failed" if self.error else working,
+            "error": self.error,
+            "frames": self.frames.count,
+            "dropped": self.link.dropped.count + self._skipped,
+            "faults": self._faults,
+            "delay": self.delays.summary(),
+        } | self.sink.status()
+
+    def _run(self) -> None:
+        while arrival := self._next():
+            if time.monotonic() < self._retry_at:
+                self._skipped += 1
+            else:
+                self._write(arrival)
+        self._close()
+        self.link.close()
+
+    def _next(self) -> Arrival | None:
+        with self.link.changed:
+            self.link.changed.wait_for(lambda: self.link.waiting or self._ending)
+        return self.link.receive()
+
+    def _write(self, arrival: Arrival) -> None:
+        try:
+            with self.meter:
+                self.sink.write(arrival.frame)
+        except Exception as error:
+            self._fail(error)
+            self._close()
+            self._faults, self._skipped = self._faults + 1, self._skipped + 1
+            self._retry_at, self._working_since = time.monotonic() + self._backoff.next(_LONGEST_PAUSE), None
+            return
+        if not self.sink.connected:
+            return
+        now = time.monotonic()
+        self.frames.add()
+        self.delays.add(now - arrival.arrived)
+        self._working_since = self._working_since or now
+        if self.error and now - self._working_since > _RECOVERED:
+            log.info("The output %s works again.", self.name)
+            self.error = None
+            self._backoff.reset()
+
+    def _close(self) -> None:
+        try:
+            with self.meter:
+                self.sink.close()
+        except Exception as error:
+            if not self.error:
+                self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        known, self.error = self.error, redact(reason(error))
+        if not known:
+            log.warning(
+                "The output %s failed%s: %s.", self.name, ", and will be retried" * (not self._ending), self.error
+            )

@@ -1,0 +1,1 @@
+"""Runs on files, whose frames wait for each other and are never dropped."""

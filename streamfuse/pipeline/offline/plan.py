@@ -1,0 +1,132 @@
+"""Open and check everything that a job names, before any work."""
+
+import os
+from dataclasses import dataclass
+from fractions import Fraction
+
+from ...errors import InputError
+from ...limits import MAX_STACK, MAX_STREAMS
+from ...settings.job import JobSettings
+from ...sinks import FILE_SINKS, kind_of_output
+from ...sinks.file import FileSink, check_output
+from ...sources import open_recording
+from ...sources.paths import PICTURE_SUFFIXES, VIDEO_SUFFIXES, is_collection, members, suffix
+from ...sources.recording import Recording
+from ...sync.offline import share_rate
+from ...sync.offsets import time_offsets
+from ..fusion import check_settings, chosen_method, is_deep_stack
+
+
+@dataclass
+class Plan:
+    job: JobSettings
+    recordings: list[Recording]
+    offsets: list[float]
+    sinks: list[FileSink]
+    stacked: bool
+    """Whether every frame of every recording is a source of one still."""
+    folded: bool
+    """Whether those are folded in one at a time."""
+
+    @property
+    def leader(self) -> Recording:
+        return _leader(self.recordings)
+
+    @property
+    def only_stills(self) -> bool:
+        return _only_stills(self.job)
+
+    @property
+    def expected_frames(self) -> int | None:
+        """About how many frames the job takes in from its leading source."""
+        if self.stacked:
+            return sum(recording.count or 1 for recording in self.recordings) if self.folded else 1
+        return None if self.expected_seconds is None else round(self.expected_seconds * self.leader.rate)
+
+    @property
+    def expected_seconds(self) -> float | None:
+        moving = [recording for recording in self.recordings if not recording.still]
+        lengths = [float(recording.count / recording.rate) for recording in moving if recording.count]
+        limits = [(max if self.job.end == "longest" else min)(lengths)] if lengths else []
+        limits += [self.job.duration] if self.job.duration else []
+        return min(limits, default=None)
+
+
+def plan_job(job: JobSettings, *, fuses: bool = True) -> Plan:
+    """Raise any `InputError` that can be foreseen. A job that `fuses` not has one source and no method."""
+    if fuses:
+        check_settings(job)
+    needs_several = fuses and chosen_method(job)[0].fewest_sources > 1
+    names = _source_names(job) if needs_several else job.sources
+    if len(names) > MAX_STACK:
+        raise InputError(f"There are {len(names):,} sources, past the limit of {MAX_STACK:,}.")
+    recordings = [open_recording(name) for name in names]
+    paged = needs_several and len(recordings) == 1 and not recordings[0].timed and _only_stills(job)
+    stacked = needs_several and (paged or all(recording.still for recording in recordings))
+    sources = (recordings[0].count or 1) if paged else len(recordings)
+    folded = stacked and is_deep_stack(job, sources)
+    if sources > (limit := MAX_STACK if folded else MAX_STREAMS):
+        raise InputError(f"There are {sources:,} sources, past the limit of {limit:,} for this kind of job.")
+    if fuses:
+        check_settings(job, sources)
+    share_rate(recordings)
+    for recording in recordings:
+        if job.rate and not recording.timed:
+            recording.rate = Fraction(job.rate).limit_denominator(1001)
+    _check_outputs(job, recordings)
+    first, leader = recordings[0], _leader(recordings)
+    sinks = [FILE_SINKS.load(kind_of_output(name))(name, job, first, leader) for name in job.output]
+    offsets = time_offsets(job, sources, leader=recordings.index(leader))
+    if not stacked:
+        _check_overlap(recordings, offsets)
+    return Plan(job, recordings, offsets, sinks, stacked, folded)
+
+
+def _leader(recordings: list[Recording]) -> Recording:
+    """The source that sets the output's times."""
+    return next((recording for recording in recordings if not recording.still), recordings[0])
+
+
+def _check_overlap(recordings: list[Recording], offsets: list[float]) -> None:
+    ends = [
+        offset + recording.count / recording.rate
+        for recording, offset in zip(recordings, offsets, strict=True)
+        if recording.count and not recording.still
+    ]
+    if ends and max(offsets) >= min(ends):
+        raise InputError("With these offsets the sources have no time in common.")
+
+
+def _only_stills(job: JobSettings) -> bool:
+    return all(kind_of_output(name) == "still" for name in job.output)
+
+
+def _source_names(job: JobSettings) -> list[str]:
+    """Spread out each folder or wildcard that names several sources, and not the frames of one."""
+    names = []
+    for name in job.sources:
+        if not is_collection(name):
+            names.append(name)
+            continue
+        alone, wildcard = len(job.sources) == 1, not os.path.isdir(name)
+        files = members(name, PICTURE_SUFFIXES | VIDEO_SUFFIXES) if alone or wildcard else []
+        videos = [file for file in files if suffix(file) in VIDEO_SUFFIXES]
+        pictures = [file for file in files if suffix(file) in PICTURE_SUFFIXES]
+        if _only_stills(job) and pictures:
+            names += pictures
+        else:
+            names += videos or (pictures if alone else []) or [name]
+    return names
+
+
+def _check_outputs(job: JobSettings, recordings: list[Recording]) -> None:
+    inputs = [*job.inputs, *(path for recording in recordings for path in recording.files)]
+    outputs = [*job.output, *([job.depth_map] if job.depth_map else [])]
+    if job.depth_map and suffix(job.depth_map) not in (".png", ".tif", ".tiff"):
+        raise InputError(f"The depth map {job.depth_map} must be a .png or .tif file.")
+    if len({os.path.realpath(name) for name in outputs}) < len(outputs):
+        raise InputError("The same output is named twice.")
+    for name in outputs:
+        folder = kind_of_output(name) == "folder"
+        holders = {os.path.dirname(path) or "." for path in inputs if folder and os.path.isfile(path)}
+        check_output(name, [*inputs, *holders], job.overwrite, folder=folder)

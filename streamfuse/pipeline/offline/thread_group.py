@@ -1,0 +1,86 @@
+"""The threads of one run on files: the first error in any of them stops them all."""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from typing import Self
+
+import zmq
+
+from ...errors import RunError, StreamfuseError, reason
+from ...frame import Frame
+from ..queues import Link, Stopped
+
+
+class Crew:
+    """Leaving the `with` block stops every thread, and raises the first error that any of them met."""
+
+    def __init__(self) -> None:
+        self._stop = threading.Event()
+        self._context = zmq.Context(io_threads=0)
+        self._links: list[Link] = []
+        self._threads: list[threading.Thread] = []
+        self._consumers: list[tuple[Link, threading.Thread]] = []
+        self._errors: list[StreamfuseError] = []
+
+    def produce(self, task: str, frames: Iterable[Frame]) -> Iterator[Frame]:
+        """Read `frames` ahead on a thread. `task` completes "Cannot ..." in an error."""
+        link = self._link()
+
+        def work() -> None:
+            for frame in frames:
+                link.send(frame)
+            link.end()
+
+        self._start(task, work)
+        return iter(link)
+
+    def consume(self, task: str, write: Callable[[Frame], None], finish: Callable[[], None]) -> Callable[[Frame], None]:
+        """Give the function that hands a frame to `write` on a thread. `finish` follows the last one."""
+        link = self._link()
+
+        def work() -> None:
+            for frame in link:
+                write(frame)
+            finish()
+
+        self._consumers.append((link, self._start(task, work)))
+        return link.send
+
+    def drain(self) -> None:
+        """Wait until the consumers have finished."""
+        for link, _ in self._consumers:
+            link.end()
+        for _, thread in self._consumers:
+            thread.join()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
+        self._stop.set()
+        for thread in self._threads:
+            thread.join()
+        for link in self._links:
+            link.close()
+        self._context.term()
+        if self._errors and kind in (None, Stopped):
+            raise self._errors[0] from None
+
+    def _link(self) -> Link:
+        self._links.append(Link(self._context, self._stop))
+        return self._links[-1]
+
+    def _start(self, task: str, work: Callable[[], None]) -> threading.Thread:
+        def guarded() -> None:
+            try:
+                work()
+            except Stopped:
+                pass
+            except Exception as error:
+                known = isinstance(error, StreamfuseError)
+                self._errors.append(error if known else RunError(f"Cannot {task}: {reason(error)}."))  # type: ignore[arg-type]
+                self._stop.set()
+
+        self._threads.append(threading.Thread(target=guarded, name=task, daemon=True))
+        self._threads[-1].start()
+        return self._threads[-1]

@@ -1,0 +1,87 @@
+"""Give a source the exposure and white balance of the first one."""
+
+import logging
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, cast
+
+import numpy as np
+
+from streamfuse_kernels.exposure_match.fit import DIFFERS, FAILED, GRID, Planes
+from streamfuse_kernels.exposure_match.match import BANDS, Layout, match, new_state
+
+from ..context import Context
+from ..frame import Colour, Frame
+from ..media.convert import _from_rgb, convert
+
+_log = logging.getLogger(__name__)
+_FOLLOWING = np.cumsum([2 * GRID, 1, BANDS], dtype=np.int64)
+_FROZEN = np.cumsum([0, 0, BANDS], dtype=np.int64)
+_LIVE_PATIENCE = 30  # frames: a camera that starts or reconnects gives a few broken ones
+
+
+class ExposureMatcher:
+    """Follows one source through time with a gain and an offset for each of red, green and blue, or for grey."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._channels = 0
+        self._state = new_state()
+        self._verdict = 0
+        self._failures, self._warned = 0, False
+        self._patience = _LIVE_PATIENCE if context.live else 0
+
+    def forget(self) -> None:
+        """The next frame has nothing to do with the last."""
+        self._state, self._verdict = new_state(), 0
+
+    def apply(self, first: Frame, frame: Frame, number: int, *, frozen: bool = False) -> Frame:
+        """`frame`, of source `number`, matched to `first`; itself if they agree. If `frozen`, as it was last time."""
+        if frozen and not self._verdict & DIFFERS:
+            return frame
+        colour, layout = _layout(frame.colour)
+        model, own, self._channels = convert(first, colour), convert(frame, colour), layout.channels
+        if first.shape != frame.shape:
+            raise ValueError("only frames of one size can be matched")
+        out = tuple([self._context.pool.take(plane.shape, plane.dtype) for plane in own.planes])
+        copies = 3 // len(out)
+        three = [cast(Planes, planes * copies) for planes in (model.planes, own.planes, out)]
+        arguments = three[0], three[1], three[2], layout, self._state
+        ends, progress = _FROZEN if frozen else _FOLLOWING, np.zeros(2, np.int64)
+        if self._verdict & DIFFERS:
+            self._context.workers.share(match, *arguments, ends, progress)
+        else:  # most likely there is only the check to do, which is over before another thread is awake
+            match(*arguments, ends, progress, 0)
+        self._verdict = int(self._state.verdict[0])
+        self._failures = self._failures + 1 if self._verdict & FAILED else 0
+        if self._failures > self._patience and not self._warned:
+            self._warned = True
+            _log.warning(
+                "The exposure of source %d could not be matched to the first: they share too little that is neither "
+                "black nor white. Fusion goes on; turning match_exposure off silences this.",
+                number,
+            )
+        return convert(frame.with_planes(out, colour), frame.colour) if self._verdict & DIFFERS else frame
+
+    def status(self) -> dict[str, Any]:
+        """JSON values: the state, and by channel the gain and the offset in 8-bit levels."""
+        lines = self._state.lines[: self._channels].tolist()
+        state = "failed" if self._verdict & FAILED else "matched" if self._verdict & DIFFERS else "agrees"
+        return {
+            "state": state,
+            "gain": [round(gain, 3) for gain, _ in lines],
+            "offset": [round(offset, 1) for _, offset in lines],
+        }
+
+
+@lru_cache(maxsize=64)
+def _layout(colour: Colour) -> tuple[Colour, Layout]:
+    """The colour description to work in, and the same for the kernels."""
+    # They know 4:4:4 and the formats that halve the columns, which leaves only rare ones to convert.
+    if colour.subsampling[1] != 2:
+        colour = replace(colour, subsampling=(1, 1))
+    yuv = colour.model == "yuv"
+    from_rgb = _from_rgb(colour if yuv else replace(colour, model="rgb"), colour.matrix)
+    from_rgb[:, :3] /= 255
+    channels = 1 if colour.model == "grey" else 3
+    return colour, Layout(channels, yuv, *colour.subsampling, *colour.levels, np.linalg.inv(from_rgb), from_rgb)

@@ -1,0 +1,52 @@
+"""A picture at the reduced sizes that estimation works on."""
+
+import numpy as np
+
+from streamfuse_kernels.registration import matching, warp
+
+from ..frame import Shape
+from .homography import scaling, zoom
+
+_SOFTNESS = 0.5
+_UNBIASED = 0.5  # the one cubic that puts a ramp exactly where it belongs
+
+
+def orientations(plane: np.ndarray) -> np.ndarray:
+    """The (2, rows, columns) field of edge directions of a uint16 plane."""
+    field = np.empty((2, *plane.shape), np.float32)
+    matching.orient(plane, _SOFTNESS, field)
+    return field
+
+
+class Picture:
+    """A brightness plane, with its reductions made when first needed."""
+
+    def __init__(self, plane: np.ndarray) -> None:
+        self.shape: Shape = (plane.shape[0], plane.shape[1])
+        self._plane = plane
+        self._levels: dict[int, np.ndarray] = {}
+        self._fields: dict[int, np.ndarray] = {}
+
+    def level(self, factor: int) -> np.ndarray:
+        """The picture `factor` times smaller each way, as uint16. A remainder at the right and bottom is left out."""
+        if factor not in self._levels:
+            finer = max((known for known in self._levels if factor % known == 0), default=None)
+            plane, step = (self._levels[finer], factor // finer) if finer else (self._plane, factor)
+            self._levels[factor] = np.empty((self.shape[0] // factor, self.shape[1] // factor), np.uint16)
+            matching.shrink(plane, step, self._levels[factor])
+        return self._levels[factor]
+
+    def field(self, factor: int) -> np.ndarray:
+        if factor not in self._fields:
+            self._fields[factor] = orientations(self.level(factor))
+        return self._fields[factor]
+
+    def seen(self, matrix: np.ndarray, shape: Shape) -> np.ndarray:
+        """A uint16 plane of `shape` whose pixels are this picture's at `matrix @ (column, row, 1)`."""
+        factor = int(np.clip(zoom(matrix, shape) + 0.3, 1, min(self.shape)))
+        level, matrix = self.level(factor), np.linalg.solve(scaling(factor, factor), matrix)
+        if level.shape == shape and np.abs(matrix - np.eye(3)).max() < 1e-9:
+            return level
+        out = np.empty(shape, np.uint16)
+        warp.warp(level, matrix, _UNBIASED, out, 0, shape[0])
+        return out

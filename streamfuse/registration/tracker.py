@@ -1,0 +1,86 @@
+"""Keep one source's transform right through a stream, and change it only when a camera has moved."""
+
+import numpy as np
+
+from ..frame import Shape
+from .estimate import PLAUSIBLE, STRONG, SURE, Pair
+from .homography import fault_of, stretch
+from .matching import PERSPECTIVE, Match
+from .pyramid import Picture
+
+CHECK_PERIOD = 0.5
+"""Seconds from one cheap check to the next."""
+_LONGEST_PAUSE = 16.0  # seconds between estimates that keep leading nowhere
+_MOST_DISSENT = 0.05  # a bump moves the whole scene, and a passing object only its part
+
+
+class Tracker:
+    """Looks at a pair of pictures now and then. `matrix` is None while the source is only to be stretched."""
+
+    def __init__(self) -> None:
+        self.matrix: np.ndarray | None = None
+        self.sure = False
+        self.looked = False
+        self._confidence = 0.0  # at the last check
+        self._contrast = 0.0  # at the last estimate
+        self._proposal: Match | None = None
+        self._pause, self._next_estimate = CHECK_PERIOD, -np.inf
+
+    def look(self, pair: Pair, clock: float, neighbour: tuple[Picture, np.ndarray] | None = None) -> None:
+        """Check the transform at `clock` seconds, and estimate it anew if it seems wrong.
+
+        `neighbour` is another source with its transform: the way to go if this one shares too little with the first.
+        """
+        opening, self.looked = not self.looked, True
+        plain = stretch(pair.first.shape, pair.source.shape)
+        current = plain if self.matrix is None else self.matrix
+        now = pair.measure(current)
+        dropped = self._confidence > SURE and now.confidence < 0.7 * self._confidence
+        self._confidence = now.confidence
+        if (self.matrix is None and pair.identical(now.factor)) or (not dropped and self._holds(pair, now)):
+            self.sure, self._proposal, self._pause = True, None, max(self._pause / 2, CHECK_PERIOD)
+            return
+        contrast = min(
+            float(picture.level(min(now.factor, *picture.shape)).std()) for picture in (pair.first, pair.source)
+        )
+        event = dropped or contrast > 2 * self._contrast  # a bump, or the light came on
+        if clock < self._next_estimate and not event:
+            return
+        self._contrast = contrast
+
+        proposal, self._proposal = self._proposal, None
+        found = pair.estimate(
+            proposal.matrix if proposal else current, trusted=bool(proposal) or (self.sure and not event)
+        )
+        if event:
+            self._pause = CHECK_PERIOD
+        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+        self._next_estimate = clock + self._pause - CHECK_PERIOD / 2
+        if found is None:
+            if neighbour and not self.sure:
+                self._follow(Pair(neighbour[0], pair.source, pair.alike), neighbour[1], pair.first.shape)
+            return
+        if not pair.differs(found, current):
+            self.sure = self.sure or not pair.doubts(found, current)
+        elif self.sure and now.confidence > PLAUSIBLE and pair.dissent(found, current) > _MOST_DISSENT:
+            return
+        elif opening or (proposal and found.distance(proposal.matrix) < 2 * pair.precision(found)):
+            self.matrix = pair.polished(found) if pair.differs(found, plain) else None
+            self.sure, self._pause, self._next_estimate = True, CHECK_PERIOD, clock
+        else:
+            self._proposal = found
+            if not proposal:  # a second look must find the same
+                self._next_estimate = clock
+
+    def _follow(self, pair: Pair, to_neighbour: np.ndarray, first: Shape) -> None:
+        plain = stretch(first, pair.source.shape)
+        unmoved = plain @ np.linalg.inv(to_neighbour)
+        found = pair.estimate(stretch(pair.first.shape, pair.source.shape))
+        if found and not fault_of(matrix := pair.polished(found) @ to_neighbour, first, pair.source.shape):
+            self.sure, self.matrix = True, matrix / matrix[2, 2] if pair.differs(found, unmoved) else None
+
+    def _holds(self, pair: Pair, now: Match) -> bool:
+        """Whether the pictures match where they are, with no pull elsewhere."""
+        if self._proposal or now.confidence < (PLAUSIBLE if self.sure else STRONG):
+            return False
+        return now.distance(now.improved(PERSPECTIVE)) < pair.precision(now)

@@ -1,0 +1,176 @@
+"""Warp a source's frames into the first source's geometry, and feather them into it outside their field of view."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from streamfuse_kernels.registration import feather, warp
+
+from ..context import Context
+from ..frame import Colour, Frame, Shape
+from ..media.convert import convert, resize
+from .homography import corners, lattice, project, scaling, stretch, within, zoom
+from .pyramid import Picture
+
+_WIDTH = 0.3  # of the view's shorter side
+_CELLS = 5  # across the passage
+
+_TENSION = 0.75  # crisper than Catmull-Rom, so that a resampled source is not taken for the blurred one
+_MOST_SKIPPING = 1.5  # past this many source pixels to one, a cubic aliases: average first
+_SLACK = 1.0  # source pixels past its edge that repeat the edge instead of showing the first source
+# The width of the fade to the first source, as a share of the view: wider where the two look different.
+_FEATHER = {"focus": 0.01, "exposure": 0.02, "thermal": 0.1, "medical": 0.03}
+
+_KNOTS = 16
+_MOST_GAIN = 16
+
+
+class Passage:
+    """The two differ broadly in brightness, and a quick fade would draw the view's outline as if it were an edge.
+
+    So that broad difference fades over a wide band, while detail and warm targets stay up to the border. The band
+    lies inside the view where much is outside it, and moves out as that part thins, so a small shift costs nothing.
+    """
+
+    def __init__(self, context: Context, shape: Shape, side: float, lines: np.ndarray, gaps: np.ndarray) -> None:
+        """`lines` give the distance inside each border of the view, and `gaps` how far the output reaches past it."""
+        self._context, width = context, max(_WIDTH * side, 1.0)
+        self._cell = int(np.clip(width / _CELLS, 1, min(shape)))
+        self._knots = (shape[0] - 1) // self._cell + 2, (shape[1] - 1) // self._cell + 2
+        rows, columns = np.indices(self._knots) * self._cell
+        inside = np.dstack([columns, rows, np.ones(self._knots)]) @ lines.T
+        shares = np.clip(1 + (inside - np.minimum(2 * gaps, width)) / width, 0, 1)
+        self._share = (shares * shares * (3 - 2 * shares)).prod(axis=2).astype(np.float32)
+
+    def meet(self, source: np.ndarray, first: np.ndarray) -> np.ndarray:
+        """Change the warped `source` in place, and give a copy of `first` that has the same broad brightness."""
+        import cv2
+
+        theirs, ours = (Picture(plane).level(self._cell).astype(np.float32) for plane in (source, first))
+        cells = np.pad((theirs - ours) * np.float32(np.iinfo(first.dtype).max / 65535), (1, 2), "edge")
+        weights = np.array([1, 3, 3, 1], np.float32) / 8  # smooths, and moves from the cells' centres to their corners
+        difference = cv2.sepFilter2D(cells, -1, weights, weights, anchor=(1, 1))[: self._knots[0], : self._knots[1]]
+        stand_in, run = self._context.pool.take(first.shape, first.dtype), self._context.workers.run
+        run(feather.add_smooth, len(first), first, difference * self._share, self._cell, stand_in)
+        run(feather.add_smooth, len(first), source, difference * (self._share - 1), self._cell, source)
+        return stand_in
+
+
+def compile_warp(dtype: DTypeLike) -> None:
+    """Load the kernels for planes of this type now, so that no live frame waits for them."""
+    dot = np.zeros((1, 1), dtype)
+    warp.warp(dot, np.eye(3), _TENSION, dot, 0, 0)
+    feather.fill_outside(dot, dot[0], np.eye(3), dot, 0, 0)
+    feather.add_smooth(dot, np.zeros((2, 2), np.float32), 1, dot, 0, 0)
+
+
+class View:
+    """One transform, ready to apply. Without a matrix it only stretches."""
+
+    def __init__(self, context: Context, first: Shape, source: Shape, matrix: np.ndarray | None = None) -> None:
+        self._context, self.first, self.source = context, first, source
+        plain = stretch(first, source)
+        self.moved = matrix is not None and not np.allclose(matrix, plain, rtol=0, atol=1e-7)
+        self.matrix = plain if matrix is None else matrix
+
+    def apply(self, frame: Frame, first: Frame | None) -> Frame:
+        """`frame` at the first's size. Outside its view stands `first`, or without that its own edge, repeated."""
+        if not self.moved:
+            return convert(frame, shape=self.first)
+        colour, context = frame.colour, self._context
+        stand_in = convert(first, colour) if first and len(self._borders) else None
+        planes = []
+        for index, (plane, shape) in enumerate(zip(frame.planes, colour.plane_shapes(self.first), strict=True)):
+            down, across = colour.subsampling if index else (1, 1)
+            to_luma = scaling(across, down)
+            out = self._warp(plane, np.linalg.solve(to_luma, self.matrix @ to_luma), shape)
+            if stand_in:
+                other, samples = stand_in.planes[index], (self._samples[:, 1] // down, self._samples[:, 0] // across)
+                chroma = index > 0 and colour.model == "yuv"
+                tones = tone_table(other[samples], out[samples], colour, chroma, context.settings.mode)
+                if context.settings.mode == "thermal" and not index:
+                    other = self._passage.meet(out, other)
+                context.workers.run(feather.fill_outside, shape[0], other, tones, self._feathered @ to_luma, out)
+            planes.append(out)
+        return frame.with_planes(planes)
+
+    def place(self, plane: np.ndarray) -> np.ndarray:
+        """A uint8 plane that spans the source, as the output shows it: 0 outside the source's view."""
+        if not self.moved:
+            return resize(plane, self.first)
+        out = self._warp(plane, stretch(self.source, plane.shape) @ self.matrix, self.first)
+        feather.fill_outside(out.copy(), np.zeros(256, np.uint8), self._borders, out, 0, len(out))
+        return out
+
+    def _warp(self, plane: np.ndarray, matrix: np.ndarray, shape: Shape) -> np.ndarray:
+        if (skipping := zoom(matrix, shape)) > _MOST_SKIPPING:
+            smaller = max(1, round(plane.shape[0] / skipping)), max(1, round(plane.shape[1] / skipping))
+            plane, matrix = resize(plane, smaller), stretch(plane.shape, smaller) @ matrix
+        # The kernel needs rows that run from left to right: turn or mirror the pixels of a camera that does not.
+        start, end = project(matrix, np.array([[0, shape[0] / 2], [shape[1], shape[0] / 2]]))
+        heading = end - start
+        if abs(heading[1]) > abs(heading[0]):
+            plane, matrix, heading = plane.T, matrix[[1, 0, 2]], heading[::-1]
+        if heading[0] < 0:
+            plane, matrix = plane[:, ::-1], np.array([[-1, 0, plane.shape[1] - 1], [0, 1, 0], [0, 0, 1]]) @ matrix
+        out = self._context.pool.take(shape, plane.dtype)
+        self._context.workers.run(warp.warp, shape[0], np.ascontiguousarray(plane), matrix, _TENSION, out)
+        return out
+
+    @cached_property
+    def _side(self) -> float:
+        """The shorter side of what both sources see."""
+        return min(*self.first, min(self.source) / zoom(self.matrix, self.first))
+
+    @cached_property
+    def _passage(self) -> Passage:
+        return Passage(self._context, self.first, self._side, self._borders, self._gaps)
+
+    @cached_property
+    def _gaps(self) -> np.ndarray:
+        """How far the output reaches past each border."""
+        return -(corners(self.first) @ self._borders[:, :2].T + self._borders[:, 2]).min(axis=0)
+
+    @cached_property
+    def _feathered(self) -> np.ndarray:
+        """The borders, with distances in widths of their fade, which beside a thin gap is thin too."""
+        widths = np.clip(self._gaps / self._side, _FEATHER["focus"], _FEATHER[self._context.settings.mode])
+        return self._borders / np.maximum(widths * self._side, 1)[:, None]
+
+    @cached_property
+    def _borders(self) -> np.ndarray:
+        """The source's edges that cross the output, as lines that give the distance inside in pixels."""
+        rows, columns = self.source
+        sides = np.array([[1, 0, 0.5], [-1, 0, columns - 0.5], [0, 1, 0.5], [0, -1, rows - 0.5]])
+        reach = project(self.matrix, corners(self.first)) @ sides[:, :2].T + sides[:, 2]
+        lines = sides[reach.min(axis=0) < -_SLACK] @ self.matrix
+        return lines / (np.hypot(lines[:, :1], lines[:, 1:2]) + 1e-12)
+
+    @cached_property
+    def _samples(self) -> np.ndarray:
+        """Columns and rows of pixels that both sources see."""
+        points = lattice(self.first, 48)
+        return np.rint(points[within(project(self.matrix, points), self.source)]).astype(np.intp)
+
+
+def tone_table(first: np.ndarray, source: np.ndarray, colour: Colour, chroma: bool, mode: str) -> np.ndarray:
+    """For each level of a plane of the first source, the level to show; from samples of the same spots in both.
+
+    A differently focused source differs by a gain, which exposure matching later takes off the stand-in too.
+    A bracket differs by a curve. Infrared and scans have no such relation, so the first source stays as it is.
+    """
+    levels = np.arange(colour.peak + 1, dtype=np.float32)
+    if mode == "exposure" and first.size >= _KNOTS:
+        count = first.size // _KNOTS * _KNOTS
+        ours, theirs = (np.sort(values[:count]).reshape(_KNOTS, -1).mean(axis=1) for values in (first, source))
+        # Past the sampled levels the curve goes on at its mean slope, so that no detail there is flattened.
+        slope = min((theirs[-1] - theirs[0] + 1) / (ours[-1] - ours[0] + 1), _MOST_GAIN)
+        levels = np.interp(levels, ours, theirs) + slope * (levels - np.clip(levels, ours[0], ours[-1]))
+    elif mode == "focus" and first.size and chroma:
+        levels += source.mean() - first.mean()
+    elif mode == "focus" and first.size:
+        black = colour.levels[0]
+        gain = min(max(source.mean() - black, 1) / max(first.mean() - black, 1), _MOST_GAIN)
+        levels = black + (levels - black) * np.float32(gain)
+    return np.clip(levels + 0.5, 0, colour.peak).astype(colour.dtype)

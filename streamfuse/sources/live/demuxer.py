@@ -1,0 +1,127 @@
+"""What network streams and local cameras share: packets from FFmpeg, decoded as they come."""
+
+import time
+from abc import abstractmethod
+from collections.abc import Iterator
+from contextlib import AbstractContextManager
+from fractions import Fraction
+from functools import partial
+from threading import Event
+from typing import Any
+
+import av
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from ...errors import InputError, reason
+from ...frame import Frame
+from ...limits import MAX_PIXELS
+from ...media.av_frames import Deinterlacer, upright
+from ...media.containers import main_video, open_input
+from ...util.meter import Meter
+from ...util.workers import usable_cores
+from .base import MalformedError, Pacer, Piece, Source
+
+_FOR_ONE_THREAD = 90e6  # pixels a second; more get frame threads, each of which holds a frame back
+_FASTEST_RATE = 500  # past this, a "rate" is only the container's clock
+_LONGEST_GAP = 2.0
+_NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS
+_RETRY = 0.005
+
+
+class Demuxed(Source):
+    bursts = True
+
+    @abstractmethod
+    def open(self) -> AbstractContextManager[InputContainer]: ...
+
+    def ends(self, container: InputContainer) -> bool:
+        """Whether the end of its data is natural, and not a fault."""
+        return bool(container.duration)
+
+    def paced(self, container: InputContainer) -> bool:
+        """Whether its data comes faster than it should be shown."""
+        return self.settings.realtime or self.ends(container) or container.format.name in ("hls", "dash")
+
+    def holds_back(self, container: InputContainer) -> bool:
+        """Whether FFmpeg knows that a frame has ended only when the next one starts."""
+        return container.format.name in ("rtsp", "rtp", "sdp", "mpegts", "h264", "hevc")
+
+    def open_with(self, url: Any, form: str | None, options: dict[str, str]) -> InputContainer:
+        """Open with deadlines and a short probe, whose frames are wasted."""
+        usual = {"fpsprobesize": "0", "analyzeduration": "500000"}
+        timeout = 3 * self.settings.timeout, self.settings.timeout
+        return open_input(url, usual | options | self.settings.ffmpeg, format=form, timeout=timeout)
+
+    def receive(self, stop: Event) -> Iterator[Piece]:
+        while not stop.is_set():
+            with self.open() as container:
+                yield from self._pieces(container, stop)
+                if not self.ends(container):
+                    raise ConnectionError("the stream ended")
+            if not self.settings.loop:
+                return
+
+    def _pieces(self, container: InputContainer, stop: Event) -> Iterator[Piece]:
+        stream = main_video(container)
+        if stream is None or stream.codec_context is None:
+            raise InputError("it has no video that can be decoded")
+        pacer = Pacer(longest_gap=_LONGEST_GAP) if self.paced(container) else None
+        # For these FFmpeg makes up timestamps, at 25 frames a second whatever the camera does.
+        untimed = container.format.flags & _NO_TIMESTAMPS or container.format.name.endswith("pipe")
+        timed = bool(pacer) or not untimed
+        if timed and stream.guessed_rate and stream.guessed_rate <= _FASTEST_RATE:
+            self.rate = float(stream.guessed_rate)
+        decoder = _Decoder(stream, self.meter, timed, self.rate or 30)
+        # Left uncorrected, that would put a 9 Hz camera two frames behind a 30 Hz one.
+        held = not pacer and self.holds_back(container) and stream.codec_context.name != "mjpeg"
+        arrived = None
+        for packet in _packets(container, stop):
+            if packet.stream_index == stream.index and packet.size:
+                began, arrived = arrived if held else None, time.monotonic()
+                if pacer and packet.dts is not None:
+                    arrived = pacer.wait(float(packet.dts * packet.time_base), stop)
+                decode = partial(decoder.decode, packet, began or arrived)
+                yield Piece(arrived, decode, packet.size, packet.is_keyframe, began)
+
+
+def _packets(container: InputContainer, stop: Event) -> Iterator[av.Packet]:
+    """Those of every stream, or a camera that sends only sound could never be left."""
+    while not stop.is_set():
+        try:
+            for packet in container.demux():
+                if stop.is_set():
+                    break
+                yield packet
+            return
+        except av.BlockingIOError:  # AVFoundation does not wait for its next frame
+            stop.wait(_RETRY)
+        except av.ExitError:
+            raise TimeoutError("it sends nothing") from None
+
+
+class _Decoder:
+    """Keeps nothing of the container, which its own thread may close at any time."""
+
+    def __init__(self, stream: VideoStream, meter: Meter, timed: bool, rate: float) -> None:
+        self._context, self._meter, self._timed = stream.codec_context, meter, timed
+        self._time_base = stream.time_base or Fraction(1, 90_000)
+        self._pixel_aspect = stream.sample_aspect_ratio
+        self._deinterlacer = Deinterlacer(self._time_base)
+        large = stream.width * stream.height * rate > _FOR_ONE_THREAD
+        self._context.options = {"max_pixels": str(MAX_PIXELS)}
+        self._context.thread_type = "AUTO"
+        self._context.thread_count = min(usable_cores(), 3) if large else 1
+
+    def decode(self, packet: av.Packet, arrived: float) -> list[Frame]:
+        with self._meter:
+            try:
+                pictures = [ready for raw in self._context.decode(packet) for ready in self._deinterlacer.push(raw)]
+            except av.FFmpegError as error:
+                raise MalformedError(reason(error)) from None
+            return [upright(picture, self._stamp(picture, arrived), self._pixel_aspect) for picture in pictures]
+
+    def _stamp(self, picture: av.VideoFrame, arrived: float) -> float:
+        if not self._timed:
+            return arrived
+        return float("nan") if picture.pts is None else float(picture.pts * self._time_base)

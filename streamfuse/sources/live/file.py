@@ -1,0 +1,54 @@
+"""A file or a folder of frames, played in real time, once or in a loop."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import partial
+from itertools import count
+from threading import Event
+
+from ...errors import InputError
+from ...frame import Frame
+from ...settings.live import SourceSettings
+from .. import open_recording
+from .base import Pacer, Piece, Source
+
+_WAITED_FOR = 3.0  # seconds; a file that is further behind goes on alone, and holds up no other
+
+
+class PlayedFile(Source):
+    watched = False
+
+    def __init__(self, settings: SourceSettings) -> None:
+        super().__init__(settings)
+        self._recording = open_recording(settings.path)
+        if settings.rate and not self._recording.timed:
+            self._recording.rate = Fraction(settings.rate).limit_denominator(1001)
+        self.rate, self.files = float(self._recording.rate), self._recording.files
+
+    def receive(self, stop: Event) -> Iterator[Piece]:
+        frames = self._frames()
+        while True:
+            with self.meter:
+                frame = next(frames, None)
+            if frame is None:
+                return
+            if self.pacer.lateness(frame.time) > _WAITED_FOR:
+                self.pacer = Pacer()
+            due = self.pacer.wait(frame.time, stop)
+            if stop.is_set():
+                return
+            yield Piece(due, partial(list, [frame.at(due)]), sum(plane.nbytes for plane in frame.planes))
+
+    def _frames(self) -> Iterator[Frame]:
+        period, start = 1 / float(self._recording.rate), 0.0
+        while True:
+            frame = None
+            for frame in self._recording.frames():
+                yield frame.at(start + frame.time)
+            if frame is None:
+                raise InputError("no frame of it can be read")
+            if self._recording.still:
+                yield from (frame.at(index * period) for index in count(1))
+            if not self.settings.loop:
+                return
+            start += frame.time + period

@@ -1,0 +1,216 @@
+"""Keep any live source flowing: its connection, its packet queue, the watchdog, reconnection and the clock.
+
+Each connection has a thread that does all that may block, and that stamps data the moment it comes.
+"""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ...errors import InputError, reason
+from ...frame import Frame, Shape
+from ...net.redact import redact
+from ...sync.live import StreamClock
+from ...util.backoff import Backoff
+from ...util.meter import Counter
+from .base import MAX_LIVE_PIXELS, MalformedError, Pacer, Piece, Source
+
+_SKIP_AFTER = 0.5  # seconds of undecoded data, past which decoding skips to the newest key frame
+_MOST_SECONDS = 2.0  # past these, all of it is dropped, and decoding waits for the next key frame
+_MOST_BYTES = 256 * 2**20
+_MOST_PIECES = 2000
+
+log = logging.getLogger(__name__)
+
+_LONGEST_PAUSE = 1.0
+_LONGEST_PAUSE_WHEN_REFUSED = 30.0  # cameras lock an account after a few wrong logins in a row
+_OPENING = 3  # times the timeout: there is a handshake, and then a key frame to wait for
+_STEADY = 10.0  # seconds of frames, after which a new fault is news
+_MOST_ABANDONED = 3
+_HEAD_START = 0.25  # for files to open, so that they start to play at one moment
+
+
+class Connection:
+    def __init__(self, source: Source, dropped: Counter, name: str) -> None:
+        self.error: Exception | None = None
+        self._source, self._dropped = source, dropped
+        self._pieces: deque[Piece] = deque()
+        self._needs_key = False
+        self._over = False
+        self._changed = threading.Condition()
+        self._stop = threading.Event()
+        self.thread = threading.Thread(target=self._run, name=name, daemon=True)
+        self.thread.start()
+
+    @property
+    def over(self) -> bool:
+        """True once no more will come."""
+        return self._stop.is_set() or (self._over and not self._pieces)
+
+    def next(self, timeout: float) -> Piece | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._pieces or self.over, timeout)
+            return self._pieces.popleft() if self._pieces else None
+
+    def abandon(self) -> None:
+        """Returns at once. FFmpeg cannot be interrupted, so the thread ends at its next data or its own deadline."""
+        with self._changed:
+            self._stop.set()
+            self._pieces.clear()
+            self._changed.notify_all()
+
+    def _run(self) -> None:
+        try:
+            for piece in self._source.receive(self._stop):
+                with self._changed:
+                    if not self._stop.is_set():
+                        self._put(piece)
+                        self._changed.notify_all()
+        except Exception as error:
+            self.error = error.with_traceback(None)
+        with self._changed:
+            self._over = True
+            self._changed.notify_all()
+
+    def _put(self, piece: Piece) -> None:
+        pieces = self._pieces
+        waited = piece.arrived - pieces[0].arrived if pieces else 0.0
+        full = len(pieces) >= _MOST_PIECES or sum(old.size for old in pieces) > _MOST_BYTES
+        if full or waited > (_SKIP_AFTER if piece.key else _MOST_SECONDS):
+            self._dropped.add(len(pieces))
+            pieces.clear()
+            self._needs_key = True
+        self._needs_key &= not piece.key
+        if self._needs_key:
+            self._dropped.add()
+        else:
+            pieces.append(piece)
+
+
+def start_together(feeds: "Sequence[Feed]") -> None:
+    pacer = Pacer(time.monotonic() + _HEAD_START)
+    for feed in feeds:
+        feed.start(pacer)
+
+
+class Feed:
+    """Decodes one source on a thread, and calls `deliver(frame, arrived)` with frames timed on the monotonic clock."""
+
+    def __init__(
+        self, source: Source, number: int, deliver: Callable[[Frame, float], None], *, quiet: bool = False
+    ) -> None:
+        self.source, settings = source, source.settings
+        self.number, self.name = number, settings.name
+        self.state = "connecting"
+        """Then `live`, `lost` or `ended`."""
+        self.error: str | None = None
+        self.frames, self.dropped, self.malformed = Counter(), Counter(), Counter()
+        self._deliver, self._timeout = deliver, settings.timeout
+        self._shape: Shape | None = None
+        self._reconnects = 0
+        self._time = float("-inf")
+        self._quiet, self._said = quiet, False  # a camera that keeps coming and going is reported once
+        self._connections: list[Connection] = []
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._run, name=f"streamfuse-decode-{number}", daemon=True)
+
+    def start(self, pacer: Pacer) -> None:
+        self.source.pacer = pacer
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stop.set()
+        for connection in self._connections:
+            connection.abandon()
+
+    def join(self, deadline: float) -> None:
+        for thread in [self._thread, *(connection.thread for connection in self._connections)]:
+            if thread.is_alive():
+                thread.join(max(0.0, deadline - time.monotonic()))
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "number": self.number,
+            "name": self.name,
+            "state": self.state,
+            "error": self.error,
+            "rate": round(self.frames.rate, 2),
+            "size": self._shape and list(self._shape[::-1]),
+            "frames": self.frames.count,
+            "dropped": self.dropped.count,
+            "malformed": self.malformed.count,
+            "reconnects": self._reconnects,
+        }
+
+    def _run(self) -> None:
+        backoff = Backoff()
+        while not self._stop.is_set():
+            self._connections = [old for old in self._connections if old.thread.is_alive()]
+            if len(self._connections) > _MOST_ABANDONED:
+                self._stop.wait(_LONGEST_PAUSE)
+                continue
+            connection = Connection(self.source, self.dropped, f"streamfuse-receive-{self.number}")
+            self._connections.append(connection)
+            began, before = time.monotonic(), self.frames.count
+            try:
+                self._follow(connection)
+            except Exception as error:
+                if self.frames.count > before and time.monotonic() - began > _STEADY:
+                    backoff.reset()
+                    self._quiet = False
+                self._lose(error)
+                refused = isinstance(error, PermissionError | InputError)
+            else:
+                self.state = "ended"
+                return
+            finally:
+                connection.abandon()
+            self._stop.wait(backoff.next(_LONGEST_PAUSE_WHEN_REFUSED if refused else _LONGEST_PAUSE))
+
+    def _follow(self, connection: Connection) -> None:
+        clock = StreamClock(bursts=self.source.bursts)
+        patience, last = _OPENING * self._timeout, time.monotonic()
+        while not (connection.over or self._stop.is_set()):
+            if (piece := connection.next(self._timeout / 10)) and self._decode(piece, clock):
+                patience, last = self._timeout, time.monotonic()
+            elif self.source.watched and time.monotonic() - last > patience:
+                raise TimeoutError(f"no picture for {patience:g} s")
+        if connection.error and not self._stop.is_set():
+            raise connection.error
+
+    def _decode(self, piece: Piece, clock: StreamClock) -> bool:
+        try:
+            frames = list(piece.decode())
+        except MalformedError as error:
+            if not self.malformed.count and self.state == "live":
+                log.warning("Source %d sent damaged data, which is dropped: %s.", self.number, redact(reason(error)))
+            self.malformed.add()
+            return False
+        for frame in frames:
+            rows, columns = self._shape = frame.shape
+            if rows * columns > MAX_LIVE_PIXELS:
+                raise InputError(
+                    f"it is {columns}x{rows}, past the limit of {MAX_LIVE_PIXELS:,} pixels for live frames"
+                )
+            if (captured := clock.place(frame.time, piece.began or piece.arrived)) is not None:
+                self._time = max(captured, self._time + 1e-4)
+                self._find()
+                self.frames.add()
+                self._deliver(frame.at(self._time), piece.arrived)
+        return bool(frames)
+
+    def _find(self) -> None:
+        if self.state == "lost":
+            self._reconnects += 1
+            if self._said:
+                log.info("Source %d (%s) is up.", self.number, self.name)
+        self.state, self.error, self._said = "live", None, False
+
+    def _lose(self, error: Exception) -> None:
+        self.state, self.error = "lost", redact(reason(error))
+        if not self._quiet:
+            self._quiet = self._said = True
+            log.warning("Source %d (%s) is down, and will be retried: %s.", self.number, self.name, self.error)

@@ -1,0 +1,20 @@
+"""The seconds that are added to each source's times."""
+
+from ..errors import InputError
+from ..settings.job import RunSettings
+
+
+def time_offsets(settings: RunSettings, sources: int, *, leader: int = 0) -> list[float]:
+    """From the rig file, except where the settings give one; shifted so that the leader keeps its own times."""
+    offsets = [0.0] * sources
+    if settings.align not in ("auto", "off"):
+        from ..registration.rig import read_rig
+
+        rig = read_rig(settings.align)
+        rig.check([None] * sources)
+        offsets = list(rig.offsets)
+    for number, seconds in settings.offset.items():
+        if number > sources:
+            raise InputError(f"There is an offset for source {number}, but only {sources} sources.")
+        offsets[number - 1] = seconds
+    return [offset - offsets[leader] for offset in offsets]

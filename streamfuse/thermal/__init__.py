@@ -1,0 +1,1 @@
+"""What thermal cameras deliver, and how it becomes a picture."""

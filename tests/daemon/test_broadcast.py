@@ -1,0 +1,77 @@
+import asyncio
+import json
+import re
+
+import numpy as np
+
+from streamfuse.daemon import ipc
+from streamfuse.daemon.broadcast import Backlog, Chunk, Hls, Pictures, Stream
+
+
+def play(stream, start, seconds, first=False):
+    """Ten frames a second, with a key frame each second."""
+    for index in range(10 * seconds):
+        header = {"run": 1, "time": start + index / 10, "key": index % 10 == 0, "first": first and index == 0}
+        stream.deliver(header, b"K" if header["key"] else b"p")
+
+
+def test_viewers_of_one_view_share_one_picture_even_if_one_leaves():
+    async def watch():
+        sent = []
+        pictures = Pictures(sent.append)
+        leaver, *others = (asyncio.create_task(pictures.next("fused")) for _ in range(3))
+        await asyncio.sleep(0)
+        leaver.cancel()
+        pictures.deliver(*sent, b"jpeg")
+        return await asyncio.gather(*others)
+
+    assert asyncio.run(watch()) == [b"jpeg", b"jpeg"]
+
+
+def test_viewer_who_falls_behind_skips_to_a_key_frame():
+    backlog = Backlog()
+    for index in range(5, 1000):
+        backlog.put(Chunk(b"%d" % index, index / 10, key=index % 10 == 0, first=False))
+    assert asyncio.run(asyncio.wait_for(backlog.get(), 10)) in (b"980", b"990")
+
+
+def test_new_viewer_gets_nothing_from_the_last_viewers_encoder():
+    sent, received = [], []
+    stream = Stream(sent.append)
+    with stream.listening(received.append):
+        pass
+    with stream.listening(received.append):
+        for order, data in (sent[-1], b"new"), (sent[0], b"old"):
+            stream.deliver({"run": order["run"], "time": 0, "key": True, "first": False}, data)
+    assert [chunk.data for chunk in received] == [b"new"]
+
+
+def test_hls_cuts_at_key_frames_and_marks_a_restart():
+    async def watch():
+        sent = []
+        hls = Hls(stream := Stream(sent.append))
+        waiting = asyncio.create_task(hls.playlist("?token=abc"))
+        await asyncio.sleep(0)
+        play(stream, 100, 30, first=True)
+        play(stream, 131, 3, first=True)
+        playlist = await waiting
+        numbers = [int(number) for number in re.findall(r"hls/(\d+)\.ts\?token=abc", playlist)]
+        assert {hls.segment(number) for number in numbers} == {b"Kppppppppp"}
+        assert hls.segment(numbers[0] - 20) is None
+        assert f"#EXT-X-MEDIA-SEQUENCE:{numbers[0]}\n" in playlist
+        assert playlist.count("#EXTINF:1.000,") == len(numbers)
+        assert playlist.partition("#EXT-X-DISCONTINUITY\n")[2].count("#EXTINF") == 2
+        hls.stop()
+        assert [order["on"] for order in sent] == [True, False]
+
+    asyncio.run(watch())
+
+
+def test_whatever_a_plugin_reports_becomes_json():
+    async def carry(header):
+        reader = asyncio.StreamReader()
+        reader.feed_data(ipc.pack(header, b"body"))
+        return await ipc.receive(reader)
+
+    header, body = asyncio.run(carry({"a": np.float32(0.5), "b": float("nan"), "c": np.arange(2), "d": {1}}))
+    assert (json.dumps(header), body) == ('{"a": 0.5, "b": null, "c": [0, 1], "d": "{1}"}', b"body")

@@ -1,0 +1,43 @@
+"""The threads and sockets of a run on files."""
+
+import threading
+import time
+from itertools import count
+
+import numpy as np
+import pytest
+
+from streamfuse import RunError
+from streamfuse.frame import GREY, Frame
+from streamfuse.pipeline.offline.thread_group import Crew
+
+FRAME = Frame((np.zeros((400, 400), np.uint8),), GREY)
+
+
+def test_a_reader_waits_and_pixels_are_not_copied():
+    numbers = count()
+    with Crew() as crew:
+        frames = crew.produce("read", (FRAME.at(number) for number in numbers))
+        first = next(frames)
+        time.sleep(0.3)
+        assert np.shares_memory(first.planes[0], FRAME.planes[0])
+        assert [next(frames).time for _ in range(3)] == [1, 2, 3]
+    assert next(numbers) < 10
+
+
+@pytest.mark.parametrize("failing", ["read", "write"])
+def test_an_error_in_any_stage_stops_them_all(failing):
+    def step(stage, frame):
+        if stage == failing and frame.time == 5:
+            raise OSError(5, "Input/output error")
+        return frame
+
+    def run():
+        with Crew() as crew:
+            send = crew.consume("write", lambda frame: step("write", frame), lambda: None)
+            for frame in crew.produce("read", (step("read", FRAME.at(number)) for number in count())):
+                send(frame)
+
+    with pytest.raises(RunError, match=f"^Cannot {failing}: Input/output error.$"):
+        run()
+    assert not {thread.name for thread in threading.enumerate()} & {"read", "write"}

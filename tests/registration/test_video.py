@@ -1,0 +1,138 @@
+import threading
+import time
+from itertools import islice
+
+import av
+import cv2
+import numpy as np
+import pytest
+
+import streamfuse
+from streamfuse.registration.tracker import Tracker
+from tests.support import data, tool
+
+from .rigs import Watched, error, focus_scene, moved, pose, texture
+
+SHAPE = (270, 480)
+
+
+def noisy(picture, random):
+    return np.clip(picture + random.normal(0, 3, picture.shape), 0, 255).astype(np.uint8)
+
+
+def test_a_turned_camera_fuses_within_2_db_of_a_straight_one():
+    truth = pose((540, 960), turn=1.2, scale=1.03, right=9)
+    seen = np.s_[30:-30, 40:-40]  # the rim that the turned camera does not see cannot be sharp
+    fusers = streamfuse.Fuser(), streamfuse.Fuser(), streamfuse.Fuser(align="off")
+    scores = []
+    for near, far, clean in focus_scene(frames=10):
+        turned = moved(far, truth)
+        fused = [fuser.push([near, other]) for fuser, other in zip(fusers, (far, turned, turned), strict=True)]
+        scores.append([tool("judge").psnr(frame[seen], clean[seen]) for frame in fused])
+    straight, aligned, unaligned = np.mean(scores, axis=0)
+    print(f"straight {straight:.1f} dB, aligned {aligned:.1f} dB, unaligned {unaligned:.1f} dB")
+    assert aligned > straight - 2
+    assert unaligned < straight - 20
+
+
+def test_a_change_of_magnification_is_undone_without_jitter():
+    truth, watched, matrices = pose(SHAPE, scale=1.025), Watched(), []
+    for near, far, _ in focus_scene(frames=50, size=SHAPE[::-1], gain=0.92):
+        watched.push(near, moved(far, truth))
+        matrices.append(watched.matrix())
+    assert error(matrices[0], truth, SHAPE) < 0.3
+    assert all(matrix is matrices[0] for matrix in matrices)
+
+
+@pytest.mark.parametrize("parallax", [2, 12])
+def test_a_near_object_that_passes_or_stays_misleads_nothing(parallax):
+    random, wall, thing = np.random.default_rng(0), texture(SHAPE, 1), texture((270, 280), 2)
+    truth, watched, placements = pose(SHAPE, turn=1, right=5), Watched(), set()
+    for index in range(150):
+        views = wall.copy(), wall.copy()
+        for view, reach in zip(views, (0, parallax), strict=True):
+            width = min(index * 4, 260) + reach if index else 0
+            view[:, :width] = thing[:, 280 - width :]
+        watched.push(noisy(views[0], random), noisy(moved(views[1], truth), random))
+        placements.add(watched.context.placement)
+    assert len(placements) == 1
+    assert error(watched.matrix(), truth, SHAPE) < 0.3
+
+
+@pytest.mark.parametrize("mode", ["focus", "thermal"])
+@pytest.mark.parametrize("bump", [{"right": 8}, {"turn": 3}, {"right": -40, "down": 25, "turn": -4}], ids=str)
+def test_recovers_within_a_second_from_a_bump_and_from_its_undoing(mode, bump):
+    random, wall, watched = np.random.default_rng(0), texture(SHAPE), Watched(mode=mode)
+    for truth, state in ((np.eye(3), "agrees"), (pose(SHAPE, **bump), "aligned"), (np.eye(3), "agrees")):
+        other, before = moved(255 - wall if mode == "thermal" else wall, truth), watched.context.placement
+        for _ in range(32):
+            watched.push(noisy(wall, random), noisy(other, random))
+        assert error(watched.matrix(), truth, SHAPE) < 0.5
+        assert (watched.state(), watched.context.placement) == (state, before + 1)
+
+
+def test_darkness_keeps_the_transform_and_a_dark_start_is_made_up_for(caplog):
+    random, wall, watched = np.random.default_rng(0), texture(SHAPE), Watched()
+    truth, dark = pose(SHAPE, right=9), np.full(SHAPE, 10, np.uint8)
+    lit = wall, moved(wall, truth)
+    for views, state in (((dark, dark), "unsure"), (lit, "aligned"), ((dark, dark), "aligned")):
+        for _ in range(60):
+            watched.push(*(noisy(view, random) for view in views))
+        assert watched.state() == state
+    assert error(watched.matrix(), truth, SHAPE) < 0.3
+    assert len(caplog.records) == 1
+
+
+@pytest.mark.parametrize("name", ["m3svd_0111_1716", "m3svd_0117_1620", "m3svd_1230_1202"])
+def test_registered_thermal_video_is_never_resampled(name):
+    watched = Watched(mode="thermal")
+    with av.open(data(f"video/{name}/visible.mp4")) as one, av.open(data(f"video/{name}/infrared.mp4")) as other:
+        for frames in zip(one.decode(video=0), other.decode(video=0), strict=False):
+            visible, infrared = (np.ascontiguousarray(frame.to_ndarray(format="gray")) for frame in frames)
+            assert watched.push(visible, infrared)[1] is infrared
+
+
+def test_a_clip_with_cuts_is_not_moved_against_a_coarse_saving_of_itself(caplog):
+    watched = Watched()
+    with av.open(data("clips/bikes.mp4")) as clip:
+        for frame in islice(clip.decode(video=0), 0, None, 2):
+            picture = np.ascontiguousarray(frame.to_ndarray(format="gray"))
+            saved = cv2.imdecode(cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, 15])[1], 0)
+            assert watched.push(picture, saved)[1] is saved
+    assert not caplog.records
+
+
+def test_a_recording_gives_the_same_pixels_on_every_run_and_thread_count():
+    wall, runs = texture(SHAPE), []
+    others = moved(wall, pose(SHAPE, turn=1, right=4)), moved(wall, pose(SHAPE, turn=-2, down=9))
+    for threads in (1, 2):
+        with streamfuse.Fuser(method="average", threads=threads) as fuser:
+            runs.append([fuser.push([wall, others[index > 10]]) for index in range(35)])
+    assert np.array_equal(*runs)
+
+
+@pytest.mark.parametrize("presence", [(0, 1), (1, 0)])
+def test_nothing_is_estimated_while_a_source_is_lost(presence, caplog):
+    wall, watched, truth = texture(SHAPE), Watched(), pose(SHAPE, right=9)
+    watched.context.presence = presence
+    for _ in range(20):
+        watched.push(wall, texture(SHAPE, 1))
+    assert (watched.state(), caplog.records) == ("waiting", [])
+    watched.context.presence = (1, 1)
+    watched.push(wall, moved(wall, truth))
+    assert error(watched.matrix(), truth, SHAPE) < 0.3
+
+
+def test_live_frames_do_not_wait_for_the_estimate(monkeypatch):
+    allowed, look = threading.Event(), Tracker.look
+    monkeypatch.setattr(Tracker, "look", lambda *arguments: allowed.wait(120) and look(*arguments))
+    wall, watched, truth = texture(SHAPE), Watched(live=True), pose(SHAPE, turn=2, right=9)
+    other, deadline = moved(wall, truth), time.monotonic() + 300
+    assert all(watched.push(wall, other)[1] is other for _ in range(20))
+    assert watched.state() == "waiting"
+    allowed.set()
+    while watched.state() != "aligned" and time.monotonic() < deadline:
+        time.sleep(0.03)
+        watched.push(wall, other)
+    assert error(watched.matrix(), truth, SHAPE) < 0.3
+    watched.aligner.close()
