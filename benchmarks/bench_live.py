@@ -72,7 +72,7 @@ def figures():
             written = f"{sink['frames']:,} frames in {SECONDS:g} s"
             yield Figure(f"{name}: drops", written, "", f"{dropped} dropped", "none", whole and not dropped)
             median, slow = sink["delay"]["p50"], sink["delay"]["p99"]
-            delays = f"median {duration(median)}", stolen, f"99% within {duration(slow)}"
-            yield Figure(f"{name}: arrival to file", *delays, "under 100 ms", slow < 0.1)
+            latencies = f"median {duration(median)}", stolen, f"99% within {duration(slow)}"
+            yield Figure(f"{name}: arrival to file", *latencies, "under 100 ms", slow < 0.1)
             each = cores * SECONDS / sink["frames"]
             yield costs(f"{name}: processor time a frame", each, "FFmpeg's average", peer / 30)

@@ -5,7 +5,7 @@ from itertools import cycle
 
 import streamfuse
 from streamfuse.media.convert import from_array
-from streamfuse.registration.warper import View
+from streamfuse.registration.warper import Warper
 from tests.registration.rigs import Watched, aligned, focus_scene, moved, pose
 
 from .figure import costs, median_seconds
@@ -20,7 +20,7 @@ def figures():
     turned = [(near, moved(far, truth)) for near, far in straight]
     fuser, pairs = streamfuse.Fuser(align="off", match_exposure=False, threads=1), cycle(straight)
     watched, frames = Watched(), cycle([(from_array(far), from_array(near)) for near, far in turned])
-    view = View(watched.context, SHAPE, SHAPE, truth)
+    view = Warper(watched.context, SHAPE, SHAPE, truth)
 
     def focus():
         fuser.push(next(pairs))

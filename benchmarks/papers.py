@@ -20,12 +20,12 @@ class Row(NamedTuple):
     measure: str
     ours: float
     paper: float | None = None
-    least: float = -inf
-    most: float = inf
+    minimum: float = -inf
+    maximum: float = inf
 
     @property
     def met(self):
-        return self.least <= self.ours <= self.most
+        return self.minimum <= self.ours <= self.maximum
 
 
 def recursive():
@@ -48,21 +48,21 @@ def recursive():
 def segment_graph():
     """Li, table 4.4."""
     judge = tool("judge")
-    for name, qabf, qmi, least in ("ct_mri", 0.7510, 0.7227, (0.70, 0.65)), ("mri_mra", 0.6141, 0.8894, (-inf, -inf)):
+    for name, qabf, qmi, minimum in ("ct_mri", 0.7510, 0.7227, (0.70, 0.65)), ("mri_mra", 0.6141, 0.8894, (-inf, -inf)):
         pair = pictures(f"medical/{name}")
         fused = fuse(pair, "segment-graph")
-        yield Row(name, "Qabf", judge.qabf(*pair, fused), qabf, least[0])
-        yield Row(name, "QMI", judge.qmi(*pair, fused), qmi, least[1])
+        yield Row(name, "Qabf", judge.qabf(*pair, fused), qabf, minimum[0])
+        yield Row(name, "QMI", judge.qmi(*pair, fused), qmi, minimum[1])
 
 
 def sparse():
     """Yang and Li, tables I and III."""
     pair = pictures("focus/lab")
     clean = fuse(pair, "sparse")
-    yield Row("lab", "Qabf", tool("judge").qabf(*pair, clean), 0.723, least=0.71)
+    yield Row("lab", "Qabf", tool("judge").qabf(*pair, clean), 0.723, minimum=0.71)
     for noise in 15, "auto":
         error = rmse(fuse(noisy(pair, 15), "sparse", noise=noise), clean)
-        yield Row(f"lab at sigma 15, `noise={noise}`", "RMSE from the clean fusion", error, 5.68, most=6.0)
+        yield Row(f"lab at sigma 15, `noise={noise}`", "RMSE from the clean fusion", error, 5.68, maximum=6.0)
 
 
 @cache
@@ -72,16 +72,16 @@ def _errors(method):
     return np.array([rmse(run(partly_sharp(truth)), truth) for truth in map(photograph, PHOTOGRAPHS)])
 
 
-def _half_blurred(method, paper, most=inf):
+def _half_blurred(method, paper, maximum=inf):
     """Wahyuni, appendix A: the paper's figure is the mean of its table, which is for other photographs."""
     yield Row("half-blurred", "mean RMSE", _errors(method).mean(), paper)
-    if most < inf:
-        yield Row("half-blurred", "worst RMSE", _errors(method).max(), most=most)
+    if maximum < inf:
+        yield Row("half-blurred", "worst RMSE", _errors(method).max(), maximum=maximum)
 
 
 def _against(method, name, other, paper):
     ratio = _errors(method).mean() / _errors(other).mean()
-    return Row("half-blurred", f"mean RMSE over that of {name}", ratio, paper, most=1)
+    return Row("half-blurred", f"mean RMSE over that of {name}", ratio, paper, maximum=1)
 
 
 def variability():
@@ -111,7 +111,7 @@ def variational():
     own, pyramid = fuse(pair, "variational", noise=0), tool("baselines").pyramid(*pair)
     yield Row("clock", "Qabf", judge.qabf(*pair, own), 0.761)
     fused = fuse(noisy(pair, 13), "variational")
-    yield Row("clock at sigma 13", "dB from its own clean fusion", judge.psnr(fused, own), least=32.8)
+    yield Row("clock at sigma 13", "dB from its own clean fusion", judge.psnr(fused, own), minimum=32.8)
     yield Row("clock at sigma 13", "dB from a clean pyramid fusion", judge.psnr(fused, pyramid), 33.78, 32.8)
     fused = fuse(noisy(pair, 30), "variational")
     yield Row("clock at sigma 30", "dB from a clean pyramid fusion", judge.psnr(fused, pyramid), 30.74)
@@ -145,7 +145,7 @@ EXPERIMENTS = {
 
 
 def _line(method, row):
-    limits = ("at least", row.least), ("at most", row.most)
+    limits = ("at least", row.minimum), ("at most", row.maximum)
     bounds = ", ".join(f"{words} {limit:.5g}" for words, limit in limits if abs(limit) < inf)
     paper, ours = ("" if value is None else f"{value:#.4g}" for value in (row.paper, row.ours))
     verdict = "" if row.met else ": **missed**"

@@ -23,7 +23,7 @@ from tests.support.daemon import Daemon, write_config
 
 _SIZE, _RATE = (320, 240), 15
 _CAMERA_TIMEOUT = 3
-_MOST_GROWTH = {"Memory, MB": 0.02, "Threads": 0, "Open files": 0}
+_MAX_GROWTH = {"Memory, MB": 0.02, "Threads": 0, "Open files": 0}
 _VISITS = ("stream.ts", "stream.mjpg", "stream.m3u8", "snapshot.jpg", "snapshot.jpg?view=winners", "stalled", "page")
 
 
@@ -124,7 +124,7 @@ def soak(minutes, faults, folder):
             early = _usage_when_calm(daemon)
             _torment(daemon, (near, far), range(warm_up, faults), period, served)
             late, status = _usage_when_calm(daemon), daemon.status("soak")
-    flat = {key: late[key] <= early[key] * (1 + growth) for key, growth in _MOST_GROWTH.items()}
+    flat = {key: late[key] <= early[key] * (1 + growth) for key, growth in _MAX_GROWTH.items()}
     print(f"| | After {warm_up} faults | After {faults} faults | Flat |\n|---|---|---|---|")
     for key in flat:
         print(f"| {key} | {early[key]:g} | {late[key]:g} | {'yes' if flat[key] else '**no**'} |")

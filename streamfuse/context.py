@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .frame import Pool, Shape
+from .frame import BufferPool, Shape
 from .settings.fusion import FusionSettings
 from .util.workers import Workers
 
@@ -21,7 +21,7 @@ class Context:
 
     settings: FusionSettings = field(default_factory=FusionSettings)
     workers: Workers = field(default_factory=Workers)
-    pool: Pool = field(default_factory=Pool)
+    pool: BufferPool = field(default_factory=BufferPool)
     """Where output planes come from."""
     live: bool = False
     """True if frames cannot wait: slow work belongs on another thread. Otherwise results must repeat exactly."""

@@ -109,7 +109,7 @@ def check_alike(made: object, model: Frame) -> Frame:
     return model.with_planes([plane if plane.flags.carray else plane.copy() for plane in made.planes])
 
 
-class Pool:
+class BufferPool:
     """Hands out arrays whose pages are already mapped. An array is its holder's for as long as any view of it lives."""
 
     def __init__(self) -> None:

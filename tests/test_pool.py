@@ -1,10 +1,10 @@
 import numpy as np
 
-from streamfuse.frame import Pool
+from streamfuse.frame import BufferPool
 
 
 def test_memory_is_used_again_only_when_no_view_of_it_lives():
-    pool = Pool()
+    pool = BufferPool()
     plane = pool.take((4, 6), np.uint8)
     address, view = plane.ctypes.data, plane[1:, ::2].T
     del plane

@@ -27,15 +27,15 @@ _with_literals = intrinsic(prefer_literal=True)
 _CACHE_LINE = 64
 
 
-class Lanes(types.Type):
+class SimdType(types.Type):
     def __init__(self, dtype: Any, count: int) -> None:
         self.dtype, self.count = dtype, count
         super().__init__(f"{dtype}x{count}")
 
 
-@register_model(Lanes)
+@register_model(SimdType)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: Lanes) -> None:
+    def __init__(self, manager: Any, kind: SimdType) -> None:
         super().__init__(manager, kind, ir.VectorType(manager.lookup(kind.dtype).get_value_type(), kind.count))
 
 
@@ -44,17 +44,17 @@ def _shuffle(builder: Any, first: Any, second: Any, order: Iterable[int]) -> Any
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(picks)), picks))
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, kind: Lanes) -> Any:
-    if isinstance(given, Lanes):
+def _spread(context: Any, builder: Any, value: Any, given: Any, kind: SimdType) -> Any:
+    if isinstance(given, SimdType):
         return value
     empty = ir.Constant(context.get_value_type(kind), ir.Undefined)
     one = builder.insert_element(empty, context.cast(builder, value, given, kind.dtype), _INT(0))
     return _shuffle(builder, one, empty, [0] * kind.count)
 
 
-def _common(first: Any, second: Any) -> Lanes | None:
+def _common(first: Any, second: Any) -> SimdType | None:
     kinds = {kind for kind in (first, second) if not isinstance(kind, types.Number)}
-    return kind if len(kinds) == 1 and isinstance(kind := kinds.pop(), Lanes) else None
+    return kind if len(kinds) == 1 and isinstance(kind := kinds.pop(), SimdType) else None
 
 
 def _define(operations: Iterable[Any], signed: str, unsigned: str, real: str) -> None:
@@ -69,7 +69,7 @@ def _define(operations: Iterable[Any], signed: str, unsigned: str, real: str) ->
 
     for operation in operations:
         type_callable(operation)(lambda context: _common)
-        for pair in (Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes):
+        for pair in (SimdType, SimdType), (SimdType, types.Number), (types.Number, SimdType):
             lower_builtin(operation, *pair)(lower)
 
 
@@ -78,10 +78,10 @@ _define((operator.sub, operator.isub), "sub", "sub", "fsub")
 _define((operator.mul, operator.imul), "mul", "mul", "fmul")
 _define((operator.truediv,), "sdiv", "udiv", "fdiv")
 _define((operator.rshift,), "ashr", "lshr", "")
-type_callable(abs)(lambda context: lambda kind: kind if isinstance(kind, Lanes) else None)
+type_callable(abs)(lambda context: lambda kind: kind if isinstance(kind, SimdType) else None)
 
 
-def _choose(builder: Any, kind: Lanes, relation: str, first: Any, second: Any) -> Any:
+def _choose(builder: Any, kind: SimdType, relation: str, first: Any, second: Any) -> Any:
     if isinstance(kind.dtype, types.Float):
         compare = builder.fcmp_ordered
     else:
@@ -89,7 +89,7 @@ def _choose(builder: Any, kind: Lanes, relation: str, first: Any, second: Any) -
     return builder.select(compare(relation, first, second), first, second)
 
 
-@lower_builtin(abs, Lanes)
+@lower_builtin(abs, SimdType)
 def _absolute(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     kind, (value,) = signature.return_type, values
     negate = builder.fneg if isinstance(kind.dtype, types.Float) else builder.neg
@@ -108,13 +108,13 @@ def _extreme(relation: str) -> Callable[[Vector, Vector], Vector]:
     return intrinsic(extreme)
 
 
-least, most = _extreme("<"), _extreme(">")
+minimum, maximum = _extreme("<"), _extreme(">")
 
 
 @_with_literals
 def fill(typing: Any, value: Any, count: Any) -> Any:
     """A vector of `count` times the number."""
-    kind = Lanes(types.unliteral(value), count.literal_value)
+    kind = SimdType(types.unliteral(value), count.literal_value)
     return kind(value, count), lambda context, builder, _, values: _spread(context, builder, values[0], value, kind)
 
 
@@ -122,7 +122,7 @@ def fill(typing: Any, value: Any, count: Any) -> Any:
 def cast(typing: Any, vector: Any, dtype: Any) -> Any:
     """The vector in another type. Floats go to and from int32 only, and are cut towards zero."""
     old, new = vector.dtype, dtype.dtype
-    kind = Lanes(new, vector.count)
+    kind = SimdType(new, vector.count)
     if isinstance(old, types.Float) != isinstance(new, types.Float):
         instruction = "fptosi" if isinstance(old, types.Float) else "sitofp"
     elif new.bitwidth > old.bitwidth:
@@ -139,7 +139,7 @@ def cast(typing: Any, vector: Any, dtype: Any) -> Any:
 def _reordering(order: Callable[[int], Iterable[int]]) -> Callable[[Vector], Vector]:
     def reorder(typing: Any, vector: Any) -> Any:
         picks = list(order(vector.count))
-        kind = Lanes(vector.dtype, len(picks))
+        kind = SimdType(vector.dtype, len(picks))
         return kind(vector), lambda context, builder, _, values: _shuffle(builder, values[0], values[0], picks)
 
     return intrinsic(reorder)
@@ -150,10 +150,10 @@ odds = _reordering(lambda count: range(1, count, 2))
 
 
 @intrinsic
-def weave(typing: Any, first: Any, second: Any) -> Any:
+def interleave(typing: Any, first: Any, second: Any) -> Any:
     """The lanes of two vectors in turn: the reverse of `evens` and `odds`."""
     order = [lane // 2 + lane % 2 * first.count for lane in range(2 * first.count)]
-    kind = Lanes(first.dtype, len(order))
+    kind = SimdType(first.dtype, len(order))
     return kind(first, first), lambda context, builder, _, values: _shuffle(builder, values[0], values[1], order)
 
 
@@ -172,7 +172,7 @@ def mean(typing: Any, first: Any, second: Any) -> Any:
 def _halving(upper: bool) -> Callable[[Vector], Vector]:
     def halve(typing: Any, vector: Any) -> Any:
         bits = vector.dtype.bitwidth
-        kind = Lanes(types.Integer.from_bitwidth(2 * bits), vector.count // 2)
+        kind = SimdType(types.Integer.from_bitwidth(2 * bits), vector.count // 2)
 
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             pairs = builder.bitcast(values[0], context.get_value_type(kind))
@@ -203,7 +203,7 @@ def total(typing: Any, vector: Any) -> Any:
     return vector.dtype(vector), generate
 
 
-def _locate(context: Any, builder: Any, signature: Any, values: Any, kind: Lanes, *, whole: bool = True) -> Any:
+def _locate(context: Any, builder: Any, signature: Any, values: Any, kind: SimdType, *, whole: bool = True) -> Any:
     """A pointer to the vector at (array, index), the first two arguments, and the items left in that row."""
     array_kind, index_kind = signature.args[:2]
     array = context.make_array(array_kind)(context, builder, values[0])
@@ -220,7 +220,7 @@ def _locate(context: Any, builder: Any, signature: Any, values: Any, kind: Lanes
 @_with_literals
 def load(typing: Any, array: Any, index: Any, count: Any) -> Any:
     """`count` items along the last axis of a C-contiguous array, from the tuple `index` on."""
-    kind = Lanes(array.dtype, count.literal_value)
+    kind = SimdType(array.dtype, count.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_locate(context, builder, signature, values, kind)[0], align=1)
@@ -241,7 +241,7 @@ def store(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 @_with_literals
 def load_within(typing: Any, array: Any, index: Any, count: Any) -> Any:
     """Like `load`, with zeros for the lanes past the end of the row."""
-    kind = Lanes(array.dtype, count.literal_value)
+    kind = SimdType(array.dtype, count.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer, left = _locate(context, builder, signature, values, kind, whole=False)
@@ -278,7 +278,7 @@ def store_within(typing: Any, array: Any, index: Any, vector: Any) -> Any:
 @intrinsic
 def transpose(typing: Any, source: Any, source_index: Any, target: Any, target_index: Any) -> Any:
     """Copy the square of `TILE` items a side at an index of one array's last two axes, turned, into another array."""
-    kind = Lanes(source.dtype, TILE)
+    kind = SimdType(source.dtype, TILE)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         def rows(first: int) -> list[Any]:

@@ -9,7 +9,7 @@ from ..sources.paths import is_collection
 from .job import Job
 
 
-def rehearse(job: Job) -> None:
+def dry_run(job: Job) -> None:
     try:
         settings = job.settings()
         # A lone folder, wildcard or picture may hold a whole stack.

@@ -17,7 +17,7 @@ from typing import Any, Protocol
 
 from ..errors import InputError, RunError, reason
 from ..net.redact import redact
-from .resources import MemoryGate, cores, free_memory, most_workers
+from .resources import MemoryGate, cores, free_memory, max_workers
 
 VERSION = 1
 """Of tasks and their answers, which cross between machines in a cluster."""
@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 _CONNECT_SECONDS = 10
 
 
-class Processes:
+class ProcessPool:
     """Any number of threads may `perform` at once, and each gets a process of its own."""
 
     def __init__(self) -> None:
@@ -91,8 +91,8 @@ def _exchange(process: "subprocess.Popen[bytes]", message: Message) -> Message:
 
 
 @cache
-def _shared() -> Processes:
-    return Processes()
+def _shared() -> ProcessPool:
+    return ProcessPool()
 
 
 def perform_on_cluster(task: Message) -> Message:
@@ -105,12 +105,12 @@ class Future(Protocol):
     def result(self) -> Message: ...
 
 
-class LocalPool:
+class LocalExecutor:
     def __init__(self, workers: int | None, tasks: int | None) -> None:
         """`tasks` is how many there are in all, if that is known: fewer than the cores share them."""
-        self.capacity = workers or most_workers()
+        self.capacity = workers or max_workers()
         self.threads = max(cores() // min(self.capacity, tasks or self.capacity), 1)
-        self._processes, self._threads = Processes(), ThreadPoolExecutor(self.capacity)
+        self._processes, self._threads = ProcessPool(), ThreadPoolExecutor(self.capacity)
 
     def submit(self, task: Message) -> Future:
         return self._threads.submit(self._processes.perform, task)
@@ -123,7 +123,7 @@ class LocalPool:
         self._threads.shutdown(cancel_futures=True)
 
 
-class ClusterPool:
+class ClusterExecutor:
     """Dask gives the task of a worker that is lost to another."""
 
     threads = 1
@@ -154,7 +154,7 @@ class ClusterPool:
             raise RunError(f"The scheduler {self._address} is lost; run the batch again to go on.") from error
         if not (slots or self._deserted):
             log.warning("The cluster has no workers; the batch waits for one.")
-        self._deserted, self.capacity = not slots, max(2 * slots, ClusterPool.capacity)
+        self._deserted, self.capacity = not slots, max(2 * slots, ClusterExecutor.capacity)
 
     def close(self) -> None:
         self._client.close()

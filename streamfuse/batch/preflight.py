@@ -12,7 +12,7 @@ from .job import Job
 from .state import State, fingerprint
 
 
-def triage(jobs: list[Job], state: State, folder: Path, reserved: list[str]) -> None:
+def preflight(jobs: list[Job], state: State, folder: Path, reserved: list[str]) -> None:
     """Mark such jobs failed or skipped. No job may write to a `reserved` file."""
     taken = {os.path.realpath(name): "is a file of the batch itself" for name in reserved}
     for job in jobs:

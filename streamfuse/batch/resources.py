@@ -24,7 +24,7 @@ def free_memory() -> int:
     return min([psutil.virtual_memory().available, *limit])
 
 
-def most_workers() -> int:
+def max_workers() -> int:
     return max(min(cores(), free_memory() // (2 * _IDLE_WORKER_BYTES)), 1)
 
 

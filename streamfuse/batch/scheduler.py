@@ -12,17 +12,17 @@ from typing import Any
 from ..errors import InputError, reason
 from ..settings.job import BatchSettings
 from ..sinks.file import discard
-from .executor import VERSION, ClusterPool, Future, LocalPool, Message
+from .executor import VERSION, ClusterExecutor, Future, LocalExecutor, Message
 from .job import Job, check_report, write_report
 from .manifest import list_jobs, output_folder
-from .preflight import triage
+from .preflight import preflight
 from .scratch import Scratch, give_name
 from .state import FILE_NAME, State, fingerprint
 
 _LOOK_UP = 1.0  # seconds between looks at the interrupt and the cluster
 
 
-class Course:
+class ScheduledJob:
     """A job is one task; a split one goes on with a task for each piece, and then one that joins them."""
 
     def __init__(self, job: Job, state: State, scratch: Scratch, folder: Path) -> None:
@@ -109,19 +109,19 @@ class Batch:
 
     def rehearse(self) -> None:
         """Mark the jobs that would be skipped, or fail at their start."""
-        from .dry_run import rehearse
+        from .dry_run import dry_run
 
         with closing(State(self.folder, read_only=True)) as state:
             self._triage(state)
         for job in self._waiting():
-            rehearse(job)
+            dry_run(job)
 
     def run(self, ended: Callable[[Job], None], interrupt: threading.Event) -> None:
         """Tell `ended` of each job as it ends. After an interrupt, the rest are left waiting."""
         scratch = Scratch(self.folder)
         with ExitStack() as stack:
             address = self.settings.scheduler
-            cluster = stack.enter_context(closing(ClusterPool(address))) if address else None
+            cluster = stack.enter_context(closing(ClusterExecutor(address))) if address else None
             try:
                 self.folder.mkdir(parents=True, exist_ok=True)
             except OSError as error:
@@ -137,33 +137,33 @@ class Batch:
             stack.callback(write_report, self.report, self.jobs)
             stack.callback(scratch.clear)
             pool = cluster or self._local_pool(stack)
-            courses = (Course(job, state, scratch, self.folder) for job in self._waiting())
+            courses = (ScheduledJob(job, state, scratch, self.folder) for job in self._waiting())
             _drive(pool, courses, self.settings.split, ended, interrupt)
 
-    def _local_pool(self, stack: ExitStack) -> LocalPool:
+    def _local_pool(self, stack: ExitStack) -> LocalExecutor:
         tasks = None if self.settings.split else len(self._waiting())
-        return stack.enter_context(closing(LocalPool(self.settings.workers, tasks)))
+        return stack.enter_context(closing(LocalExecutor(self.settings.workers, tasks)))
 
     def _triage(self, state: State) -> None:
         own_files = [self.settings.jobs, self.report, os.fspath(Path(self.folder, FILE_NAME))]
-        triage(self.jobs, state, self.folder, own_files)
+        preflight(self.jobs, state, self.folder, own_files)
 
     def _waiting(self) -> list[Job]:
         return [job for job in self.jobs if job.status == "waiting"]
 
 
 def _drive(
-    pool: LocalPool | ClusterPool,
-    courses: Iterator[Course],
+    pool: LocalExecutor | ClusterExecutor,
+    courses: Iterator[ScheduledJob],
     split: float | None,
     ended: Callable[[Job], None],
     interrupt: threading.Event,
 ) -> None:
-    ready: deque[tuple[Course, Message]] = deque()
-    running: dict[Future, Course] = {}
+    ready: deque[tuple[ScheduledJob, Message]] = deque()
+    running: dict[Future, ScheduledJob] = {}
     finished: SimpleQueue[Future] = SimpleQueue()
 
-    def advance(course: Course, tasks: list[Message]) -> None:
+    def advance(course: ScheduledJob, tasks: list[Message]) -> None:
         ready.extend((course, task) for task in tasks)
         if course.job.status != "waiting":
             ended(course.job)
@@ -192,7 +192,7 @@ def _drive(
             advance(course, course.follow(_answer(future, pool)))
 
 
-def _answer(future: Future, pool: LocalPool | ClusterPool) -> Message:
+def _answer(future: Future, pool: LocalExecutor | ClusterExecutor) -> Message:
     try:
         return future.result()
     except Exception as error:

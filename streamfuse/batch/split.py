@@ -19,9 +19,9 @@ import numpy as np
 from ..errors import InputError, RunError
 from ..frame import Colour, Frame, Shape
 from ..pipeline.fusion import Fusion, chosen_method
-from ..pipeline.offline.plan import Plan
+from ..pipeline.offline.plan import JobPlan
 from ..pipeline.offline.runner import paired_sets, time_of
-from ..pipeline.offline.thread_group import Crew
+from ..pipeline.offline.thread_group import ThreadGroup
 from ..sinks.encoder import Encoder
 from ..sinks.file import staged
 from ..sinks.video import VideoFile
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 
 _LEAD_IN_SECONDS, _LEAD_IN_FRAMES = 4.0, 100  # the longer of the two lets the state through time settle
 _OPENING_FRAMES = 10  # the recording's start sets the size and the alignment, so every piece sees it
-_MOST_PIECES = 1000
+_MAX_PARTS = 1000
 
 
 class Header(NamedTuple):
@@ -72,7 +72,7 @@ def read_packets(file: BinaryIO) -> Iterator[av.Packet]:
         yield packet
 
 
-def cut_times(plan: Plan, seconds: float) -> list[float]:
+def cut_times(plan: JobPlan, seconds: float) -> list[float]:
     """Where the second and later pieces start; nowhere if the job is short or cannot be split."""
     length, rate = plan.expected_seconds, plan.leader.rate
     if plan.stacked or plan.only_stills or not length or length <= seconds:
@@ -81,31 +81,31 @@ def cut_times(plan: Plan, seconds: float) -> list[float]:
     if not one_video or chosen_method(plan.job)[0].fewest_sources == 1:
         log.warning("It is not split: that takes one video as the output, and a method without a long memory.")
         return []
-    pieces = min(ceil(length / seconds), _MOST_PIECES)
+    pieces = min(ceil(length / seconds), _MAX_PARTS)
     # Half-way between two frames, where rounding cannot put a frame in both pieces or in neither.
     return sorted({float((round(length * rate * index / pieces) + 0.5) / rate) for index in range(1, pieces)})
 
 
-def fuse_piece(plan: Plan, start: float, end: float | None, path: str) -> None:
+def fuse_part(plan: JobPlan, start: float, end: float | None, path: str) -> None:
     with staged(path) as temporary, open(temporary, "wb") as file, closing(Fusion(plan.job)) as fusion:
         lead_in = start - max(_LEAD_IN_SECONDS, float(_LEAD_IN_FRAMES / plan.leader.rate))
         opening = float((_OPENING_FRAMES - 0.5) / plan.leader.rate)
         if lead_in > opening:
-            with Crew() as crew:
-                for frames in paired_sets(plan, crew, end=opening):
+            with ThreadGroup() as group:
+                for frames in paired_sets(plan, group, end=opening):
                     fusion.push(frames)
-        with Crew() as crew:
-            writer = _PieceWriter(plan, file)
-            send = crew.consume("write a piece", writer.write, writer.finish)
-            for frames in paired_sets(plan, crew, lead_in if lead_in > opening else 0.0, end or inf):
+        with ThreadGroup() as group:
+            writer = _PartWriter(plan, file)
+            send = group.consume("write a piece", writer.write, writer.finish)
+            for frames in paired_sets(plan, group, lead_in if lead_in > opening else 0.0, end or inf):
                 fused = fusion.push(frames)
                 if time_of(frames) >= start:
                     send(fused)
-            crew.drain()
+            group.drain()
 
 
-class _PieceWriter:
-    def __init__(self, plan: Plan, file: BinaryIO) -> None:
+class _PartWriter:
+    def __init__(self, plan: JobPlan, file: BinaryIO) -> None:
         self._sink, self._file = _video_sink(plan), file
         self._encoder: Encoder | None = None
 
@@ -122,7 +122,7 @@ class _PieceWriter:
             write_packets(self._file, self._encoder.flush())
 
 
-def join_pieces(plan: Plan, paths: list[str]) -> int:
+def join_parts(plan: JobPlan, paths: list[str]) -> int:
     """Write the job's output, with its sound. Gives the number of frames."""
     sink, frames, last_dts = _video_sink(plan), 0, -inf
     try:
@@ -154,7 +154,7 @@ def _joined(sink: VideoFile, paths: list[str]) -> Iterator[av.Packet]:
                 planes = (np.zeros(shape, header.colour.dtype) for shape in header.colour.plane_shapes(header.shape))
                 model = Frame(tuple(planes), header.colour)
                 encoder = Encoder(sink.open_container(), sink.codec, model, sink.leader.rate)
-                sink.add_sound()
+                sink.add_audio()
             if header.extradata != _extradata(encoder):
                 raise RunError("The pieces cannot be joined: give every worker the same version of PyAV.")
             for packet in read_packets(file):
@@ -162,7 +162,7 @@ def _joined(sink: VideoFile, paths: list[str]) -> Iterator[av.Packet]:
                 yield packet
 
 
-def _video_sink(plan: Plan) -> VideoFile:
+def _video_sink(plan: JobPlan) -> VideoFile:
     [sink] = plan.sinks
     assert isinstance(sink, VideoFile)
     return sink

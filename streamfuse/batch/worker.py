@@ -10,14 +10,14 @@ from collections.abc import Callable
 from queue import SimpleQueue
 
 from ..errors import InputError, StreamfuseError, reason
-from ..pipeline.offline.plan import Plan, plan_job
+from ..pipeline.offline.plan import JobPlan, plan_job
 from ..pipeline.offline.runner import run_plan
 from ..settings.job import JobSettings
 from ..util.compiling import announce_compiling
 from .executor import VERSION, Message
-from .split import cut_times, fuse_piece, join_pieces
+from .split import cut_times, fuse_part, join_parts
 
-_MOST_WARNINGS = 20
+_MAX_WARNINGS = 20
 # Generous, in bytes a pixel: the method and the encoder, and then each source that is held at once.
 _FIXED_BYTES, _SOURCE_BYTES = 150, 40
 
@@ -30,7 +30,7 @@ class _Log(logging.Handler):
         self.warnings: list[str] = []
 
     def emit(self, record: logging.LogRecord) -> None:
-        if record.levelno >= logging.WARNING and len(self.warnings) < _MOST_WARNINGS:
+        if record.levelno >= logging.WARNING and len(self.warnings) < _MAX_WARNINGS:
             self.warnings.append(record.getMessage())
         elif record.name == announce_compiling.__module__:
             print(record.getMessage(), file=sys.stderr)
@@ -43,15 +43,15 @@ def _perform(task: Message, wait_for_memory: Callable[[int], None]) -> Message:
     if task.get("split") and (cuts := cut_times(plan, task["split"])):
         return {"cuts": cuts}
     if "join" in task:
-        return {"frames": join_pieces(plan, task["join"])}
+        return {"frames": join_parts(plan, task["join"])}
     wait_for_memory(_memory(plan))
     if "piece" in task:
-        fuse_piece(plan, *task["piece"])
+        fuse_part(plan, *task["piece"])
         return {}
     return {"frames": run_plan(plan).frames}
 
 
-def _memory(plan: Plan) -> int:
+def _memory(plan: JobPlan) -> int:
     sizes = [recording.pixels for recording in plan.recordings]
     return max(sizes) * (_FIXED_BYTES + _SOURCE_BYTES * (2 if plan.folded else len(sizes)))
 

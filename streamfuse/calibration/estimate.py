@@ -11,7 +11,7 @@ import numpy as np
 from ..registration.estimate import Pair
 from ..registration.homography import corners, fault_of, project, stretch
 from ..registration.matching import Match
-from ..registration.pyramid import Picture
+from ..registration.pyramid import ImagePyramid
 from .footage import Footage
 from .time_offset import Lag, Motion
 
@@ -19,7 +19,7 @@ _MOMENTS = 5
 _ROUGH_LAGS = 2
 _CLEAR_GAIN = 1.02  # a steady pan fits a shift as well as a delay: the simpler account stays
 
-_LEAST_LIKENESS = 0.6  # differently focused or exposed pictures give more, and light against heat less
+_MIN_LIKENESS = 0.6  # differently focused or exposed pictures give more, and light against heat less
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def _lag_without_transform(motion: Motion, first: Footage, source: Footage, alik
     return best
 
 
-def moments(first: Footage, source: Footage, offset: float, count: int) -> list[tuple[Picture, Picture]]:
+def moments(first: Footage, source: Footage, offset: float, count: int) -> list[tuple[ImagePyramid, ImagePyramid]]:
     """Up to `count` pairs of pictures, spread over the time that the sources share."""
     spans = [each.times[[0, -1]] + shift for each, shift in ((first, 0.0), (source, offset)) if not each.still]
     if not spans:
@@ -82,7 +82,7 @@ def moments(first: Footage, source: Footage, offset: float, count: int) -> list[
     return [(first.at(time), source.at(time - offset)) for time in times]
 
 
-def find_transform(pictures: list[tuple[Picture, Picture]], alike: bool | None) -> np.ndarray | None:
+def find_transform(pictures: list[tuple[ImagePyramid, ImagePyramid]], alike: bool | None) -> np.ndarray | None:
     """The transform that most moments agree on, or None. Without `alike`, the pictures show whether they are."""
     first, source = (picture.shape for picture in pictures[0])
     plain = stretch(first, source)
@@ -101,23 +101,25 @@ def find_transform(pictures: list[tuple[Picture, Picture]], alike: bool | None) 
     if 2 * sum(moves) <= len(moves):
         return plain
     anchors = corners(first) / 2 + np.array(first[::-1]) / 4
-    places = np.median([project(pair.polished(match), anchors) for pair, match in group], axis=0)
+    places = np.median([project(pair.refined(match), anchors) for pair, match in group], axis=0)
     matrix = cv2.getPerspectiveTransform(anchors.astype(np.float32), places.astype(np.float32))
     return None if fault_of(matrix, first, source) else matrix
 
 
-def _estimate(moment: tuple[Picture, Picture], start: np.ndarray, alike: bool | None) -> tuple[Pair, Match] | None:
+def _estimate(
+    moment: tuple[ImagePyramid, ImagePyramid], start: np.ndarray, alike: bool | None
+) -> tuple[Pair, Match] | None:
     pair = Pair(*moment, bool(alike))
     found = pair.estimate(start)
-    if alike is None and (found is None or _likeness(*moment, found) > _LEAST_LIKENESS):
+    if alike is None and (found is None or _likeness(*moment, found) > _MIN_LIKENESS):
         closer = Pair(*moment, True)
         better = closer.estimate(found.matrix if found else start)
-        if better and (found or _likeness(*moment, better) > _LEAST_LIKENESS):
+        if better and (found or _likeness(*moment, better) > _MIN_LIKENESS):
             return closer, better
     return (pair, found) if found else None
 
 
-def _likeness(first: Picture, source: Picture, found: Match) -> float:
+def _likeness(first: ImagePyramid, source: ImagePyramid, found: Match) -> float:
     """How much of the shared detail runs from dark to bright the same way in both: 1 for all, 0 for half."""
     ours = first.level(found.factor)
     theirs = source.seen(found.matrix @ stretch(ours.shape, first.shape), ours.shape)

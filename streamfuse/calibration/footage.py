@@ -8,11 +8,11 @@ import numpy as np
 from ..errors import InputError
 from ..frame import Frame, Shape
 from ..media.convert import luma, resize
-from ..registration.pyramid import Picture
+from ..registration.pyramid import ImagePyramid
 from ..sources.recording import Recording
 
 _THUMBNAIL_SIDE = 64  # the geometric mean of its sides
-_MOST_THUMBNAILS_A_SECOND = 65
+_MAX_THUMBNAILS_A_SECOND = 65
 
 Frames = Callable[[float], Iterable[Frame]]
 """Gives a source's frames from a time on, or from before it."""
@@ -30,7 +30,7 @@ class Footage:
             if not times:
                 self.shape = frame.shape
                 self.factor = int(np.clip(np.sqrt(np.prod(self.shape)) / _THUMBNAIL_SIDE, 1, min(self.shape)))
-            elif frame.time < times[-1] + 1 / _MOST_THUMBNAILS_A_SECOND:
+            elif frame.time < times[-1] + 1 / _MAX_THUMBNAILS_A_SECOND:
                 continue
             times.append(frame.time)
             thumbnails.append(self._picture(frame).level(self.factor))
@@ -40,7 +40,7 @@ class Footage:
         self.still = len(times) == 1
         self.period = 0.0 if self.still else float(np.median(np.diff(times)))
 
-    def at(self, time: float) -> Picture:
+    def at(self, time: float) -> ImagePyramid:
         """The frame nearest to `time`."""
         nearest = float(self.times[np.abs(self.times - time).argmin()])
         for frame in self._frames(nearest):
@@ -48,8 +48,8 @@ class Footage:
                 break
         return self._picture(frame)
 
-    def _picture(self, frame: Frame) -> Picture:
-        return Picture(resize(luma(frame), self.shape))
+    def _picture(self, frame: Frame) -> ImagePyramid:
+        return ImagePyramid(resize(luma(frame), self.shape))
 
 
 def recorded(recordings: Sequence[Recording], seconds: float) -> list[Footage]:

@@ -14,7 +14,7 @@ from ..media.convert import from_array
 from ..media.metadata import Metadata
 from ..registration.estimate import ALIKE_MODES
 from ..registration.homography import describe, scaling, stretch, zoom
-from ..registration.pyramid import Picture
+from ..registration.pyramid import ImagePyramid
 from ..registration.rig import Rig
 from ..settings.fusion import PathText
 from ..settings.model import Parameters
@@ -30,7 +30,7 @@ from .points import read_points
 log = logging.getLogger(__name__)
 _RECORDED_SECONDS, _LIVE_SECONDS = 30.0, 10.0
 
-_MOST_PIXELS = 2**21
+_MAX_PIXELS = 2**21
 _BACKGROUND = 0.3
 
 
@@ -97,9 +97,9 @@ def _report(number: int, found: Finding, first: Footage, source: Footage) -> Non
         log.info("Source %d has the offset %+.3f s.", number, found.offset)
 
 
-def overlay(first: Picture, source: Picture, matrix: np.ndarray) -> np.ndarray:
+def overlay(first: ImagePyramid, source: ImagePyramid, matrix: np.ndarray) -> np.ndarray:
     """An RGB picture of the first source's size, or of a whole fraction of it if that is over 2 megapixels."""
-    factor = min(int(np.ceil(np.sqrt(np.prod(first.shape) / _MOST_PIXELS))), *first.shape)
+    factor = min(int(np.ceil(np.sqrt(np.prod(first.shape) / _MAX_PIXELS))), *first.shape)
     ours, matrix = first.level(factor), matrix @ scaling(factor, factor)
     theirs = source.seen(matrix, ours.shape)
     whole, flags = np.ones(source.shape, np.uint8), cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP

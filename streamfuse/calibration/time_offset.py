@@ -10,9 +10,9 @@ from .footage import Footage
 
 _SPAN = 0.1  # seconds over which change is measured: a slow sensor may repeat its frames for that long
 _NOISE = 0.03  # of a picture's contrast: smaller changes are noise, or a codec's key frames
-_LEAST_OVERLAP = 0.4  # of the shorter source
-_FEWEST_STEPS = 4
-_LEAST_SCORE = 0.2
+_MIN_OVERLAP = 0.4  # of the shorter source
+_MIN_STEPS = 4
+_MIN_SCORE = 0.2
 _TIE = 0.95
 
 
@@ -54,12 +54,12 @@ class Motion:
     def _lags(self, ours: np.ndarray, theirs: np.ndarray) -> list[Lag]:
         """The peaks of the correlation between two (steps, places) arrays, the highest first."""
         shorter = min(len(ours), len(theirs))
-        if shorter < 2 * _FEWEST_STEPS:
+        if shorter < 2 * _MIN_STEPS:
             return []
         ours, theirs = ours - ours.mean(axis=0), theirs - theirs.mean(axis=0)
         products, our_power, their_power = ours @ theirs.T, np.square(ours).sum(axis=1), np.square(theirs).sum(axis=1)
-        least = max(round(_LEAST_OVERLAP * shorter), _FEWEST_STEPS)
-        shifts = np.arange(least - len(theirs), len(ours) - least + 1)
+        minimum = max(round(_MIN_OVERLAP * shorter), _MIN_STEPS)
+        shifts = np.arange(minimum - len(theirs), len(ours) - minimum + 1)
         scores, shares = np.zeros((2, len(shifts)))
         for index, shift in enumerate(shifts.tolist()):
             start, stop = max(shift, 0), min(len(ours), len(theirs) + shift)
@@ -75,7 +75,7 @@ class Motion:
             before, top, after = scores[at - 1 : at + 2]
             steps = shifts[at] + (before - after) / (2 * (before - 2 * top + after))
             seconds = float(steps * self._step + self._first.times[0] - self._source.times[0])
-            sure = bool(top > _LEAST_SCORE and rival < _TIE * merits[at])
+            sure = bool(top > _MIN_SCORE and rival < _TIE * merits[at])
             lags.append(Lag(seconds if abs(seconds) > self._step / 2 else 0.0, float(merits[at]), sure))
         return lags
 

@@ -15,7 +15,7 @@ from ..errors import RunError
 from ..settings.job import BatchSettings
 from .terminal import interruption, printable, progress_bar, say
 
-_MOST_ROWS = 50
+_MAX_ROWS = 50
 
 
 def run_batch(values: dict[str, Any]) -> None:
@@ -66,7 +66,7 @@ def _warn(job: Job) -> None:
 
 def _print_table(jobs: list[Job]) -> None:
     """A long batch shows its failures first, and leaves the rest to the report."""
-    shown = jobs if len(jobs) <= _MOST_ROWS else sorted(jobs, key=lambda job: job.status != "failed")[:_MOST_ROWS]
+    shown = jobs if len(jobs) <= _MAX_ROWS else sorted(jobs, key=lambda job: job.status != "failed")[:_MAX_ROWS]
     table = Table(box=None, pad_edge=False)
     for heading in ("Job", "Status", "Frames", "Seconds", "Result"):
         table.add_column(heading, justify="right" if heading in ("Frames", "Seconds") else "left", overflow="fold")

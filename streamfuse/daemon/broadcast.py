@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from .ipc import Header
 
 Send = Callable[[Header], None]
-_MOST_QUEUED_SECONDS = 1.5
+_MAX_QUEUED_SECONDS = 1.5
 
 _SHORTEST = 0.8  # seconds; key frames come once a second
 _LONGEST = 2  # the playlist's target duration
@@ -26,7 +26,7 @@ def views(sources: int) -> list[str]:
     return ["fused", "winners", *(f"source-{number}" for number in range(1, sources + 1))]
 
 
-class Pictures:
+class JpegBroadcast:
     """JPEGs on request. Viewers who wait for the same view share one picture, and a slow one just asks less often."""
 
     def __init__(self, send: Send) -> None:
@@ -65,7 +65,7 @@ class Chunk:
     """It comes from a new encoder."""
 
 
-class Stream:
+class H264Broadcast:
     """The one H.264 stream, for any number of listeners. The encoder runs while there is one."""
 
     def __init__(self, send: Send) -> None:
@@ -94,7 +94,7 @@ class Stream:
         self._send({"type": "stream", "on": bool(self._listeners), "run": self._run})
 
 
-class Backlog:
+class ViewerQueue:
     """What one viewer has yet to receive. One who falls behind skips to a new key frame; they come every second."""
 
     def __init__(self) -> None:
@@ -103,7 +103,7 @@ class Backlog:
         self._decodable = False
 
     def put(self, chunk: Chunk) -> None:
-        if chunk.key and self._chunks and abs(chunk.time - self._chunks[0].time) > _MOST_QUEUED_SECONDS:
+        if chunk.key and self._chunks and abs(chunk.time - self._chunks[0].time) > _MAX_QUEUED_SECONDS:
             self._chunks.clear()
         self._decodable |= chunk.key
         if self._decodable:
@@ -129,7 +129,7 @@ class _Segment:
 class Hls:
     """Listens to the stream from the first request for the playlist until players stop asking."""
 
-    def __init__(self, stream: Stream) -> None:
+    def __init__(self, stream: H264Broadcast) -> None:
         self._stream = stream
         self._listening = ExitStack()
         self._timer: asyncio.TimerHandle | None = None

@@ -20,7 +20,7 @@ _REFERENCE = re.compile(r"\$(\$?)\{([A-Za-z_][A-Za-z0-9_]*)\}")
 
 
 @dataclass(frozen=True)
-class Plan:
+class PipelineConfig:
     """All that one pipeline's process depends on. A reload restarts it only if this changes."""
 
     settings: LiveSettings
@@ -35,7 +35,7 @@ class Plan:
 @dataclass(frozen=True)
 class Config:
     http: HttpSettings
-    plans: dict[str, Plan]
+    plans: dict[str, PipelineConfig]
 
 
 def load_config(path: Path) -> Config:
@@ -70,7 +70,7 @@ def what_it_does(settings: LiveSettings) -> str:
     return "relay" if is_relay(settings) else settings.method or settings.mode
 
 
-def _plan(name: str, settings: LiveSettings, folder: Path, table: dict[str, Any]) -> Plan:
+def _plan(name: str, settings: LiveSettings, folder: Path, table: dict[str, Any]) -> PipelineConfig:
     from ..pipeline.live import check_live
 
     try:
@@ -84,7 +84,7 @@ def _plan(name: str, settings: LiveSettings, folder: Path, table: dict[str, Any]
     names += [key for place in (*settings.sources, *settings.output) for key in (place.key, place.trust)]
     paths = [Path(name) for name in names if name]
     files = [file for path in paths for file in (sorted(path.glob("*.key")) if os.path.isdir(path) else [path])]
-    return Plan(settings, folder, tuple(map(_digest, files)), table)
+    return PipelineConfig(settings, folder, tuple(map(_digest, files)), table)
 
 
 def _checked_mask(settings: LiveSettings) -> str | None:

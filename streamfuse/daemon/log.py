@@ -18,7 +18,7 @@ class _Lines(logging.Formatter):
         return text if "JOURNAL_STREAM" in os.environ else f"{time.strftime('%F %T')} {text}"
 
 
-def start_journal() -> None:
+def start_log() -> None:
     handler = logging.StreamHandler()  # which, unlike print, survives a terminal that has gone away
     handler.setFormatter(_Lines())
     for name in "streamfuse", "aiohttp", "asyncio":

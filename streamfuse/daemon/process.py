@@ -15,7 +15,7 @@ _GRACE_SECONDS = 15.0
 _PIPE_BUFFER = 2**20
 
 
-class Child:
+class WorkerProcess:
     """Started by `Child.start`, and always ended by `reap`."""
 
     def __init__(self, process: asyncio.subprocess.Process, on_line: Callable[[str], None]) -> None:

@@ -11,23 +11,23 @@ from ..errors import StreamfuseError, reason
 from ..net.redact import redact
 from .config import load_config
 from .http.server import Server
-from .log import start_journal
-from .supervisor import Fleet
+from .log import start_log
+from .supervisor import Supervisor
 
 log = logging.getLogger(__name__)
 
 
 def run_daemon(path: Path, on_ready: Callable[[str], None] | None = None) -> None:
     """Run until told to stop, or until every pipeline has finished. `on_ready` gets the page's address."""
-    start_journal()
+    start_log()
     asyncio.run(_Daemon(path.absolute()).run(on_ready))
 
 
 class _Daemon:
     def __init__(self, path: Path) -> None:
         self._path = path
-        self._fleet = Fleet()
-        self._server = Server(self._fleet)
+        self._supervisor = Supervisor()
+        self._server = Server(self._supervisor)
         self._signals: set[str] = set()
 
     async def run(self, on_ready: Callable[[str], None] | None) -> None:
@@ -37,33 +37,35 @@ class _Daemon:
         config = load_config(self._path)
         try:
             await self._server.apply(config.http)
-            await self._fleet.apply(config.plans)
+            await self._supervisor.apply(config.plans)
             if on_ready:
                 on_ready(self._server.url)
-            while not self._fleet.finished and self._signals <= {"SIGHUP"}:
+            while not self._supervisor.finished and self._signals <= {"SIGHUP"}:
                 if self._signals:
                     self._signals.clear()
                     await self._reload()
                 else:
-                    await self._fleet.changed.wait()
-                    self._fleet.changed.clear()
+                    await self._supervisor.changed.wait()
+                    self._supervisor.changed.clear()
         finally:
-            await asyncio.gather(self._fleet.apply({}), self._server.close())
+            await asyncio.gather(self._supervisor.apply({}), self._server.close())
         log.info("Stopped.")
 
     def _on_signal(self, name: str) -> None:
         self._signals.add(name)
-        self._fleet.changed.set()
+        self._supervisor.changed.set()
 
     async def _reload(self) -> None:
         try:
             config = await asyncio.to_thread(load_config, self._path)
             await self._server.apply(config.http)
         except Exception as error:  # a plug-in's check may raise anything
-            self._fleet.config_error = redact(str(error) if isinstance(error, StreamfuseError) else f"{reason(error)}.")
-            log.error("Not reloaded, the old settings run on. %s", self._fleet.config_error)
+            self._supervisor.config_error = redact(
+                str(error) if isinstance(error, StreamfuseError) else f"{reason(error)}."
+            )
+            log.error("Not reloaded, the old settings run on. %s", self._supervisor.config_error)
             return
-        self._fleet.config_error = None
-        changes = await self._fleet.apply(config.plans)
-        self._server.viewers.dismiss(keep=self._fleet.pipelines)
+        self._supervisor.config_error = None
+        changes = await self._supervisor.apply(config.plans)
+        self._server.viewers.dismiss(keep=self._supervisor.pipelines)
         log.info("Reloaded: %s.", changes)

@@ -9,33 +9,33 @@ from typing import Any
 from ..errors import reason
 from ..net.redact import redact
 from ..settings.live import LiveSettings
-from .broadcast import Hls, Pictures, Stream
-from .config import Plan, what_it_does
+from .broadcast import H264Broadcast, Hls, JpegBroadcast
+from .config import PipelineConfig, what_it_does
 from .ipc import Header
-from .process import Child
+from .process import WorkerProcess
 
 log = logging.getLogger(__name__)
 
 _SILENT_SECONDS = 20.0  # it reports twice a second
 _SILENT_AT_START = 120.0  # loading libraries from a slow card holds the GIL
 _FLOWING_SECONDS = 5.0
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.5, 30.0
+_FIRST_PAUSE, _MAX_PAUSE = 0.5, 30.0
 _STEADY_SECONDS = 60.0  # after a run this long, the pauses start short again
 
 # These hold our own words, which must stay as they are even if one is also somebody's password.
 _FIXED_WORDS = ("state", "method")
 
 
-class Supervisor:
+class PipelineSupervisor:
     """It outlives restarts and changes of plan, and so do the viewers of its feeds."""
 
-    def __init__(self, name: str, plan: Plan) -> None:
+    def __init__(self, name: str, plan: PipelineConfig) -> None:
         self.name, self.plan = name, plan
-        self.pictures, self.stream = Pictures(self._send), Stream(self._send)
+        self.pictures, self.stream = JpegBroadcast(self._send), H264Broadcast(self._send)
         self.hls = Hls(self.stream)
         self.finished = False
         """Its files or its duration ran out."""
-        self._child: Child | None = None
+        self._child: WorkerProcess | None = None
         self._task: asyncio.Task[None] | None = None
         self._stopping = asyncio.Event()
         self._report: dict[str, Any] = {}
@@ -92,12 +92,12 @@ class Supervisor:
             self.log(logging.ERROR, f"{failure} Restarting in {pause:g} s.")
             with contextlib.suppress(TimeoutError):
                 await asyncio.wait_for(self._stopping.wait(), pause)
-            pause = min(2 * pause, _LONGEST_PAUSE)
+            pause = min(2 * pause, _MAX_PAUSE)
 
     async def _run(self) -> str:
         """Run one process to its end, and say why it ended."""
         try:
-            child = await Child.start(self.plan.folder, lambda line: self.log(logging.INFO, line))
+            child = await WorkerProcess.start(self.plan.folder, lambda line: self.log(logging.INFO, line))
         except OSError as error:
             return f"Its process cannot start: {reason(error)}."
         self._child = child
@@ -118,7 +118,7 @@ class Supervisor:
             self._child, self._report = None, {}
         return failure or ending
 
-    async def _follow(self, child: Child) -> str | None:
+    async def _follow(self, child: WorkerProcess) -> str | None:
         failure = None
         while True:
             patience = _SILENT_AT_START if self._report.get("state", "starting") == "starting" else _SILENT_SECONDS
@@ -150,9 +150,9 @@ class Supervisor:
         log.log(level, "[%s] %s", self.name, text)
 
 
-class Fleet:
+class Supervisor:
     def __init__(self) -> None:
-        self.pipelines: dict[str, Supervisor] = {}
+        self.pipelines: dict[str, PipelineSupervisor] = {}
         self.config_error: str | None = None
         """Why the last reload was refused."""
         self.changed = asyncio.Event()
@@ -162,13 +162,13 @@ class Fleet:
     def finished(self) -> bool:
         return all(pipeline.finished for pipeline in self.pipelines.values())
 
-    async def apply(self, plans: dict[str, Plan]) -> str:
+    async def apply(self, plans: dict[str, PipelineConfig]) -> str:
         """Run these pipelines, leaving alone those that run already, and say what changed."""
         old = self.pipelines
         leaving = [pipeline for name, pipeline in old.items() if plans.get(name) != pipeline.plan]
         # All stop before any starts, because a camera or a port may pass from one pipeline to another.
         await asyncio.gather(*(pipeline.stop() for pipeline in leaving))
-        self.pipelines = {name: old.get(name) or Supervisor(name, plan) for name, plan in plans.items()}
+        self.pipelines = {name: old.get(name) or PipelineSupervisor(name, plan) for name, plan in plans.items()}
         changes = [f"stopped '{name}'" for name in old if name not in plans]
         for name, pipeline in self.pipelines.items():
             if name not in old or pipeline in leaving:

@@ -44,13 +44,13 @@ def run_demo(folder: Path, run: Callable[[JobSettings, Process | None], object])
         run(job(sources, RESULTS[mode], mode=mode), None)
         panels += [*sources, folder / RESULTS[mode]]
     log.info("Putting the sources beside the results.")
-    board = Board([label for scene in SCENES.values() for label in scene.labels])
+    board = ContactSheet([label for scene in SCENES.values() for label in scene.labels])
     # A picture as an output gets the last frame.
     run(job(panels, VIDEO, PICTURE, preset="superfast"), board.compose)
     log.info("Play %s, or look at %s.", folder / VIDEO, folder / PICTURE)
 
 
-class Board:
+class ContactSheet:
     """Takes a label for each panel: the two sources and the result of one mode, then those of the next."""
 
     def __init__(self, labels: Sequence[str]) -> None:

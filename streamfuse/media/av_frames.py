@@ -17,7 +17,7 @@ from av.filter import Graph
 from av.sidedata.sidedata import SideDataContainer
 from av.video.plane import VideoPlane
 
-from ..frame import Colour, Frame, Matrix, Pool
+from ..frame import BufferPool, Colour, Frame, Matrix
 from ..limits import check_size
 from .convert import convert
 
@@ -29,7 +29,7 @@ _SUBSAMPLINGS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "440": (2, 1), "41
 _PLANAR = re.compile(r"(gray|gbra?p|yuv[ja]?(4\d\d)p)(?:(9|10|12|14|16)le)?")
 
 _SIMD_BYTES = 32
-_pool = Pool()
+_pool = BufferPool()
 
 _SMALLEST = 8  # bwdif refuses smaller frames
 

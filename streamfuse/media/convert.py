@@ -6,11 +6,11 @@ import numpy as np
 
 from streamfuse_kernels import pixels
 
-from ..frame import Colour, Frame, Pool, Shape
+from ..frame import BufferPool, Colour, Frame, Shape
 
 _RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
 _RED_AND_BLUE["unknown"] = _RED_AND_BLUE["bt601"]
-_pool = Pool()
+_pool = BufferPool()
 _plain = cache(Colour)  # one object for each kind, which then compares at once
 
 

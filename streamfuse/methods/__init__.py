@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from ..util.registry import Table
+from ..util.registry import Registry
 
 if TYPE_CHECKING:
     from .base import Method
 
-METHODS: "Table[type[Method]]" = Table(
+METHODS: "Registry[type[Method]]" = Registry(
     "method",
     {
         "focus": "streamfuse.methods.focus:Focus",

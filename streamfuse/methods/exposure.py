@@ -94,5 +94,5 @@ class _Blend:
         if [(plane.shape, plane.dtype, plane.flags.c_contiguous) for plane in planes] != alike:
             raise ValueError("the frames are not all alike")
         addresses = np.array([plane.ctypes.data for plane in planes])
-        state = exposure.Plan(*shape, *limits, *self._bell, self._rate), self._maps, self._levels, self._scratch
+        state = exposure.ExposurePlan(*shape, *limits, *self._bell, self._rate), self._maps, self._levels, self._scratch
         self._context.workers.share(exposure.fuse, addresses, *state, *schedule, np.zeros(2, np.int64), holding=planes)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from streamfuse_kernels.focus.fuse import BLEND, PHASES, Plan, fuse, phase_ends
+from streamfuse_kernels.focus.fuse import BLEND, PHASES, FocusPlan, fuse, phase_ends
 from streamfuse_kernels.focus.maps import CELL, new_maps, new_scratch
 
 from ..context import Context
@@ -13,7 +13,7 @@ from ..frame import Frame
 from ..settings import model
 from .base import Method
 
-_LEAST_SOFTNESS = 1e-12
+_MIN_SOFTNESS = 1e-12
 
 
 class FocusEngine:
@@ -30,14 +30,14 @@ class FocusEngine:
         self._scratch = new_scratch(context.workers.threads, self.maps, colour.dtype)
         self._planes = np.zeros((len(self._layout), sources + 1), np.int64)
         self._ends: dict[tuple[int, ...], np.ndarray] = {}
-        self._plan = Plan(
+        self._plan = FocusPlan(
             rows,
             columns,
             *colour.subsampling,
             luma_planes=3 if colour.model == "rgb" else 1,
             reach=reach / CELL,
             memory=0.0,
-            hardness=1 / max(softness, _LEAST_SOFTNESS),
+            hardness=1 / max(softness, _MIN_SOFTNESS),
         )
 
     def remember(self, share: float) -> None:

@@ -19,7 +19,7 @@ from .base import Method
 Steadiness = Annotated[int, Field(ge=0, le=16, description="The most grey levels by which flicker is held back.")]
 
 
-class PairedMethod(Method):
+class PyramidMethod(Method):
     """Fuses brightness, and keeps the first source's colour."""
 
     live = True
@@ -66,7 +66,7 @@ class PairedMethod(Method):
         return frames[0].with_planes([fused])
 
 
-class Medical(PairedMethod):
+class Medical(PyramidMethod):
     use = "CT, MRI, PET: detail from each, at the brightness of the brighter."
     source = "After Burt and Adelson's Laplacian pyramid, 1983."
 

@@ -17,7 +17,7 @@ _LAST_INDEX = 65535
 _DOUBTFUL, _CERTAIN = 1.5, 4.0  # how far focus moves the sharpness, in multiples of the noise's
 
 
-class Pile:
+class StackAccumulator:
     """The sharpest that each place has been so far. All pictures are like `first`; `reach` is in pixels."""
 
     def __init__(self, first: Frame, context: Context, reach: float) -> None:
@@ -28,7 +28,7 @@ class Pile:
         """Forget everything but this picture."""
         # Fused with itself it is measured, and copied: its owner may use the arrays again.
         self.picture = self._engine.run([first, first])
-        self.depth = Depth(self._sharpness())
+        self.depth = DepthMap(self._sharpness())
 
     def add(self, frame: Frame, stale: np.ndarray | None = None) -> None:
         """Fold a picture in. It wins outright in the cells of 4x4 pixels that the mask `stale` marks."""
@@ -50,25 +50,25 @@ class Pile:
         return self._engine.maps.sharpness[1][self._engine.cells]
 
 
-class Depth:
+class DepthMap:
     """Keeps, by cell, the index of the winning picture and how much focus matters there."""
 
     def __init__(self, sharpness: np.ndarray) -> None:
-        self._least, self._most = sharpness.copy(), sharpness.copy()
+        self._minimum, self._maximum = sharpness.copy(), sharpness.copy()
         self._winners = np.zeros(sharpness.shape, np.uint16)
         self._index = 0
 
     def add(self, sharpness: np.ndarray, wins: np.ndarray) -> None:
         self._index = min(self._index + 1, _LAST_INDEX)
-        np.minimum(self._least, sharpness, out=self._least)
-        np.maximum(self._most, sharpness, out=self._most)
+        np.minimum(self._minimum, sharpness, out=self._minimum)
+        np.maximum(self._maximum, sharpness, out=self._maximum)
         np.copyto(self._winners, self._index, where=wins)
 
     def indices(self, noise: float) -> np.ndarray:
         """The winners, with those that chance or a neighbour's blur chose replaced. `noise` is a sharpness."""
         import cv2
 
-        swing = cv2.blur((self._most - self._least).astype(np.float32), (3, 3)) / np.float32(noise)
+        swing = cv2.blur((self._maximum - self._minimum).astype(np.float32), (3, 3)) / np.float32(noise)
         trust = np.clip((swing - _DOUBTFUL) / (_CERTAIN - _DOUBTFUL), 0, 1) ** 2 + np.float32(1e-6)
         filled = _filled(cv2.medianBlur(self._winners, 5).astype(np.float32), trust)
         return np.rint(filled).astype(np.uint16)

@@ -14,14 +14,14 @@ from streamfuse_kernels.focus.maps import CELL
 from ..frame import Frame
 from ..media.convert import luma
 from ..preprocess.exposure_match import ExposureMatcher
-from ..registration.warper import View, compile_warp
+from ..registration.warper import Warper, compile_warp
 from .base import Method
 from .focus import Focus, ReachParameters
-from .stack import Pile
+from .stack import StackAccumulator
 
 _STILL = 1.5  # pixels that the specimen may move
 _OFF_CENTRE = 0.5  # a lens may magnify about a point this share of the way to a corner, which moves the centre
-_MOST_GROWTH = 0.15
+_MAX_GROWTH = 0.15
 _WORTH_A_WARP = 0.5  # pixels, at the corners
 
 _SIDE = 128  # about the pixels along the longer side of a thumbnail
@@ -30,9 +30,9 @@ _FAINT = 0.15  # levels a thumbnail pixel: slopes under this may be noise, and h
 _LINEAR = 0.3  # thumbnail pixels of movement that one step of the fit measures well
 _WIDE = 3.0  # thumbnail pixels
 _LEVELS, _OF_CONTRAST = 4.0, 0.6  # a wide mean has changed if it moved by these levels plus this share of the contrast
-_MOST_CHANGED = 0.25
+_MAX_CHANGED = 0.25
 _ALIKE, _PLAIN = 0.5, 2.0  # the least correlation of two views of one specimen, unless one has no more contrast
-_MOST_FLICKER = 1.5
+_MAX_FLICKER = 1.5
 
 
 class Sweep(Method):
@@ -42,26 +42,26 @@ class Sweep(Method):
     fewest_sources = 1
     Parameters = ReachParameters
 
-    _pile: Pile | None = None
+    _accumulator: StackAccumulator | None = None
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        if self._pile is None:
+        if self._accumulator is None:
             self._start(frames[0])
-        elif not self._follow(self._pile, frames[0]):
-            self._pile.restart(frames[0])
+        elif not self._follow(self._accumulator, frames[0]):
+            self._accumulator.restart(frames[0])
             self._matcher.forget()
             self._shift, self._growth = np.zeros(2), 0.0
-        assert self._pile is not None
+        assert self._accumulator is not None
         for other in frames[1:]:
-            self._pile.add(self._in_view(other))
-        return self._pile.picture
+            self._accumulator.add(self._in_view(other))
+        return self._accumulator.picture
 
     def winners(self) -> np.ndarray | None:
         """Counts pictures since the last fresh start, not sources."""
-        return self._pile.winners() if self._pile else None
+        return self._accumulator.winners() if self._accumulator else None
 
     def _start(self, frame: Frame) -> None:
-        self._pile = Pile(frame, self.context, self.parameters.reach)
+        self._accumulator = StackAccumulator(frame, self.context, self.parameters.reach)
         self._motion, self._matcher = Motion(frame), ExposureMatcher(self.context)
         self._shift, self._growth = np.zeros(2), 0.0
         self._radius = float(np.hypot(*frame.shape)) / 2
@@ -69,7 +69,7 @@ class Sweep(Method):
             compile_warp(frame.colour.dtype)
             self._matcher.apply(frame, frame, 1)
 
-    def _follow(self, pile: Pile, frame: Frame) -> bool:
+    def _follow(self, accumulator: StackAccumulator, frame: Frame) -> bool:
         """Fold the frame in, unless it shows another specimen or the same one elsewhere."""
         step = self._motion.step(frame)
         if step is None:
@@ -77,22 +77,22 @@ class Sweep(Method):
         self._shift = self._shift * (1 + step.growth) + step.shift
         self._growth += step.growth * (1 + self._growth)
         allowed = _STILL + _OFF_CENTRE * abs(self._growth) * self._radius
-        if np.hypot(*self._shift) > allowed or abs(self._growth) > _MOST_GROWTH:
+        if np.hypot(*self._shift) > allowed or abs(self._growth) > _MAX_GROWTH:
             return False
         frame = self._in_view(frame)
         if self.context.settings.match_exposure:
-            frame = self._matcher.apply(pile.picture, frame, 1)
-        pile.add(frame, None if step.changed is None else _by_cell(step.changed, frame))
+            frame = self._matcher.apply(accumulator.picture, frame, 1)
+        accumulator.add(frame, None if step.changed is None else _by_cell(step.changed, frame))
         return True
 
     def _in_view(self, frame: Frame) -> Frame:
         """Undo the change of magnification that came with the change of focus."""
-        assert self._pile is not None
+        assert self._accumulator is not None
         if self.context.settings.align == "off" or abs(self._growth) * self._radius < _WORTH_A_WARP:
             return frame
         matrix = np.diag([1 + self._growth, 1 + self._growth, 1])
         matrix[:2, 2] = self._shift - self._growth * (np.array(frame.shape[::-1]) - 1) / 2
-        return View(self.context, frame.shape, frame.shape, matrix).apply(frame, self._pile.picture)
+        return Warper(self.context, frame.shape, frame.shape, matrix).apply(frame, self._accumulator.picture)
 
 
 def _by_cell(changed: np.ndarray, frame: Frame) -> np.ndarray:
@@ -131,7 +131,7 @@ class Motion:
         last, now = self._last, self._thumbnail(frame)
         self._last = now
         gain = float((last.mean() + 1) / (now.mean() + 1))
-        if not 1 / _MOST_FLICKER < gain < _MOST_FLICKER:
+        if not 1 / _MAX_FLICKER < gain < _MAX_FLICKER:
             return None
         moved = now = now * gain
         x, y, total = self._x - self._centre[0], self._y - self._centre[1], np.zeros(3, np.float32)
@@ -145,7 +145,7 @@ class Motion:
         if min(last.std(), moved.std()) > _PLAIN and np.corrcoef(last.ravel(), moved.ravel())[0, 1] < _ALIKE:
             return None
         changed = _changed(last, moved)
-        if (share := np.mean(changed > 0)) > _MOST_CHANGED:
+        if (share := np.mean(changed > 0)) > _MAX_CHANGED:
             return None
         return Step(total[:2] * self._factor, float(total[2]), changed if share else None)
 

@@ -5,14 +5,14 @@ from pydantic import Field
 from streamfuse_kernels.pyramid.pair import Rule
 
 from ..settings import model
-from .pyramid import PairedMethod, Steadiness
+from .pyramid import PyramidMethod, Steadiness
 
 _FAVOUR = 1.2  # a warm place's infrared detail counts this much more, so a dark coat does not hollow out its wearer
 _STRENGTH = 0.9
 _OVERSHOOT = 18.0  # grey levels
 
 
-class Thermal(PairedMethod):
+class Thermal(PyramidMethod):
     use = "Visible plus infrared: detail from both, warm targets kept warm."
     source = "After Burt and Adelson's Laplacian pyramid, 1983."
 

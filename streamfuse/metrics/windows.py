@@ -41,6 +41,6 @@ class Moments:
         return local_mean(self._plane * other._plane, self._taps) - self.mean * other.mean
 
 
-def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float, least: float = 0.0) -> np.ndarray:
-    """`top / bottom`, and `otherwise` where `bottom` is no more than `least`."""
-    return np.divide(top, bottom, out=np.full_like(top, otherwise), where=bottom > least)
+def ratio(top: np.ndarray, bottom: np.ndarray, otherwise: float, minimum: float = 0.0) -> np.ndarray:
+    """`top / bottom`, and `otherwise` where `bottom` is no more than `minimum`."""
+    return np.divide(top, bottom, out=np.full_like(top, otherwise), where=bottom > minimum)

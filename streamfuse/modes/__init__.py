@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from ..util.registry import Table
+from ..util.registry import Registry
 
 if TYPE_CHECKING:
     from .base import Mode
 
-MODES: "Table[type[Mode]]" = Table(
+MODES: "Registry[type[Mode]]" = Registry(
     "mode",
     {
         "focus": "streamfuse.modes.focus:FocusMode",

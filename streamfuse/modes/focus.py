@@ -7,7 +7,7 @@ import numpy as np
 from streamfuse_kernels import pixels
 
 from ..context import Context
-from ..frame import Colour, Frame, Pool
+from ..frame import BufferPool, Colour, Frame
 from ..media.convert import convert, luma
 from ..preprocess.exposure_match import ExposureMatcher
 from .base import Mode
@@ -49,7 +49,7 @@ def conformed(frame: Frame, colour: Colour) -> Frame:
     return convert(frame, colour.grey() if frame.colour.model == "grey" and colour.model != "grey" else colour)
 
 
-def coloured(grey: Frame, first: Frame, pool: Pool) -> Frame:
+def coloured(grey: Frame, first: Frame, pool: BufferPool) -> Frame:
     """A grey frame in the colours of `first`, so that the picture does not lose them wherever the grey source wins."""
     (own,), colour = grey.planes, first.colour
     if colour.model == "yuv":

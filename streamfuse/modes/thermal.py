@@ -12,13 +12,13 @@ from ..context import Context
 from ..frame import Frame, Shape
 from ..media.convert import convert, from_array, resize
 from ..media.recolour import in_first_colours
-from ..thermal.range import Infrared, quantiles
+from ..thermal.range import RangeMapper, quantiles
 from .base import Fuse, Mode
 
 log = logging.getLogger(__name__)
 _ORANGE = np.array([[[255, 96, 0]]], np.uint8)
 _RAMP = (0.45, 0.7)  # of the way from the scene's usual level to its hottest: no tint, and all of it
-_LEAST_CONTRAST = 0.3  # of white: in a scene without a target, nothing is tinted
+_MIN_CONTRAST = 0.3  # of white: in a scene without a target, nothing is tinted
 _FOLLOW = 0.05  # of the way to the scene's levels, each frame
 
 
@@ -27,13 +27,13 @@ class ThermalMode(Mode):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._infrared: dict[int, Infrared] = {}
+        self._infrared: dict[int, RangeMapper] = {}
         self._shapes: list[Shape] = []
         self._highlight = Highlight(context) if context.settings.highlight else None
 
     def conform(self, frames: Sequence[Frame]) -> Sequence[Frame]:
         if not self._infrared:
-            self._infrared = {index: Infrared(index, self.context) for index in range(1, len(frames))}
+            self._infrared = {index: RangeMapper(index, self.context) for index in range(1, len(frames))}
             self._grey = frames[0].colour.grey()
         self._shapes = [frame.shape for frame in frames]
         return [frames[0], *(source.picture(frames[index], self._grey) for index, source in self._infrared.items())]
@@ -79,7 +79,7 @@ class Highlight:
         levels = np.array(quantiles(warmth, 0.5, 0.998, within=view))
         held = self._levels.get(index, levels)
         usual, hot = self._levels[index] = held + _FOLLOW * (levels - held)
-        contrast = max(hot - usual, _LEAST_CONTRAST * frame.colour.peak)
+        contrast = max(hot - usual, _MIN_CONTRAST * frame.colour.peak)
         gain = float(255 / ((_RAMP[1] - _RAMP[0]) * contrast))
         cover = self._context.pool.take(warmth.shape, np.uint8)
         offset = float(-gain * (usual + _RAMP[0] * contrast))

@@ -16,7 +16,7 @@ _LONG_VALUE = re.compile(r"([?&](?:[\w.-]+=|(?![\w.-]+=)))([^&#\s'\"]{16,})")
 _QUERY = re.compile(r"://[^\s?]*\?\S+")
 _STREAM_KEY = re.compile(r"(\brtmp\w*://[^\s/]+/[^\s/?]+/)([^\s#'\")]+)", re.IGNORECASE)
 _SHORTEST = 4  # hiding every "1" in a message would wreck it, and so give the password away
-_SHORTEST_KEY = 12  # a shorter one is a plain word, such as "stream": it is hidden only within its URL
+_MIN_KEY = 12  # a shorter one is a plain word, such as "stream": it is hidden only within its URL
 _known: frozenset[str] = frozenset()  # replaced and never changed, since any thread may be reading it
 
 
@@ -34,7 +34,7 @@ def remember_url(url: str) -> None:
     for _, value in _SECRET_VALUE.findall(rest) + _LONG_VALUE.findall(rest if head else ""):
         remember(value)
     for _, key in _STREAM_KEY.findall(head + rest):
-        if len(key := key.partition("?")[0]) >= _SHORTEST_KEY:
+        if len(key := key.partition("?")[0]) >= _MIN_KEY:
             remember(key)
 
 

@@ -12,7 +12,7 @@ from ..frame import Frame
 from ..limits import MAX_STACK, MAX_STREAMS, check_size
 from ..media.convert import from_array, to_array
 from ..settings.fusion import FusionSettings
-from .fusion import MOST_STILLS_AT_ONCE, Fusion, check_settings, is_deep_stack
+from .fusion import MAX_STILLS_AT_ONCE, Fusion, check_settings, is_focus_stack
 
 _FRAME_TIME = 1 / 30
 
@@ -67,8 +67,8 @@ def fuse(pictures: Iterable[np.ndarray], **settings: Any) -> np.ndarray:
     check_settings(checked)
     # Copied, as a generator may fill the same array again.
     frames = (frame.with_planes(map(np.copy, frame.planes)) for frame in _frames(pictures, 0.0, MAX_STACK))
-    first = list(islice(frames, MOST_STILLS_AT_ONCE + 1))
-    if is_deep_stack(checked, len(first)):
+    first = list(islice(frames, MAX_STILLS_AT_ONCE + 1))
+    if is_focus_stack(checked, len(first)):
         from .stack import fuse_stack
 
         return to_array(fuse_stack(chain(first, frames), checked)[0])

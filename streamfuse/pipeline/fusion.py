@@ -19,8 +19,8 @@ from ..settings.fusion import FusionSettings
 from ..settings.model import Parameters
 from ..util.workers import Workers, usable_cores
 
-MOST_STILLS_AT_ONCE = 4
-_MOST_DEFAULT_THREADS = 4  # past this the kernels wait for memory, and the codecs need the cores
+MAX_STILLS_AT_ONCE = 4
+_MAX_DEFAULT_THREADS = 4  # past this the kernels wait for memory, and the codecs need the cores
 
 
 def chosen_method(settings: FusionSettings) -> tuple[type[Method], Parameters]:
@@ -38,13 +38,13 @@ def check_settings(settings: FusionSettings, sources: int | None = None) -> None
         raise InputError(f"Fusion needs at least {kind.fewest_sources} sources, but got {sources}.")
 
 
-def is_deep_stack(settings: FusionSettings, stills: int) -> bool:
+def is_focus_stack(settings: FusionSettings, stills: int) -> bool:
     """Whether so many stills are folded in one at a time, which keeps memory from growing with their number."""
-    return stills > MOST_STILLS_AT_ONCE and settings.mode == "focus" and settings.method in (None, "focus")
+    return stills > MAX_STILLS_AT_ONCE and settings.mode == "focus" and settings.method in (None, "focus")
 
 
 def new_context(settings: FusionSettings, **fields: Any) -> Context:
-    threads = settings.threads or min(usable_cores(), _MOST_DEFAULT_THREADS)
+    threads = settings.threads or min(usable_cores(), _MAX_DEFAULT_THREADS)
     return Context(settings=settings, workers=Workers(threads), **fields)
 
 

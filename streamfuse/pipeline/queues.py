@@ -24,7 +24,7 @@ class Stopped(Exception):
     """The pipeline has stopped, so the other end of a link will never answer."""
 
 
-class Link:
+class FrameQueue:
     """Holds up to 2 * `depth` frames; then the sender waits. One thread sends and one receives."""
 
     def __init__(self, context: zmq.Context, stop: threading.Event, depth: int = 1) -> None:
@@ -69,7 +69,7 @@ class Link:
         raise Stopped
 
 
-class LiveLink:
+class LiveFrameQueue:
     """Holds the newest `depth` frames, and counts the rest as dropped.
 
     ZeroMQ would drop the newest, so a sender that finds the link full takes out the oldest itself.

@@ -11,7 +11,7 @@ from ..context import Context
 from ..errors import InputError
 from ..frame import Frame
 from ..methods.focus import ReachParameters
-from ..methods.stack import Pile
+from ..methods.stack import StackAccumulator
 from ..modes.focus import coloured, conformed
 from ..plugins.chain import Chain, chosen_stages
 from ..preprocess.exposure_match import ExposureMatcher
@@ -30,29 +30,29 @@ def fuse_stack(pictures: Iterable[Frame], settings: FusionSettings) -> tuple[Fra
     context = new_context(settings, presence=(1.0,))
     damage = _Damage(context)
     aligner, matcher = StackAligner(context), ExposureMatcher(context)
-    pile, count = None, 0
+    accumulator, count = None, 0
     with closing(Chain(context)) as stages:
         for count, picture in enumerate(pictures, 1):
             frame = damage.repair(picture, count)
-            if pile is None:
+            if accumulator is None:
                 (frame,) = stages.before([aligner.add(frame)])
-                pile = Pile(frame, context, reach)
-                first = pile.picture
+                accumulator = StackAccumulator(frame, context, reach)
+                first = accumulator.picture
                 continue
             frame = aligner.add(conformed(frame, first.colour))
             if settings.match_exposure:
                 matcher.forget()
-                frame = matcher.apply(pile.picture, frame, count)
+                frame = matcher.apply(accumulator.picture, frame, count)
             if frame.colour != first.colour:
-                frame = coloured(frame, pile.picture, context.pool)
+                frame = coloured(frame, accumulator.picture, context.pool)
             (frame,) = stages.before([frame])
-            pile.add(frame)
+            accumulator.add(frame)
         check_settings(settings, count)
         aligner.finish()
         damage.finish(count)
-        assert pile is not None
+        assert accumulator is not None
         context.presence = 1.0, 1.0
-        return stages.after(pile.picture.at(first.time), [first, frame]), pile.winners()
+        return stages.after(accumulator.picture.at(first.time), [first, frame]), accumulator.winners()
 
 
 class _Damage:

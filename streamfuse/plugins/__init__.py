@@ -2,12 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-from ..util.registry import Table
+from ..util.registry import Registry
 
 if TYPE_CHECKING:
     from .base import Stage
 
-STAGES: "Table[type[Stage]]" = Table(
+STAGES: "Registry[type[Stage]]" = Registry(
     "plug-in",
     {
         "denoise": "streamfuse.plugins.denoise:Denoise",

@@ -100,11 +100,11 @@ def start_method(kind: type[Method], parameters: Parameters, context: Context) -
     """The stream's method. On a live stream, one from a plug-in has the mode's own method standing by."""
     name = context.settings.method
     if context.live and name and not METHODS.is_built_in(name):
-        return _WithStandby(name, kind, parameters, context)
+        return _WithFallback(name, kind, parameters, context)
     return kind(parameters, context)
 
 
-class _WithStandby(Method):
+class _WithFallback(Method):
     def __init__(self, name: str, kind: type[Method], parameters: Parameters, context: Context) -> None:
         super().__init__(parameters, context)
         self._name, self._kind = name, kind

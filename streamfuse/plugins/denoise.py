@@ -16,10 +16,10 @@ from ..settings import model
 from .base import Stage
 from .noise import LEVEL, Noise, NoiseMeter
 
-_LEAST_GAIN = 1 / 16
+_MIN_GAIN = 1 / 16
 _SHOCK = 0.2
 # In deviations of the noise:
-_SOFTNESS, _LARGEST_STEP, _SHOCK_WIDTH = 1.2, 2.5, 3.0
+_SOFTNESS, _MAX_STEP, _SHOCK_WIDTH = 1.2, 2.5, 3.0
 _LONE_FROM, _LONE_WHOLE = 4.0, 6.5  # a thing too small to show in its block comes through between these
 
 
@@ -123,11 +123,11 @@ def _terms(noise: Noise, depth: int, fresh: bool) -> tuple[blocks.Expectation, i
     variance, in_pairs = deviation**2, 4 * noise.coarseness / (noise.coarseness + 3)
     # Neighbours that correlate by c differ by 1 - c times the variance, and 2x2 of them have (1 + c)^2 times theirs.
     scales = (2 - in_pairs**0.5) * variance, in_pairs * variance, noise.coarseness * variance
-    return blocks.Expectation(variance, *scales, 1.0 if fresh else _LEAST_GAIN), incremental.Strength(
+    return blocks.Expectation(variance, *scales, 1.0 if fresh else _MIN_GAIN), incremental.Strength(
         lone=round(_LONE_WHOLE * deviation),
         passing=incremental.ramp((_LONE_WHOLE - _LONE_FROM) * deviation, 1),
         shock=incremental.ramp(_SHOCK_WIDTH * deviation, _SHOCK),
-        fastest=min(round(_LARGEST_STEP * deviation / incremental.TIME_STEP), 2 * peak),
+        fastest=min(round(_MAX_STEP * deviation / incremental.TIME_STEP), 2 * peak),
         softness=np.float32((2 * _SOFTNESS * deviation) ** 2),
         peak=peak,
     )

@@ -14,8 +14,8 @@ LEVEL = 256
 _GRID = 24  # blocks each way
 _PERIOD = 12  # frames from one estimate to the next
 _COMPARED_ROWS = 8
-_FEWEST_BLOCKS = 8
-_MOST_CLIPPED = 0.25
+_MIN_BLOCKS = 8
+_MAX_CLIPPED = 0.25
 _WHITE = 2.0
 _SPREAD = 1.6
 _COARSEST = 8.0
@@ -71,7 +71,7 @@ class NoiseMeter:
 
     def _estimate(self, *, started: bool) -> Noise:
         blocks = self._usable_blocks()
-        if blocks.shape[1] < _FEWEST_BLOCKS:
+        if blocks.shape[1] < _MIN_BLOCKS:
             return Noise()
         structure, fine, whole, _, change, drift = blocks[:, blocks[0].argsort(kind="stable")]
         third = fine.size // 3
@@ -99,7 +99,7 @@ class NoiseMeter:
         return self._noise(variance, max(min(coarse / variance, smoothed, _COARSEST), 1.0))
 
     def _usable_blocks(self) -> np.ndarray:
-        usable = self._statistics[3] <= _MOST_CLIPPED
+        usable = self._statistics[3] <= _MAX_CLIPPED
         # A few blocks without any variation are bars or captions. Many of them mean a clean picture.
         varied = usable & (self._statistics[2] > 0)
         return self._statistics[:, varied if 2 * np.count_nonzero(varied) > np.count_nonzero(usable) else usable]

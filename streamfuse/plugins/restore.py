@@ -17,26 +17,26 @@ from ..settings import model
 from .base import Stage
 from .noise import LEVEL, NoiseMeter
 
-_MOST_STEPS = 100_000
+_MAX_STEPS = 100_000
 
 _NO_STEERING = np.empty((0, 0), np.float32)
 
 _STRIPS, _STRIP_ROWS, _SEAM = 6, 40, 4
-_LEAST_NOISE = 1.5  # levels: so that a clean but blurred picture is sharpened, while a sharp one stops at once
+_MIN_NOISE = 1.5  # levels: so that a clean but blurred picture is sharpened, while a sharp one stops at once
 _REMOVED = 0.9  # the share of the noise's variance at which further steps would take detail
 _LONGEST = 6.0  # in the filter's time
 _STEADY = 0.25  # video keeps its number of steps until the need differs by this share
 
 
-def _threshold(event: str, share: int, most: int) -> Any:
-    description = f"With `ramp`, the step at which {event}. By default {share}% of the steps, and at most {most}."
-    return Field(None, ge=0, le=_MOST_STEPS, description=description)
+def _threshold(event: str, share: int, maximum: int) -> Any:
+    description = f"With `ramp`, the step at which {event}. By default {share}% of the steps, and at most {maximum}."
+    return Field(None, ge=0, le=_MAX_STEPS, description=description)
 
 
 class ShockParameters(model.Parameters):
     """The defaults are those of the thesis's Table 3.3 with 20 steps, and of its Table 3.4 with 200."""
 
-    steps: int | None = Field(None, ge=1, le=_MOST_STEPS, description="By default, as many as the noise calls for.")
+    steps: int | None = Field(None, ge=1, le=_MAX_STEPS, description="By default, as many as the noise calls for.")
     control: Literal["ramp", "cosine"] = Field("ramp", description="How denoising gives way to sharpening.")
     denoise_until: int | None = _threshold("denoising starts to fade", 80, 50)
     denoise_end: int | None = _threshold("denoising has ended", 95, 70)
@@ -79,7 +79,7 @@ def _ramp(step: int, start: float | None, end: float | None, usual_start: float,
     return 1.0 if step >= end else 0.0 if step < start else (step - start) / (end - start)
 
 
-class Evolution:
+class ShockFilter:
     """A complex picture, in 8-bit levels whatever the plane's depth. `begin` gives it its first values."""
 
     def __init__(self, shape: Shape, parameters: ShockParameters, context: Context) -> None:
@@ -152,7 +152,7 @@ class Restore(Stage):
         super().__init__(parameters, context)
         self._meters: list[NoiseMeter] = []
         self._steps: dict[int, int] = {}
-        self._evolutions: dict[Shape, Evolution] = {}
+        self._evolutions: dict[Shape, ShockFilter] = {}
 
     def after(self, fused: Frame, frames: Sequence[Frame]) -> Frame:
         self._meters = self._meters or [NoiseMeter(plane.shape, fused.colour) for plane in fused.planes]
@@ -165,9 +165,9 @@ class Restore(Stage):
             planes.append(evolution.result(plane))
         return fused.with_planes(planes)
 
-    def _begin(self, plane: np.ndarray) -> Evolution:
+    def _begin(self, plane: np.ndarray) -> ShockFilter:
         if plane.shape not in self._evolutions:
-            self._evolutions[plane.shape] = Evolution(plane.shape, self.parameters, self.context)
+            self._evolutions[plane.shape] = ShockFilter(plane.shape, self.parameters, self.context)
         self._evolutions[plane.shape].begin(plane)
         return self._evolutions[plane.shape]
 
@@ -186,7 +186,7 @@ class Restore(Stage):
             rows = (tops[:, None] + np.arange(_STRIP_ROWS)).ravel()
             judged = np.tile(np.pad(judged[: _STRIP_ROWS - 2 * _SEAM], _SEAM), _STRIPS)
         trial = self._begin(plane[rows])
-        start, enough = trial.picture[judged], _REMOVED * max(noise, _LEAST_NOISE) ** 2
+        start, enough = trial.picture[judged], _REMOVED * max(noise, _MIN_NOISE) ** 2
         steps = 0
         while steps * self.parameters.time_step < _LONGEST and np.square(trial.picture[judged] - start).mean() < enough:
             trial.step(1, 0)

@@ -13,10 +13,10 @@ from ..frame import Frame
 from ..media.convert import luma
 from .estimate import ALIKE_MODES, Pair
 from .homography import describe, fault_of, stretch
-from .pyramid import Picture
+from .pyramid import ImagePyramid
 from .rig import Rig, chosen_rig
 from .tracker import CHECK_PERIOD, Tracker
-from .warper import View, compile_warp
+from .warper import Warper, compile_warp
 
 log = logging.getLogger(__name__)
 _USUAL_STEP = 1 / 30  # seconds, for frames whose times do not rise
@@ -37,9 +37,9 @@ class Aligner:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._rig: Rig | None = chosen_rig(context.settings.align)
-        self._views: list[View] = []
+        self._views: list[Warper] = []
         self._trackers: dict[int, Tracker] = {}
-        self._news: dict[int, View] = {}  # from the estimating thread, which only ever adds whole views
+        self._news: dict[int, Warper] = {}  # from the estimating thread, which only ever adds whole views
         self._warned: set[int] = set()
         self._thread: threading.Thread | None = None
         self._closed = self._looked = False
@@ -83,7 +83,7 @@ class Aligner:
                     matrices[index] = self._rig.transforms[index]
         elif self._context.settings.align == "auto":
             self._trackers = {index: Tracker() for index in range(1, len(frames))}
-        self._views = [View(self._context, shapes[0], *pair) for pair in zip(shapes, matrices, strict=True)]
+        self._views = [Warper(self._context, shapes[0], *pair) for pair in zip(shapes, matrices, strict=True)]
         self._context.placement += 1
         self._report()
 
@@ -116,17 +116,17 @@ class Aligner:
 
     def _look(self, frames: Sequence[Frame], present: list[int], clock: float) -> None:
         alike = self._context.settings.mode in ALIKE_MODES
-        first = Picture(luma(frames[0]))
-        neighbour: tuple[Picture, np.ndarray] | None = None
+        first = ImagePyramid(luma(frames[0]))
+        neighbour: tuple[ImagePyramid, np.ndarray] | None = None
         for index in present:
             if self._closed:
                 return
-            tracker, source = self._trackers[index], Picture(luma(frames[index]))
+            tracker, source = self._trackers[index], ImagePyramid(luma(frames[index]))
             before, settled = tracker.matrix, tracker.sure
             tracker.look(Pair(first, source, alike), clock, neighbour if alike else None)
             view = self._news.get(index) or self._views[index]
             if tracker.matrix is not before:
-                view = View(self._context, first.shape, source.shape, tracker.matrix)
+                view = Warper(self._context, first.shape, source.shape, tracker.matrix)
                 if self._context.live:
                     compile_warp(frames[index].colour.dtype)
                 self._news[index] = view
@@ -169,7 +169,7 @@ class StackAligner:
         self._context = context
         self._rig = chosen_rig(context.settings.align)
         self._first: Frame | None = None
-        self._last: Picture | None = None
+        self._last: ImagePyramid | None = None
         self._total = np.eye(3)  # from the first picture to the last
         self._count = 0
         self._moving = self._warned = False
@@ -184,15 +184,15 @@ class StackAligner:
             self._rig.check_source(index, frame.shape)
             matrix = self._rig.transforms[index]
         elif self._context.settings.align == "auto":
-            matrix = self._follow(Picture(luma(frame).copy()), self._first, index)
-        return View(self._context, self._first.shape, frame.shape, matrix).apply(frame, self._first)
+            matrix = self._follow(ImagePyramid(luma(frame).copy()), self._first, index)
+        return Warper(self._context, self._first.shape, frame.shape, matrix).apply(frame, self._first)
 
     def finish(self) -> None:
         """After the last picture: raise an `InputError` if a rig was made for more."""
         if self._rig:
             self._rig.check([None] * self._count)
 
-    def _follow(self, picture: Picture, first: Frame, index: int) -> np.ndarray | None:
+    def _follow(self, picture: ImagePyramid, first: Frame, index: int) -> np.ndarray | None:
         last, self._last = self._last, picture
         if last is None:
             return None
@@ -204,7 +204,7 @@ class StackAligner:
                 # Steps too small to be worth a resampling add up, so each is kept.
                 drift = found.distance(stretch(first.shape, picture.shape) @ np.linalg.inv(self._total))
                 self._moving = self._moving or pair.differs(found, step) or drift > pair.tolerance(found)
-                step = pair.polished(found)
+                step = pair.refined(found)
             elif not self._warned:
                 self._warned = True
                 warn_unsure(index)

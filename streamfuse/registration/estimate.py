@@ -12,8 +12,8 @@ from operator import attrgetter
 import numpy as np
 
 from .homography import distances, fault_of, lattice, scaling, zoom
-from .matching import PERSPECTIVE, SIMILARITY, Match, match, polish
-from .pyramid import Picture, orientations
+from .matching import PERSPECTIVE, SIMILARITY, Match, match, refine
+from .pyramid import ImagePyramid, orientations
 
 ALIKE_MODES = ("focus", "exposure")
 
@@ -25,19 +25,19 @@ SURE = 6.0
 _FAIR, _GOOD = 7.0, 8.0
 STRONG = 12.0
 _PERFECT = 18.0  # nearly every tile
-_MOST_DOUBT = 0.2  # the dissent past which two places are alike
+_MAX_DOUBT = 0.2  # the dissent past which two places are alike
 _confidence = attrgetter("confidence")
 
 # The geometric mean of a level's sides.
 _COARSE, _MIDDLE, _FINE, _FINEST, _PHOTOGRAPH = 112, 220, 320, 450, 1100
-_MOST_STEPS = 10
+_MAX_STEPS = 10
 _CANDIDATES = 3
 _SUSPECT = 0.7  # of the tolerance
 _MODEST_MOVE = 0.1  # of the side
 
 _SIDE = 112  # the geometric mean of the thumbnail's sides
 _ZOOM_STEP, _TURN_STEP = 1.04, np.radians(3)
-_LEAST_OVERLAP = 0.5
+_MIN_OVERLAP = 0.5
 _BROAD = 3.75  # a sigma, in pixels of the thumbnail
 
 Pose = tuple[int, int]
@@ -58,8 +58,8 @@ FAR = [
 class Pair:
     """Two pictures of one moment. `alike` is False if they show different things, such as light and heat."""
 
-    first: Picture
-    source: Picture
+    first: ImagePyramid
+    source: ImagePyramid
     alike: bool
 
     def measure(self, matrix: np.ndarray) -> Match:
@@ -76,7 +76,7 @@ class Pair:
 
         A `trusted` start that still leads to a match spares the search for others.
         """
-        near = best = self._refine(start, SIMILARITY)
+        near = best = self._optimise(start, SIMILARITY)
         stayed, found = near.distance(start) < self.tolerance(near), [near]
         # A start that had to move may have slipped to the wrong course of a brick wall, and still match strongly.
         for poses, enough in ((NEAR, STRONG if stayed else _PERFECT), (FAR, _GOOD if self.alike else _FAIR)):
@@ -84,13 +84,13 @@ class Pair:
                 break
             for guess in search(self.first, self.source, poses, _CANDIDATES):
                 if all(o.confidence < _GOOD or o.distance(guess) > 2 * self._side / _COARSE for o in found):
-                    found.append(self._refine(guess, SIMILARITY))
+                    found.append(self._optimise(guess, SIMILARITY))
             best = max(found, key=_confidence)
         elsewhere = [other for other in found if best.distance(other.matrix) > 4 * best.factor]
         rival = max(elsewhere, key=_confidence, default=None)
         if near.confidence > max(PLAUSIBLE, (0.85 if stayed else 0.97) * best.confidence):
             best = near if near in elsewhere else best
-        elif rival and rival.confidence > 0.9 * best.confidence and self.dissent(best, rival.matrix) > _MOST_DOUBT:
+        elif rival and rival.confidence > 0.9 * best.confidence and self.dissent(best, rival.matrix) > _MAX_DOUBT:
             return None  # a repeating pattern, which fits in several places
 
         best = self._tilted(best) or best
@@ -99,13 +99,13 @@ class Pair:
         needed = PLAUSIBLE if move < self.tolerance(best) else _LONE if lone else SURE
         return best if best.confidence >= needed else None
 
-    def polished(self, found: Match) -> np.ndarray:
+    def refined(self, found: Match) -> np.ndarray:
         """The transform of a match, as exact as the pictures allow."""
         if not self.alike:
             return found.matrix
-        matrix = polish(self.first, self.source, found.matrix, self._factor(_FINEST, found.matrix))
+        matrix = refine(self.first, self.source, found.matrix, self._factor(_FINEST, found.matrix))
         if self._side > 2 * _PHOTOGRAPH and not fault_of(matrix, self.first.shape, self.source.shape):
-            matrix = polish(self.first, self.source, matrix, self._factor(_PHOTOGRAPH, matrix))
+            matrix = refine(self.first, self.source, matrix, self._factor(_PHOTOGRAPH, matrix))
         strayed = fault_of(matrix, self.first.shape, self.source.shape) or found.distance(matrix) > found.factor
         return found.matrix if strayed else matrix
 
@@ -139,9 +139,9 @@ class Pair:
 
     def _tilted(self, flat: Match) -> Match | None:
         """The match with perspective, if that is clearly better. Between unlike pictures, a slight one is parallax."""
-        tilted = self._refine(flat.matrix, PERSPECTIVE)
-        least = (self.precision(tilted) if self.alike else self.tolerance(tilted)) / 2
-        if tilted.confidence < _GOOD or tilted.distance(flat.matrix) < least:
+        tilted = self._optimise(flat.matrix, PERSPECTIVE)
+        minimum = (self.precision(tilted) if self.alike else self.tolerance(tilted)) / 2
+        if tilted.confidence < _GOOD or tilted.distance(flat.matrix) < minimum:
             return None
         clear = self.alike and self.dissent(tilted, flat.matrix) < 0.1
         return tilted if clear or tilted.confidence > flat.confidence + 2 else None
@@ -151,7 +151,7 @@ class Pair:
         coarseness = min(1 / zoom(matrix, self.first.shape) - 0.25, self._side / _COARSE)
         return max(1, round(max(self._side / side, coarseness)))
 
-    def _refine(self, matrix: np.ndarray, freedom: int) -> Match:
+    def _optimise(self, matrix: np.ndarray, freedom: int) -> Match:
         sides = (_COARSE, _MIDDLE, _FINE) if self.alike else (_COARSE, _MIDDLE)
         for factor in sorted({self._factor(side, matrix) for side in sides}, reverse=True):
             matrix = self._climb(matrix, factor, freedom)
@@ -159,7 +159,7 @@ class Pair:
 
     def _climb(self, matrix: np.ndarray, factor: int, freedom: int) -> np.ndarray:
         points = lattice(self.first.shape, 4)
-        for count in range(_MOST_STEPS):
+        for count in range(_MAX_STEPS):
             now = match(self.first, self.source, matrix, factor)
             if count >= 3 and now.confidence < _HOPELESS:
                 break
@@ -173,7 +173,7 @@ class Pair:
         return matrix
 
 
-def search(first: Picture, source: Picture, poses: Iterable[Pose], count: int) -> list[np.ndarray]:
+def search(first: ImagePyramid, source: ImagePyramid, poses: Iterable[Pose], count: int) -> list[np.ndarray]:
     """Up to `count` different transforms with square pixels, the likeliest first."""
     import cv2
 
@@ -190,7 +190,9 @@ def search(first: Picture, source: Picture, poses: Iterable[Pose], count: int) -
     found = []
     for zoom_steps, turn in poses:
         scale, angle = even * _ZOOM_STEP**zoom_steps, _TURN_STEP * turn
-        height, width = (max(1, min(int(side / scale), most)) for side, most in zip(source.shape, size, strict=True))
+        height, width = (
+            max(1, min(int(side / scale), maximum)) for side, maximum in zip(source.shape, size, strict=True)
+        )
         cosine, sine = scale * math.cos(angle), scale * math.sin(angle)
         matrix = np.array([[cosine, -sine, 0], [sine, cosine, 0], [0, 0, 1]])
         matrix[:2, 2] = middle - matrix[:2, :2] @ ((width - 1) / 2, (height - 1) / 2)
@@ -228,6 +230,6 @@ def _shifts(first: int, source: int, size: int) -> tuple[np.ndarray, np.ndarray]
     centred = (source - first) // 2
     shifts = (np.arange(size) - centred + size // 2) % size - size // 2 + centred
     overlap = np.minimum(first + shifts, source) - np.maximum(shifts, 0)
-    enough = overlap >= _LEAST_OVERLAP * min(first, source)
+    enough = overlap >= _MIN_OVERLAP * min(first, source)
     likelihood = 1 / (1 + np.square(2.5 * (shifts - centred) / max(first, source)))  # cameras aim at one scene
     return shifts, (enough * likelihood / np.sqrt(np.maximum(overlap, 1))).astype(np.float32)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..frame import Shape
 
-_MOST_ZOOM = 64
+_MAX_ZOOM = 64
 
 
 def scaling(across: float, down: float) -> np.ndarray:
@@ -75,7 +75,7 @@ def fault_of(matrix: np.ndarray, first: Shape, source: Shape) -> str | None:
         if not np.all(depths / matrix[2, 2] > 1e-3):
             return "folds the picture over"
         plain = np.linalg.solve(stretch(first, source), matrix / matrix[2, 2])
-        if not (1 / _MOST_ZOOM < zoom(plain, first) < _MOST_ZOOM and np.linalg.cond(plain[:2, :2]) < 1e3):
+        if not (1 / _MAX_ZOOM < zoom(plain, first) < _MAX_ZOOM and np.linalg.cond(plain[:2, :2]) < 1e3):
             return "flattens the picture"
     if not within(project(matrix, lattice(first, 32)), source).any():
         return "leaves none of it in view"

@@ -9,9 +9,9 @@ from streamfuse_kernels.registration import matching
 
 from ..frame import Shape
 from .homography import distances, lattice, project, scaling, within, zoom
-from .pyramid import Picture, orientations
+from .pyramid import ImagePyramid, orientations
 
-_LONGEST_STEP = 1.5  # pixels of the level: a tile says nothing about what lies further
+_MAX_STEP = 1.5  # pixels of the level: a tile says nothing about what lies further
 
 # The ways in which a transform can change: shifts, zoom, turn, then aspect, shear and the two tilts.
 _CHANGES = np.array(
@@ -36,35 +36,35 @@ _SHIFTS = np.array(_NEAR + _RING)
 _BORDER = 5
 
 _BLURS = (1.0, 1.7, 3.0)  # sigmas, in pixels of the level
-_MOST_STEPS = 4
+_MAX_STEPS = 4
 
 
 def newton_step(
-    centres: np.ndarray, slopes: np.ndarray, bends: np.ndarray, shape: Shape, factor: int, freedom: int
+    centres: np.ndarray, gradients: np.ndarray, hessians: np.ndarray, shape: Shape, factor: int, freedom: int
 ) -> np.ndarray:
     """The matrix to apply before a transform, for one robust step up the sum of the tiles' scores.
 
-    `centres` are (tiles, 2) points of a picture of `shape`. `slopes` (tiles, 2) and `bends` (tiles, 2, 2) are each
-    score's gradient and downward curvature, against shifts in pixels of the picture reduced by `factor`.
+    `centres` are (tiles, 2) points of a picture of `shape`. `gradients` (tiles, 2) and `hessians` (tiles, 2, 2) are
+    each score's gradient and downward curvature, against shifts in pixels of the picture reduced by `factor`.
     """
-    firmness = np.trace(bends, axis1=1, axis2=2)
+    firmness = np.trace(hessians, axis1=1, axis2=2)
     if not firmness.any():
         return np.eye(3)
     # Tiles that want to go much further than most show something else: a near or a moving object.
-    wishes = np.hypot(*slopes.T) / (firmness + 1e-6)
+    wishes = np.hypot(*gradients.T) / (firmness + 1e-6)
     order = np.argsort(wishes)
     usual = wishes[order[np.searchsorted(np.cumsum(firmness[order]), firmness.sum() / 2)]]
     weights = 1 / (1 + np.square(wishes / (2.5 * usual + 0.02)))
 
     radius = max(shape) / 2
     spread = np.array([[radius, 0, shape[1] / 2], [0, radius, shape[0] / 2], [0, 0, 1]])
-    points = np.column_stack([(centres - spread[:2, 2]) / radius, np.ones(len(slopes))])
+    points = np.column_stack([(centres - spread[:2, 2]) / radius, np.ones(len(gradients))])
     moved = (points @ _CHANGES[:freedom].transpose(2, 1, 0).reshape(3, -1)).reshape(-1, 3, freedom)
     motions = moved[:, :2] - points[:, :2, None] * moved[:, 2:]
     weighted = (motions * weights[:, None, None]).reshape(-1, freedom).T
-    normal = weighted @ (bends @ motions).reshape(-1, freedom)
-    step = np.linalg.solve(normal + 1e-4 * np.trace(normal) * np.eye(freedom), weighted @ slopes.ravel())
-    step *= min(1.0, _LONGEST_STEP / (np.abs(motions @ step).max() + 1e-9))
+    normal = weighted @ (hessians @ motions).reshape(-1, freedom)
+    step = np.linalg.solve(normal + 1e-4 * np.trace(normal) * np.eye(freedom), weighted @ gradients.ravel())
+    step *= min(1.0, _MAX_STEP / (np.abs(motions @ step).max() + 1e-9))
     change = np.eye(3) + np.tensordot(step * factor / radius, _CHANGES[:freedom], 1)
     return spread @ change @ np.linalg.inv(spread)
 
@@ -131,8 +131,8 @@ class Match:
 
     def improved(self, freedom: int, stride: float = 1.0) -> np.ndarray:
         """The matrix after one robust Newton step, times `stride`, towards the highest correlation."""
-        slopes, bends = self._derivatives()
-        change = newton_step(self.centres, slopes * stride, bends, self.shape, self.factor, freedom)
+        gradients, hessians = self._derivatives()
+        change = newton_step(self.centres, gradients * stride, hessians, self.shape, self.factor, freedom)
         matrix = self.matrix @ change
         return matrix / matrix[2, 2]
 
@@ -142,13 +142,13 @@ class Match:
         across, down, mixed = 2 * e - d - f, 2 * e - b - h, (c + g - a - i) / 4
         mean, half = (across + down) / 2, (across - down) / 2
         gap = np.hypot(half, mixed) + 1e-12
-        most, least = np.maximum(mean + gap - 1e-12, 0), np.maximum(mean - gap, 0)
-        mean, share = (most + least) / 2, (most - least) / (2 * gap)
-        bends = np.stack([mean + share * half, share * mixed, share * mixed, mean - share * half], axis=1)
-        return np.column_stack([f - d, h - b]) / 2, bends.reshape(-1, 2, 2)
+        maximum, minimum = np.maximum(mean + gap - 1e-12, 0), np.maximum(mean - gap, 0)
+        mean, share = (maximum + minimum) / 2, (maximum - minimum) / (2 * gap)
+        hessians = np.stack([mean + share * half, share * mixed, share * mixed, mean - share * half], axis=1)
+        return np.column_stack([f - d, h - b]) / 2, hessians.reshape(-1, 2, 2)
 
 
-def match(first: Picture, source: Picture, matrix: np.ndarray, factor: int) -> Match:
+def match(first: ImagePyramid, source: ImagePyramid, matrix: np.ndarray, factor: int) -> Match:
     """Lay `source` on `first` reduced by `factor`, and correlate them."""
     tiling = Tiling(first.shape, factor)
     scores = np.zeros((*tiling.counts, len(_SHIFTS)), np.float32)
@@ -160,7 +160,7 @@ def match(first: Picture, source: Picture, matrix: np.ndarray, factor: int) -> M
     return Match(matrix, factor, first.shape, tiling.centres, scores)
 
 
-def polish(first: Picture, source: Picture, matrix: np.ndarray, factor: int) -> np.ndarray:
+def refine(first: ImagePyramid, source: ImagePyramid, matrix: np.ndarray, factor: int) -> np.ndarray:
     """Refine a transform that is right within a pixel of the level (Lucas and Kanade, 1981).
 
     In each tile the pictures' difference is fitted by a shift and by differently blurred copies of their mean.
@@ -171,7 +171,7 @@ def polish(first: Picture, source: Picture, matrix: np.ndarray, factor: int) -> 
     ours = first.level(factor).astype(np.float32) / 256
     tiling = Tiling(first.shape, factor)
     freedom = PERSPECTIVE if matrix[2, :2].any() else SIMILARITY
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         theirs = source.seen(matrix @ tiling.enlarge, ours.shape).astype(np.float32) / 256
         # Equal contrast, or the mean would be mostly one picture, and the steps too short.
         theirs *= np.float32((ours.std() + 1e-3) / (theirs.std() + 1e-3))
@@ -184,11 +184,11 @@ def polish(first: Picture, source: Picture, matrix: np.ndarray, factor: int) -> 
         moments = (values @ values.transpose(0, 2, 1)).astype(float) + 1e-2 * np.eye(len(layers))
         # What is left of the gradients and the difference once the blurred copies have explained what they can.
         rest = moments[:, 3:, 3:] - moments[:, 3:, :3] @ np.linalg.solve(moments[:, :3, :3], moments[:, :3, 3:])
-        bends, slopes = rest[:, :2, :2], rest[:, :2, 2]
-        misfit = rest[:, 2, 2] - (slopes * np.linalg.solve(bends, slopes[..., None])[..., 0]).sum(axis=1)
+        hessians, gradients = rest[:, :2, :2], rest[:, :2, 2]
+        misfit = rest[:, 2, 2] - (gradients * np.linalg.solve(hessians, gradients[..., None])[..., 0]).sum(axis=1)
         weights = tiling.seen(matrix, source.shape) / (np.abs(misfit) + 0.05 * tiling.side**2)
-        slopes, bends = slopes * weights[:, None], bends * weights[:, None, None]
-        better = matrix @ newton_step(tiling.centres, slopes, bends, first.shape, factor, freedom)
+        gradients, hessians = gradients * weights[:, None], hessians * weights[:, None, None]
+        better = matrix @ newton_step(tiling.centres, gradients, hessians, first.shape, factor, freedom)
         matrix, step = better / better[2, 2], distances(matrix, better, lattice(first.shape, 4)).max()
         if step < 0.01 * factor:
             break

@@ -18,7 +18,7 @@ def orientations(plane: np.ndarray) -> np.ndarray:
     return field
 
 
-class Picture:
+class ImagePyramid:
     """A brightness plane, with its reductions made when first needed."""
 
     def __init__(self, plane: np.ndarray) -> None:

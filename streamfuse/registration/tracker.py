@@ -6,12 +6,12 @@ from ..frame import Shape
 from .estimate import PLAUSIBLE, STRONG, SURE, Pair
 from .homography import fault_of, stretch
 from .matching import PERSPECTIVE, Match
-from .pyramid import Picture
+from .pyramid import ImagePyramid
 
 CHECK_PERIOD = 0.5
 """Seconds from one cheap check to the next."""
-_LONGEST_PAUSE = 16.0  # seconds between estimates that keep leading nowhere
-_MOST_DISSENT = 0.05  # a bump moves the whole scene, and a passing object only its part
+_MAX_PAUSE = 16.0  # seconds between estimates that keep leading nowhere
+_MAX_DISSENT = 0.05  # a bump moves the whole scene, and a passing object only its part
 
 
 class Tracker:
@@ -26,7 +26,7 @@ class Tracker:
         self._proposal: Match | None = None
         self._pause, self._next_estimate = CHECK_PERIOD, -np.inf
 
-    def look(self, pair: Pair, clock: float, neighbour: tuple[Picture, np.ndarray] | None = None) -> None:
+    def look(self, pair: Pair, clock: float, neighbour: tuple[ImagePyramid, np.ndarray] | None = None) -> None:
         """Check the transform at `clock` seconds, and estimate it anew if it seems wrong.
 
         `neighbour` is another source with its transform: the way to go if this one shares too little with the first.
@@ -54,7 +54,7 @@ class Tracker:
         )
         if event:
             self._pause = CHECK_PERIOD
-        self._pause = min(2 * self._pause, _LONGEST_PAUSE)
+        self._pause = min(2 * self._pause, _MAX_PAUSE)
         self._next_estimate = clock + self._pause - CHECK_PERIOD / 2
         if found is None:
             if neighbour and not self.sure:
@@ -62,10 +62,10 @@ class Tracker:
             return
         if not pair.differs(found, current):
             self.sure = self.sure or not pair.doubts(found, current)
-        elif self.sure and now.confidence > PLAUSIBLE and pair.dissent(found, current) > _MOST_DISSENT:
+        elif self.sure and now.confidence > PLAUSIBLE and pair.dissent(found, current) > _MAX_DISSENT:
             return
         elif opening or (proposal and found.distance(proposal.matrix) < 2 * pair.precision(found)):
-            self.matrix = pair.polished(found) if pair.differs(found, plain) else None
+            self.matrix = pair.refined(found) if pair.differs(found, plain) else None
             self.sure, self._pause, self._next_estimate = True, CHECK_PERIOD, clock
         else:
             self._proposal = found
@@ -76,7 +76,7 @@ class Tracker:
         plain = stretch(first, pair.source.shape)
         unmoved = plain @ np.linalg.inv(to_neighbour)
         found = pair.estimate(stretch(pair.first.shape, pair.source.shape))
-        if found and not fault_of(matrix := pair.polished(found) @ to_neighbour, first, pair.source.shape):
+        if found and not fault_of(matrix := pair.refined(found) @ to_neighbour, first, pair.source.shape):
             self.sure, self.matrix = True, matrix / matrix[2, 2] if pair.differs(found, unmoved) else None
 
     def _holds(self, pair: Pair, now: Match) -> bool:

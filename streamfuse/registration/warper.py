@@ -11,22 +11,22 @@ from ..context import Context
 from ..frame import Colour, Frame, Shape
 from ..media.convert import convert, resize
 from .homography import corners, lattice, project, scaling, stretch, within, zoom
-from .pyramid import Picture
+from .pyramid import ImagePyramid
 
 _WIDTH = 0.3  # of the view's shorter side
 _CELLS = 5  # across the passage
 
 _TENSION = 0.75  # crisper than Catmull-Rom, so that a resampled source is not taken for the blurred one
-_MOST_SKIPPING = 1.5  # past this many source pixels to one, a cubic aliases: average first
+_MAX_SKIPPING = 1.5  # past this many source pixels to one, a cubic aliases: average first
 _SLACK = 1.0  # source pixels past its edge that repeat the edge instead of showing the first source
 # The width of the fade to the first source, as a share of the view: wider where the two look different.
 _FEATHER = {"focus": 0.01, "exposure": 0.02, "thermal": 0.1, "medical": 0.03}
 
 _KNOTS = 16
-_MOST_GAIN = 16
+_MAX_GAIN = 16
 
 
-class Passage:
+class BrightnessFeather:
     """The two differ broadly in brightness, and a quick fade would draw the view's outline as if it were an edge.
 
     So that broad difference fades over a wide band, while detail and warm targets stay up to the border. The band
@@ -47,7 +47,7 @@ class Passage:
         """Change the warped `source` in place, and give a copy of `first` that has the same broad brightness."""
         import cv2
 
-        theirs, ours = (Picture(plane).level(self._cell).astype(np.float32) for plane in (source, first))
+        theirs, ours = (ImagePyramid(plane).level(self._cell).astype(np.float32) for plane in (source, first))
         cells = np.pad((theirs - ours) * np.float32(np.iinfo(first.dtype).max / 65535), (1, 2), "edge")
         weights = np.array([1, 3, 3, 1], np.float32) / 8  # smooths, and moves from the cells' centres to their corners
         difference = cv2.sepFilter2D(cells, -1, weights, weights, anchor=(1, 1))[: self._knots[0], : self._knots[1]]
@@ -65,7 +65,7 @@ def compile_warp(dtype: DTypeLike) -> None:
     feather.add_smooth(dot, np.zeros((2, 2), np.float32), 1, dot, 0, 0)
 
 
-class View:
+class Warper:
     """One transform, ready to apply. Without a matrix it only stretches."""
 
     def __init__(self, context: Context, first: Shape, source: Shape, matrix: np.ndarray | None = None) -> None:
@@ -90,7 +90,7 @@ class View:
                 chroma = index > 0 and colour.model == "yuv"
                 tones = tone_table(other[samples], out[samples], colour, chroma, context.settings.mode)
                 if context.settings.mode == "thermal" and not index:
-                    other = self._passage.meet(out, other)
+                    other = self._brightness_feather.meet(out, other)
                 context.workers.run(feather.fill_outside, shape[0], other, tones, self._feathered @ to_luma, out)
             planes.append(out)
         return frame.with_planes(planes)
@@ -104,7 +104,7 @@ class View:
         return out
 
     def _warp(self, plane: np.ndarray, matrix: np.ndarray, shape: Shape) -> np.ndarray:
-        if (skipping := zoom(matrix, shape)) > _MOST_SKIPPING:
+        if (skipping := zoom(matrix, shape)) > _MAX_SKIPPING:
             smaller = max(1, round(plane.shape[0] / skipping)), max(1, round(plane.shape[1] / skipping))
             plane, matrix = resize(plane, smaller), stretch(plane.shape, smaller) @ matrix
         # The kernel needs rows that run from left to right: turn or mirror the pixels of a camera that does not.
@@ -124,8 +124,8 @@ class View:
         return min(*self.first, min(self.source) / zoom(self.matrix, self.first))
 
     @cached_property
-    def _passage(self) -> Passage:
-        return Passage(self._context, self.first, self._side, self._borders, self._gaps)
+    def _brightness_feather(self) -> BrightnessFeather:
+        return BrightnessFeather(self._context, self.first, self._side, self._borders, self._gaps)
 
     @cached_property
     def _gaps(self) -> np.ndarray:
@@ -165,12 +165,12 @@ def tone_table(first: np.ndarray, source: np.ndarray, colour: Colour, chroma: bo
         count = first.size // _KNOTS * _KNOTS
         ours, theirs = (np.sort(values[:count]).reshape(_KNOTS, -1).mean(axis=1) for values in (first, source))
         # Past the sampled levels the curve goes on at its mean slope, so that no detail there is flattened.
-        slope = min((theirs[-1] - theirs[0] + 1) / (ours[-1] - ours[0] + 1), _MOST_GAIN)
+        slope = min((theirs[-1] - theirs[0] + 1) / (ours[-1] - ours[0] + 1), _MAX_GAIN)
         levels = np.interp(levels, ours, theirs) + slope * (levels - np.clip(levels, ours[0], ours[-1]))
     elif mode == "focus" and first.size and chroma:
         levels += source.mean() - first.mean()
     elif mode == "focus" and first.size:
         black = colour.levels[0]
-        gain = min(max(source.mean() - black, 1) / max(first.mean() - black, 1), _MOST_GAIN)
+        gain = min(max(source.mean() - black, 1) / max(first.mean() - black, 1), _MAX_GAIN)
         levels = black + (levels - black) * np.float32(gain)
     return np.clip(levels + 0.5, 0, colour.peak).astype(colour.dtype)

@@ -26,17 +26,17 @@ class CompareSettings(RunSettings):
     at: float = Field(1.0, ge=0, description="The time in a video, in seconds, of the frames to compare.")
 
 
-def _check_count(count: int, fewest: int = 2) -> None:
-    if count < fewest:
-        raise InputError(f"At least {fewest} sources are needed, but got {count}.")
+def _check_count(count: int, minimum_count: int = 2) -> None:
+    if count < minimum_count:
+        raise InputError(f"At least {minimum_count} sources are needed, but got {count}.")
     if count > MAX_STREAMS:
         raise InputError(f"There are more sources than the limit of {MAX_STREAMS}.")
 
 
-def _stills(recordings: Sequence[Recording], fewest: int = 2) -> list[tuple[str, Frame]]:
+def _stills(recordings: Sequence[Recording], minimum_count: int = 2) -> list[tuple[str, Frame]]:
     """Every picture, with its name, of stills, folders and multi-page files."""
     pictures = list(islice(_named_pictures(recordings), MAX_STREAMS + 1))
-    _check_count(len(pictures), fewest)
+    _check_count(len(pictures), minimum_count)
     return pictures
 
 
@@ -60,13 +60,19 @@ def scored_sets(
 ) -> tuple[list[str], Iterator[list[Frame]]]:
     """The names, and for each fused frame the frames, of the fused file, its sources and perhaps the reference."""
     references = [reference] if reference else []
-    fewest = 1 if reference else 2  # a restored picture has one source; without a reference, a file was forgotten
+    minimum_count = (
+        1 if reference else 2
+    )  # a restored picture has one source; without a reference, a file was forgotten
     if fused.still:
         if video := next((each for each in (*sources, *references) if each.timed and each.count != 1), None):
             raise InputError(f"{fused.name} is a still, but {video.name} is a video.")
-        pictures = [*_named_pictures([fused]), *_stills(sources, fewest), *islice(_named_pictures(references), 1)]
+        pictures = [
+            *_named_pictures([fused]),
+            *_stills(sources, minimum_count),
+            *islice(_named_pictures(references), 1),
+        ]
         return [name for name, _ in pictures], iter([[frame for _, frame in pictures]])
-    _check_count(len(sources), fewest)
+    _check_count(len(sources), minimum_count)
     if max(offset, default=1) > len(sources):
         raise InputError(f"There is an offset for source {max(offset)}, but only {len(sources)} sources.")
     # The fused video keeps the first source's times.

@@ -19,7 +19,7 @@ from .comparison import Trial
 
 _SMALLEST, _LARGEST = 48, 160
 
-_LONGEST_SIDE = 1920
+_MAX_SIDE = 1920
 
 
 class Crop(NamedTuple):
@@ -103,7 +103,7 @@ def _table(trials: Sequence[Trial]) -> Iterator[str]:
 def _card(title: str, note: str, frame: Frame, crops: Sequence[Crop]) -> str:
     picture = to_array(convert(frame, RGB))
     whole = Image.fromarray(picture)
-    whole.thumbnail((_LONGEST_SIDE, _LONGEST_SIDE))
+    whole.thumbnail((_MAX_SIDE, _MAX_SIDE))
     zoomed = "".join(
         f'<img alt="Crop {letter}" src="{_address(Image.fromarray(crop.of(picture)), "png")}">'
         for letter, crop in zip(ascii_uppercase, crops, strict=False)

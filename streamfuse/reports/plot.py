@@ -10,7 +10,7 @@ from ..metrics.registry import METRICS
 from ..sinks.file import check_output, staged
 from ..sources.recording import Recording
 
-_MOST_POINTS = 512
+_MAX_POINTS = 512
 _PANEL_WIDTH, _PANEL_HEIGHT = 480, 170
 _LEFT, _RIGHT, _TOP, _BOTTOM = 66, 24, 34, 34
 _HEADING = 44
@@ -33,19 +33,19 @@ class Trace:
         points.append((time, value, value, value, 1))
         if len(points) > 1 and points[-2][4] < self._frames_a_point:
             self._merge(len(points) - 2)
-        elif len(points) > _MOST_POINTS:
+        elif len(points) > _MAX_POINTS:
             self._frames_a_point *= 2
-            for index in range(_MOST_POINTS // 2):
+            for index in range(_MAX_POINTS // 2):
                 self._merge(index)
 
     def columns(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The time, mean, least and most of each point."""
-        times, sums, least, most, counts = np.transpose(self._points)
-        return times / counts, sums / counts, least, most
+        times, sums, minimum, maximum, counts = np.transpose(self._points)
+        return times / counts, sums / counts, minimum, maximum
 
     def _merge(self, index: int) -> None:
-        times, sums, least, most, counts = zip(self._points[index], self._points.pop(index + 1), strict=True)
-        self._points[index] = sum(times), sum(sums), min(least), max(most), sum(counts)
+        times, sums, minimum, maximum, counts = zip(self._points[index], self._points.pop(index + 1), strict=True)
+        self._points[index] = sum(times), sum(sums), min(minimum), max(maximum), sum(counts)
 
 
 def check_plot(path: str, recordings: Sequence[Recording], overwrite: bool) -> None:
@@ -80,9 +80,9 @@ def _picture(title: str, traces: Mapping[str, Trace], means: Mapping[str, float]
 
 
 def _panel(name: str, trace: Trace, mean: float, end: float) -> Iterator[str]:
-    times, values, least, most = trace.columns()
-    margin = max((most.max() - least.min()) * 0.1, abs(mean) * 1e-3, 1e-3)
-    low, high = least.min() - margin, most.max() + margin
+    times, values, minimum, maximum = trace.columns()
+    margin = max((maximum.max() - minimum.min()) * 0.1, abs(mean) * 1e-3, 1e-3)
+    low, high = minimum.min() - margin, maximum.max() + margin
     right, bottom = _PANEL_WIDTH - _RIGHT, _PANEL_HEIGHT - _BOTTOM
 
     def across(time: float) -> str:
@@ -102,13 +102,13 @@ def _panel(name: str, trace: Trace, mean: float, end: float) -> Iterator[str]:
     for time in _ticks(0, end, 8):
         yield f'<line x1="{across(time)}" x2="{across(time)}" y1="{_TOP}" y2="{bottom}"/>'
         yield f'<text x="{across(time)}" y="{bottom + 16}" text-anchor="middle">{time:g} s</text>'
-    yield f'<polygon points="{" ".join(points(most) + points(least)[::-1])}"/>'
+    yield f'<polygon points="{" ".join(points(maximum) + points(minimum)[::-1])}"/>'
     yield f'<polyline points="{" ".join(points(values))}"/>'
     yield f'<circle cx="{across(times[-1])}" cy="{down(values[-1])}" r="2"/>'
 
 
-def _ticks(low: float, high: float, most: int) -> list[float]:
-    """Round numbers within a range, with no more than `most` steps between them."""
-    decade = 10 ** np.floor(np.log10((high - low) / most))
-    step = next(factor * decade for factor in (1, 2, 5, 10, 20) if factor * decade * most >= high - low)
+def _ticks(low: float, high: float, maximum: int) -> list[float]:
+    """Round numbers within a range, with no more than `maximum` steps between them."""
+    decade = 10 ** np.floor(np.log10((high - low) / maximum))
+    step = next(factor * decade for factor in (1, 2, 5, 10, 20) if factor * decade * maximum >= high - low)
     return [index * step for index in range(int(np.ceil(low / step)), int(np.floor(high / step)) + 1)]

@@ -16,7 +16,7 @@ from ..util.workers import usable_cores
 
 log = logging.getLogger(__name__)
 
-_MOST_THREADS = 4
+_MAX_THREADS = 4
 _TIME_ERROR = 1e-3  # containers round frame times
 
 _JSON_VERSION = 1
@@ -64,7 +64,7 @@ def score_frames(
     def score(number: int, now: Sequence[Frame], before: Sequence[Frame]) -> tuple[int, float, dict[str, float]]:
         return number, now[0].time, measure(names, sample(now), sample(before) if before and in_time else None)
 
-    threads = min(usable_cores(), _MOST_THREADS)
+    threads = min(usable_cores(), _MAX_THREADS)
     running: deque[Future[tuple[int, float, dict[str, float]]]] = deque()
     before: Sequence[Frame] = ()
     due = -float("inf")

@@ -12,8 +12,8 @@ from .model import Parameters
 
 VERSION = 1
 DEFAULT_LISTEN = "127.0.0.1:8780"
-_MOST_PIPELINES = 64
-_LONGEST_NAME = 100
+_MAX_PIPELINES = 64
+_MAX_NAME = 100
 _ADDRESS = re.compile(r"(?:(?:\[(?P<six>[\w:.%]+)\]|(?P<host>[\w.-]+)):)?(?P<port>[0-9]{1,5})")
 
 
@@ -82,12 +82,12 @@ class DaemonSettings(Parameters):
     def _named_tables(cls, pipelines: Any) -> Any:
         if not isinstance(pipelines, dict) or not all(isinstance(table, dict) for table in pipelines.values()):
             raise ValueError("each pipeline is a table with a name of its own, such as [pipelines.yard]")
-        if not 1 <= len(pipelines) <= _MOST_PIPELINES:
-            raise ValueError(f"it takes 1 to {_MOST_PIPELINES} pipelines")
+        if not 1 <= len(pipelines) <= _MAX_PIPELINES:
+            raise ValueError(f"it takes 1 to {_MAX_PIPELINES} pipelines")
         for name in pipelines:
             # No address can hold "." or ".." as a name, however it is encoded.
-            if name.strip() in ("", ".", "..") or len(name) > _LONGEST_NAME or not name.isprintable():
-                raise ValueError(f"a name is 1 to {_LONGEST_NAME} printable characters, and is not '.' or '..'")
+            if name.strip() in ("", ".", "..") or len(name) > _MAX_NAME or not name.isprintable():
+                raise ValueError(f"a name is 1 to {_MAX_NAME} printable characters, and is not '.' or '..'")
         return pipelines
 
 

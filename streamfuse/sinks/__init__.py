@@ -3,12 +3,12 @@
 import os
 from typing import TYPE_CHECKING
 
-from ..util.registry import Table
+from ..util.registry import Registry
 
 if TYPE_CHECKING:
     from .file import FileSink
 
-FILE_SINKS: "Table[type[FileSink]]" = Table(
+FILE_SINKS: "Registry[type[FileSink]]" = Registry(
     "kind of output",
     {
         "folder": "streamfuse.sinks.pictures:FrameFolder",

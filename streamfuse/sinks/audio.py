@@ -28,7 +28,7 @@ _BITS_A_CHANNEL = 96_000
 _LEAD_IN = {"mp4": 0.1, "mov": 0.1}
 
 
-class Sound:
+class AudioCopy:
     """Adds the recording's sound tracks to `output`: copied where the container allows, else encoded again."""
 
     def __init__(self, recording: Recording, output: OutputContainer, form: str) -> None:

@@ -23,7 +23,7 @@ from .codecs import Codec, choose_codec, stored_colour
 _FINEST_CLOCK = 60_000  # MPEG-4 allows no finer one
 _FIXED_RATE_CODECS = ("mpeg2video", "mpeg1video")
 
-_NO_DELAY = {
+_LOW_LATENCY = {
     "libx264": {"tune": "zerolatency"},
     "libx264rgb": {"tune": "zerolatency"},
     "libx265": {"tune": "zerolatency"},
@@ -107,7 +107,7 @@ class Encoder:
         return frame.with_planes([np.pad(frame.planes[0], extra, "edge"), *frame.planes[1:]])
 
 
-class Recipe:
+class EncoderConfig:
     """An output's codec and container, checked."""
 
     def __init__(self, form: str, settings: OutputSettings) -> None:
@@ -115,7 +115,7 @@ class Recipe:
         self._settings = settings
 
     def options(self, frame: Frame, rate: float, key_seconds: float) -> dict[str, str]:
-        options = _NO_DELAY.get(self.codec.name, {}) | {"g": str(max(1, round(key_seconds * rate)))}
+        options = _LOW_LATENCY.get(self.codec.name, {}) | {"g": str(max(1, round(key_seconds * rate)))}
         if self.codec.name == "libx265":
             options["preset"] = self._settings.preset or "ultrafast"
         elif self.codec.name.startswith("libx264"):
@@ -131,11 +131,11 @@ class Recipe:
     def try_out(self) -> None:
         """Raise an `InputError` now if the encoder does not open, as when its hardware is missing."""
         frame = Frame((np.zeros((360, 640), np.uint8),), GREY)
-        movie = Movie(io.BytesIO(), "nut", {}, self, frame, 30, 1)
-        movie.close()
+        muxer = Muxer(io.BytesIO(), "nut", {}, self, frame, 30, 1)
+        muxer.close()
 
 
-class Movie:
+class Muxer:
     """Frames like `first`, timed from it, into a file object."""
 
     def __init__(
@@ -143,7 +143,7 @@ class Movie:
         file: Any,
         form: str,
         options: dict[str, str],
-        recipe: Recipe,
+        encoder_config: EncoderConfig,
         first: Frame,
         rate: float,
         key_seconds: float,
@@ -151,7 +151,9 @@ class Movie:
         self.start, self._layout = first.time, (first.shape, first.colour)
         self._container = av.open(file, "w", format=form, container_options={"flush_packets": "1"} | options)
         nominal = Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
-        self._encoder = Encoder(self._container, recipe.codec, first, nominal, recipe.options(first, rate, key_seconds))
+        self._encoder = Encoder(
+            self._container, encoder_config.codec, first, nominal, encoder_config.options(first, rate, key_seconds)
+        )
 
     def takes(self, frame: Frame) -> bool:
         return (frame.shape, frame.colour) == self._layout

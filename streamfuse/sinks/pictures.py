@@ -20,7 +20,7 @@ from .file import FileSink, PathName, staged, staging_name
 
 _LOSSY_QUALITY = 95
 _EXIF_MARK = b"Exif\0\0"
-_LARGEST_JPEG_EXIF = 65533
+_MAX_JPEG_EXIF = 65533
 
 _FRAME_NAME = re.compile(r"\d{6,}\.png")
 
@@ -60,7 +60,7 @@ def save_picture(path: Path, frame: Frame, metadata: Metadata, *, suffix: str = 
         from PIL import Image
 
         form = {".bmp": "BMP", ".webp": "WEBP"}.get(suffix, "JPEG")
-        exif = metadata.exif if len(metadata.exif) <= _LARGEST_JPEG_EXIF else b""
+        exif = metadata.exif if len(metadata.exif) <= _MAX_JPEG_EXIF else b""
         options = {"quality": _LOSSY_QUALITY, "subsampling": 0, "exif": exif, "icc_profile": metadata.icc_profile}
         Image.fromarray(picture).save(path, form, **options)
 

@@ -9,7 +9,7 @@ from ..frame import Frame
 from ..media.containers import file_url
 from ..settings.job import JobSettings
 from ..sources.recording import Recording
-from .audio import Sound
+from .audio import AudioCopy
 from .codecs import choose_codec, container_of
 from .encoder import Encoder
 from .file import FileSink
@@ -21,7 +21,7 @@ class VideoFile(FileSink):
         self.codec = choose_codec(container_of(name), job)
         self._container: OutputContainer | None = None
         self._encoder: Encoder | None = None
-        self._sound: Sound | None = None
+        self._audio: AudioCopy | None = None
         self._end = 0.0
 
     def open_container(self) -> OutputContainer:
@@ -30,15 +30,15 @@ class VideoFile(FileSink):
         self._container = av.open(file_url(self.temporary), "w", format=self.codec.form, container_options=options)
         return self._container
 
-    def add_sound(self) -> None:
+    def add_audio(self) -> None:
         """After the video stream is added."""
-        if self._container and self.first.has_sound:
-            self._sound = Sound(self.first, self._container, self.codec.form)
+        if self._container and self.first.has_audio:
+            self._audio = AudioCopy(self.first, self._container, self.codec.form)
 
     def write(self, frame: Frame) -> None:
         if self._encoder is None:
             self._encoder = Encoder(self.open_container(), self.codec, frame, self.leader.rate)
-            self.add_sound()
+            self.add_audio()
         self.write_packets(self._encoder.encode(frame, frame.time), frame.time)
 
     def write_packets(self, packets: list[av.Packet], time: float) -> None:
@@ -46,20 +46,20 @@ class VideoFile(FileSink):
         assert self._container is not None
         self._container.mux(packets)
         self._end = max(self._end, time + 1 / self.leader.rate)
-        if self._sound:
-            self._sound.write_until(time)
+        if self._audio:
+            self._audio.write_until(time)
 
     def finish(self) -> None:
         assert self._container is not None
         if self._encoder:
             self._container.mux(self._encoder.flush())
-        if self._sound:
-            self._sound.finish(self._end)
+        if self._audio:
+            self._audio.finish(self._end)
         self._container.close()
 
     def discard(self) -> None:
-        if self._sound:
-            self._sound.close()
+        if self._audio:
+            self._audio.close()
         if self._container:
             with suppress(av.FFmpegError, OSError, ValueError):  # the failure that led here is the one to report
                 self._container.close()

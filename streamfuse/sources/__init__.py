@@ -4,13 +4,13 @@ import os
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..util.registry import Table
+from ..util.registry import Registry
 
 if TYPE_CHECKING:
     from ..frame import Frame
     from .recording import Recording
 
-RECORDINGS: "Table[type[Recording]]" = Table(
+RECORDINGS: "Registry[type[Recording]]" = Registry(
     "kind of recording",
     {
         "picture": "streamfuse.sources.picture:PictureFile",

@@ -28,7 +28,7 @@ class Recording(ABC):
     pixels = 0
     """Of the first frame."""
     codec = ""
-    has_sound = False
+    has_audio = False
     origin = 0.0
     """The time in the file, in seconds, of the first frame."""
     metadata = Metadata()

@@ -16,7 +16,7 @@ from ..media.av_frames import Deinterlacer, upright
 from ..media.containers import file_url, main_video, open_input
 from .recording import DEFAULT_RATE, Recording
 
-_LONGEST_GAP = 10.0  # in a format that recorders splice, a longer gap is a splice and not a pause
+_MAX_GAP = 10.0  # in a format that recorders splice, a longer gap is a splice and not a pause
 _SPLICED_FORMATS = {"mpegts", "mpeg"}
 _DECODE_ORDER_FORMATS = {"avi", "asf"}  # these store no presentation times, and FFmpeg's guesses come out of order
 
@@ -42,7 +42,7 @@ class Timeline:
     def jumps(self, stamps: Iterable[int]) -> bool:
         """Whether these decoding timestamps show a splice. They are read only in a format that recorders splice."""
         steps = ((later - earlier) * self._tick for earlier, later in pairwise(stamps))
-        return self._form in _SPLICED_FORMATS and any(not 0 <= step <= _LONGEST_GAP for step in steps)
+        return self._form in _SPLICED_FORMATS and any(not 0 <= step <= _MAX_GAP for step in steps)
 
     def place(self, decoded: av.VideoFrame, origin: float) -> float:
         """The time of the next frame, in seconds after `origin`."""
@@ -51,7 +51,7 @@ class Timeline:
         time = expected if stamp is None else stamp - origin + self._shift
         if self._last is not None:
             step = time - self._last
-            if step < -self._period or (step > _LONGEST_GAP + self._period and self._form in _SPLICED_FORMATS):
+            if step < -self._period or (step > _MAX_GAP + self._period and self._form in _SPLICED_FORMATS):
                 self._shift += expected - time
                 time = expected
         # Undo the rounding of coarse clocks, such as Matroska's milliseconds.
@@ -71,7 +71,7 @@ class VideoFile(Recording):
         container, stream = self._open()
         with container:
             self.codec = stream.codec_context.name
-            self.has_sound = bool(container.streams.audio)
+            self.has_audio = bool(container.streams.audio)
             self.rate = _rate(stream)
             self._length = _length(container, stream)
             pictures = self._decode(container, stream, report=False)

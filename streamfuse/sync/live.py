@@ -14,7 +14,7 @@ from ..frame import Frame
 _WINDOW = 4.0  # seconds of arrivals to look back on: short enough to follow a drifting clock
 _LATE = 0.25  # frames this late...
 _PATIENCE = 0.75  # ...for this long mean that the stream's clock has slipped, not that the network hiccuped
-_LONGEST_BURST = 2.0
+_MAX_BURST = 2.0
 _TICK = 1e-4
 
 _USUAL_PERIOD = 1 / 30
@@ -24,7 +24,7 @@ _HOLD = 0.5  # how long a silent source's last picture stays at full strength
 _FADE = 0.5
 _STICKY = 0.3  # keeps the pairing from flipping to and fro when two cameras are half a frame apart
 _ENOUGH_STEPS = 4
-_MOST_BYTES = 512 * 2**20
+_MAX_BYTES = 512 * 2**20
 
 _GATHER = 3.0  # seconds that the first output waits for sources that are still connecting
 _BACKLOG = 0.25  # how long a set may be overdue before it is dropped: enough to ride out a hiccup
@@ -37,7 +37,7 @@ class StreamClock:
 
     def __init__(self, *, bursts: bool = False) -> None:
         """With `bursts`, the stream may open with old frames that come all at once."""
-        self._least: deque[tuple[float, float]] = deque()  # arrival and delay, the delays rising
+        self._minimum: deque[tuple[float, float]] = deque()  # arrival and delay, the delays rising
         self._stamp: float | None = None
         self._opened: float | None = None
         self._late_since, self._last_late = inf, -inf
@@ -54,37 +54,37 @@ class StreamClock:
         step = stamp - self._stamp if self._stamp is not None else nan
         if isfinite(stamp) and step > 0:
             # In a burst, stream time runs far faster than the clock.
-            self._settled |= arrival - stamp > self._least[0][1] - step / 2
+            self._settled |= arrival - stamp > self._minimum[0][1] - step / 2
         else:
             self._settled |= self._stamp is not None and step <= 0
-            self._least.clear()
-        self._settled |= arrival - self._opened > _LONGEST_BURST
+            self._minimum.clear()
+        self._settled |= arrival - self._opened > _MAX_BURST
         self._stamp = stamp if isfinite(stamp) else None
-        time = arrival if self._stamp is None else stamp + self._least_delay(arrival - stamp, arrival)
+        time = arrival if self._stamp is None else stamp + self._min_delay(arrival - stamp, arrival)
         if not self._settled:
             return None
         self._time = max(time, self._time + _TICK)
         return self._time
 
-    def _least_delay(self, delay: float, arrival: float) -> float:
-        least = self._least
-        if least and delay > least[0][1] + _LATE:
+    def _min_delay(self, delay: float, arrival: float) -> float:
+        minimum = self._minimum
+        if minimum and delay > minimum[0][1] + _LATE:
             self._last_late = arrival
             self._late_since = min(self._late_since, arrival)
         else:
             self._late_since = inf
-        while least and least[-1][1] >= delay:
-            least.pop()
-        least.append((arrival, delay))
+        while minimum and minimum[-1][1] >= delay:
+            minimum.pop()
+        minimum.append((arrival, delay))
         if arrival - self._late_since > _PATIENCE:
             oldest = self._late_since
         elif arrival - self._last_late < _PATIENCE:
             oldest = -inf  # after a stall, the old anchor holds until the frames have caught up
         else:
             oldest = arrival - _WINDOW
-        while least[0][0] < oldest:
-            least.popleft()
-        return least[0][1]
+        while minimum[0][0] < oldest:
+            minimum.popleft()
+        return minimum[0][1]
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -124,8 +124,8 @@ class Track:
             self.period = 1 / rate
         self._last, self.seen = held, True
         self.frames.append(held)
-        most = min(self._span / self.period + 4, _MOST_BYTES / sum(plane.nbytes for plane in held.frame.planes) + 2)
-        excess = max(0, len(self.frames) - int(most))
+        maximum = min(self._span / self.period + 4, _MAX_BYTES / sum(plane.nbytes for plane in held.frame.planes) + 2)
+        excess = max(0, len(self.frames) - int(maximum))
         for _ in range(excess):
             self.frames.popleft()
         return excess
@@ -173,7 +173,7 @@ class Track:
 
 
 @dataclass(frozen=True, slots=True)
-class Match:
+class FrameSet:
     """What `Fusion.push` takes."""
 
     frames: list[Frame | None]
@@ -234,7 +234,7 @@ class Synchroniser:
             return self._gather_until
         return min(self._frame_due(), self._beat_due())
 
-    def take(self, now: float, connecting: bool = False) -> Match | None:
+    def take(self, now: float, connecting: bool = False) -> FrameSet | None:
         """The next set of frames, if one is due."""
         if now < self.due(connecting):
             return None
@@ -301,7 +301,7 @@ class Synchroniser:
             self.dropped += count
             self._last_drop = now
 
-    def _match(self, time: float, lead: Arrival | None, pacer: Track, now: float) -> Match:
+    def _match(self, time: float, lead: Arrival | None, pacer: Track, now: float) -> FrameSet:
         chosen = [lead if lead and track is pacer else track.nearest(time) for track in self.tracks]
         for track, held in zip(self.tracks, chosen, strict=True):
             if held:
@@ -312,7 +312,7 @@ class Synchroniser:
             max(self.tracks, key=lambda track: track.silent_from).presence = 1.0
         shown = [held if track.presence else None for track, held in zip(self.tracks, chosen, strict=True)]
         self._time = time if self._time is None or time > self._time else self._time + pacer.period / 4
-        return Match(
+        return FrameSet(
             [held.frame.at(self._time) if held else None for held in shown],
             [track.presence for track in self.tracks],
             self._time,

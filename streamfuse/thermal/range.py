@@ -12,8 +12,8 @@ from ..frame import Colour, Frame
 from ..media.convert import convert, luma
 
 _SAMPLES = 4096
-_MOST_PICTURE_BITS = 10  # deeper than this, a source may hold a sensor's raw counts
-_LEAST_SPAN = 64  # counts: a blank wall is not stretched into noise
+_MAX_PICTURE_BITS = 10  # deeper than this, a source may hold a sensor's raw counts
+_MIN_SPAN = 64  # counts: a blank wall is not stretched into noise
 _TARGET_SPAN = 512  # counts: about a person against a room
 _HEADROOM = 0.15  # of the span, so that targets too small to move a percentile keep their detail
 _FOLLOW = 0.03  # of the way to the scene's range, each frame
@@ -32,7 +32,7 @@ def quantiles(plane: np.ndarray, *shares: float, within: np.ndarray | None = Non
     return [float(ordered[round(share * (ordered.size - 1))]) for share in shares]
 
 
-class Infrared:
+class RangeMapper:
     """Maps one source's counts to the levels of the output, through a fixed range or one that follows the scene."""
 
     def __init__(self, index: int, context: Context) -> None:
@@ -80,7 +80,7 @@ class Infrared:
         if self._raw is None:
             low, high = quantiles(plane, 0.005, 0.995)
             # A finished picture that is merely stored deep already fills its range.
-            self._raw = colour.bits > _MOST_PICTURE_BITS and high - low < colour.peak / 2
+            self._raw = colour.bits > _MAX_PICTURE_BITS and high - low < colour.peak / 2
         if not self._raw:
             return colour.levels
         return self._follow(*self._scene_range(plane, count))
@@ -91,7 +91,7 @@ class Infrared:
         cold, background, hot = quantiles(plane, *shares, within=plane)  # 0 is a dead pixel or padding
         # An engine or a fire may saturate, rather than press all the rest into black.
         span = min(abs(hot - cold), max(3 * abs(background - cold), _TARGET_SPAN * count)) * (1 + _HEADROOM)
-        spare = max(_LEAST_SPAN * count - span, 0) / 2
+        spare = max(_MIN_SPAN * count - span, 0) / 2
         return min(cold, cold + sign * span) - spare, max(cold, cold + sign * span) + spare
 
     def _follow(self, low: float, high: float) -> tuple[float, float]:
@@ -100,8 +100,8 @@ class Infrared:
             span = old_high - old_low
             # Both ends far off the same way is another scene or a recalibration. An object moves only one end.
             if min(low - old_low, high - old_high) < span / 2 and max(low - old_low, high - old_high) > -span / 2:
-                most = _FASTEST * span
-                low = old_low + min(max(_FOLLOW * (low - old_low), -most), most)
-                high = old_high + min(max(_FOLLOW * (high - old_high), -most), most)
+                maximum = _FASTEST * span
+                low = old_low + min(max(_FOLLOW * (low - old_low), -maximum), maximum)
+                high = old_high + min(max(_FOLLOW * (high - old_high), -maximum), maximum)
         self._range = low, high
         return self._range

@@ -4,7 +4,7 @@ import time
 from collections import deque
 
 _WINDOW = 5.0
-_DELAYS = 10_000  # over five minutes at 30 frames a second
+_LATENCIES = 10_000  # over five minutes at 30 frames a second
 
 
 class Meter:
@@ -75,11 +75,11 @@ class Counter:
         return (len(times) - 1) / max(span, now - times[0] - span / (len(times) - 1), 1e-3)
 
 
-class Delays:
+class Latencies:
     """The delays of the latest frames."""
 
     def __init__(self) -> None:
-        self._seconds: deque[float] = deque(maxlen=_DELAYS)
+        self._seconds: deque[float] = deque(maxlen=_LATENCIES)
 
     def add(self, seconds: float) -> None:
         self._seconds.append(seconds)

@@ -30,7 +30,7 @@ def as_flags(options: Mapping[str, str]) -> list[str]:
     return [part for key, value in options.items() for part in (f"-{key}", value)]
 
 
-class Child:
+class PipeProcess:
     """A file object for PyAV. The process is killed when a read or a write takes longer than `timeout`."""
 
     def __init__(self, command: Sequence[str], timeout: float, environment: Mapping[str, str] | None = None) -> None:

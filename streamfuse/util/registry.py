@@ -13,7 +13,7 @@ Entry = TypeVar("Entry")
 _BASES = {"streamfuse.methods": "streamfuse:Method", "streamfuse.stages": "streamfuse:Stage"}
 
 
-class Table(Generic[Entry]):
+class Registry(Generic[Entry]):
     """Names mapped to `module:attribute`, to which installed packages add through an entry-point group."""
 
     def __init__(self, noun: str, built_in: dict[str, str], *, group: str | None = None) -> None:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from streamfuse.daemon import ipc
-from streamfuse.daemon.broadcast import Backlog, Chunk, Hls, Pictures, Stream
+from streamfuse.daemon.broadcast import Chunk, H264Broadcast, Hls, JpegBroadcast, ViewerQueue
 
 
 def play(stream, start, seconds, first=False):
@@ -18,7 +18,7 @@ def play(stream, start, seconds, first=False):
 def test_viewers_of_one_view_share_one_picture_even_if_one_leaves():
     async def watch():
         sent = []
-        pictures = Pictures(sent.append)
+        pictures = JpegBroadcast(sent.append)
         leaver, *others = (asyncio.create_task(pictures.next("fused")) for _ in range(3))
         await asyncio.sleep(0)
         leaver.cancel()
@@ -29,7 +29,7 @@ def test_viewers_of_one_view_share_one_picture_even_if_one_leaves():
 
 
 def test_viewer_who_falls_behind_skips_to_a_key_frame():
-    backlog = Backlog()
+    backlog = ViewerQueue()
     for index in range(5, 1000):
         backlog.put(Chunk(b"%d" % index, index / 10, key=index % 10 == 0, first=False))
     assert asyncio.run(asyncio.wait_for(backlog.get(), 10)) in (b"980", b"990")
@@ -37,7 +37,7 @@ def test_viewer_who_falls_behind_skips_to_a_key_frame():
 
 def test_new_viewer_gets_nothing_from_the_last_viewers_encoder():
     sent, received = [], []
-    stream = Stream(sent.append)
+    stream = H264Broadcast(sent.append)
     with stream.listening(received.append):
         pass
     with stream.listening(received.append):
@@ -49,7 +49,7 @@ def test_new_viewer_gets_nothing_from_the_last_viewers_encoder():
 def test_hls_cuts_at_key_frames_and_marks_a_restart():
     async def watch():
         sent = []
-        hls = Hls(stream := Stream(sent.append))
+        hls = Hls(stream := H264Broadcast(sent.append))
         waiting = asyncio.create_task(hls.playlist("?token=abc"))
         await asyncio.sleep(0)
         play(stream, 100, 30, first=True)

@@ -4,9 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamfuse_kernels.inpaint import KNOWN, LEVEL, UNFILLED, dictionary
-from streamfuse_kernels.inpaint import patches as order
-from streamfuse_kernels.inpaint import patches as painting
+from streamfuse_kernels.inpaint import KNOWN, LEVEL, UNFILLED, dictionary, patches
 
 from ..support.stages import mask_file, through
 from .test_shock import QUICK
@@ -74,7 +72,7 @@ def test_painting_mixes_the_atoms_and_carries_their_miss(seed, side, channels):
     near = np.maximum(sum((here - there[:, None]) ** 2 for here, there in zip(missing, known, strict=True)), 1) ** -2.0
     expected[:, *box][:, *missing] = (guess[:, *missing] + miss @ near / (near.sum(axis=0) + 0.02)).clip(0, 65535)
     choices = np.array([20 * 40 + 9]), np.array([[1, 80]]), np.array([[0.75, 0.25]], np.float32)
-    painting.paint(picture, when, *choices, painting.nearness_table(side), errors := np.zeros(1, np.float32), 0, 1)
+    patches.paint(picture, when, *choices, patches.nearness_table(side), errors := np.zeros(1, np.float32), 0, 1)
     assert np.abs(picture - expected).max() < 0.6
     np.testing.assert_allclose(errors[0], np.mean((miss / LEVEL) ** 2), rtol=1e-3)
 
@@ -83,7 +81,7 @@ def test_the_fill_starts_where_an_edge_runs_into_the_hole():
     luma, when = np.zeros((40, 40), np.uint16), np.full((40, 40), KNOWN, np.int32)
     luma[:20, 20:], when[14:28, 8:32] = 50000, UNFILLED
     priority, row_best = np.zeros((40, 40), np.float32), np.zeros(40, np.float32)
-    order.rank(luma, when, (when == KNOWN).astype(np.float32), 4, priority, row_best, (0, 40, 0, 20 + 5))
+    patches.rank(luma, when, (when == KNOWN).astype(np.float32), 4, priority, row_best, (0, 40, 0, 20 + 5))
     row, column = np.unravel_index(priority.argmax(), priority.shape)
     assert (row, abs(column - 20) <= 3) == (14, True)
     assert not priority[15:27, 9:31].any()

@@ -38,9 +38,9 @@ def activity(plane, step):
     return filtered(slopes / 2, (1,) * step, step)
 
 
-def levels_of(cells, top_side, fewest):
+def levels_of(cells, top_side, minimum_count):
     levels = [cells]
-    while len(levels) < fewest or min(levels[-1].shape) > top_side:
+    while len(levels) < minimum_count or min(levels[-1].shape) > top_side:
         levels.append(filtered(levels[-1], (1, 3, 3, 1), 2))
     return levels
 
@@ -126,18 +126,18 @@ def test_steadying_matches_numpy(pixel, hold, black):
     random, peak, shape = np.random.default_rng(0), np.iinfo(pixel).max, (20, 99)
     level, scene = (peak + 1) // 256, random.choice([0, 2, peak // 2, peak - 2, peak], (2, *shape))
     (free, _), (steady, _) = (
-        pair_fusion(shape, pixel, Rule(black * level, peak, most, 0.5, 1.0)) for most in (0, hold)
+        pair_fusion(shape, pixel, Rule(black * level, peak, maximum, 0.5, 1.0)) for maximum in (0, hold)
     )
     before, shown = scene, steady(*scene)
     assert np.array_equal(shown, free(*scene))
     for age in range(2, 19):
         now = np.clip(scene + random.integers(-3 * level, 4 * level, scene.shape), 0, peak)
         allowed = np.maximum(abs(now - before).max(0) - level * (black > 0), 0)
-        wanted, most = free(*now), np.minimum(hold * level, abs(now[0] - now[1]))
+        wanted, maximum = free(*now), np.minimum(hold * level, abs(now[0] - now[1]))
         pull = np.clip(wanted, shown - allowed, shown + allowed) - wanted
         if age % 8 == 0:
-            most = np.minimum(most, np.maximum(abs(pull) - level, level))
-        before, shown = now, wanted + np.clip(pull, -most, most)
+            maximum = np.minimum(maximum, np.maximum(abs(pull) - level, level))
+        before, shown = now, wanted + np.clip(pull, -maximum, maximum)
         assert np.array_equal(steady(*now), shown)
 
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamfuse.context import Context
-from streamfuse.plugins.restore import Evolution, ShockParameters
+from streamfuse.plugins.restore import ShockFilter, ShockParameters
 from streamfuse_kernels.shock import noise
 
 from ..support.media import panning
@@ -58,7 +58,7 @@ def flow_curvature(picture):
 @pytest.mark.parametrize("coherence", [False, True])
 def test_full_steps_follow_the_complex_equation(coherence):
     parameters, start = ShockParameters(coherence=coherence), noisy(SCENE[0], 4)
-    evolution = Evolution(start.shape, parameters, Context())
+    evolution = ShockFilter(start.shape, parameters, Context())
     evolution.begin(start)
     for f1, f2 in (1, 0), (1, 0), (0.7, 0.5), (0, 1):
         real = evolution.picture.astype(float)
@@ -95,8 +95,8 @@ def plain_denoiser(frames, sigma):
             surprise = np.maximum((coarse - 1.7) * 0.7, (drift - 8) * 0.06).clip(0)
             error = gain + surprise * (4 * surprise + 2)
             gain = error / (error + 1)
-        bends = [rows[::4] - rows[1::4] - rows[2::4] + rows[3::4] for rows in (frame, frame.T)]
-        texture = (np.minimum(variance(bends[0], 4, 4, 1), variance(bends[1].T, 4, 1, 4)) - 1).clip(0)
+        hessians = [rows[::4] - rows[1::4] - rows[2::4] + rows[3::4] for rows in (frame, frame.T)]
+        texture = (np.minimum(variance(hessians[0], 4, 4, 1), variance(hessians[1].T, 4, 1, 4)) - 1).clip(0)
         pace = np.kron((gain - 0.18).clip(0) / 0.82 * gain / (gain + texture / 2), np.ones((4, 4)))
         kept = np.minimum(np.kron(1 - gain, np.ones((4, 4))), ((6.5 - abs(frame - carried) / sigma) / 2.5).clip(0, 1))
         carried = frame - kept * (frame - carried)

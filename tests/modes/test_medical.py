@@ -58,12 +58,12 @@ def test_a_deep_grey_scan_keeps_its_depth_beside_a_colour_one(scans):
 
 
 @pytest.mark.parametrize(("folder", "least"), [("ct_mri", 0.76), ("mri_mra", 0.65)])
-def test_two_grey_scans_keep_their_edges_and_brightness_in_either_order(folder, least):
+def test_two_grey_scans_keep_their_edges_and_brightness_in_either_order(folder, minimum):
     pair = pictures(f"medical/{folder}")
     fused = streamfuse.fuse(pair, **MEDICAL)
     score = tool("judge").qabf(*pair, fused)
     print(f"Qabf {score:.3f}")
-    assert score > least
+    assert score > minimum
     assert fused.mean() == pytest.approx(np.maximum(*pair).mean(), rel=0.1)
     assert np.abs(fused.astype(int) - streamfuse.fuse(pair[::-1], **MEDICAL)).max() <= 1
 

@@ -9,15 +9,15 @@ import pytest
 
 from streamfuse import RunError
 from streamfuse.frame import GREY, Frame
-from streamfuse.pipeline.offline.thread_group import Crew
+from streamfuse.pipeline.offline.thread_group import ThreadGroup
 
 FRAME = Frame((np.zeros((400, 400), np.uint8),), GREY)
 
 
 def test_a_reader_waits_and_pixels_are_not_copied():
     numbers = count()
-    with Crew() as crew:
-        frames = crew.produce("read", (FRAME.at(number) for number in numbers))
+    with ThreadGroup() as group:
+        frames = group.produce("read", (FRAME.at(number) for number in numbers))
         first = next(frames)
         time.sleep(0.3)
         assert np.shares_memory(first.planes[0], FRAME.planes[0])
@@ -33,9 +33,9 @@ def test_an_error_in_any_stage_stops_them_all(failing):
         return frame
 
     def run():
-        with Crew() as crew:
-            send = crew.consume("write", lambda frame: step("write", frame), lambda: None)
-            for frame in crew.produce("read", (step("read", FRAME.at(number)) for number in count())):
+        with ThreadGroup() as group:
+            send = group.consume("write", lambda frame: step("write", frame), lambda: None)
+            for frame in group.produce("read", (step("read", FRAME.at(number)) for number in count())):
                 send(frame)
 
     with pytest.raises(RunError, match=f"^Cannot {failing}: Input/output error.$"):

@@ -5,7 +5,7 @@ from skimage import data as samples
 
 from streamfuse.context import Context
 from streamfuse.errors import InputError
-from streamfuse.plugins.restore import Evolution, ShockParameters
+from streamfuse.plugins.restore import ShockFilter, ShockParameters
 
 from ..support import pictures
 from ..support.media import psnr
@@ -22,7 +22,7 @@ def gain(truth, blur, noise, **parameters):
 
 
 @pytest.mark.parametrize(("blur", "noise", "steps", "least"), [(1.5, 5, 20, 1.3), (3, 10, 200, 1.5)])
-def test_the_gains_of_tables_3_3_and_3_4(blur, noise, steps, least):
+def test_the_gains_of_tables_3_3_and_3_4(blur, noise, steps, minimum):
     photographs = [samples.camera(), cv2.cvtColor(samples.astronaut(), cv2.COLOR_RGB2GRAY)]
     photographs += pictures("focus/clock") + pictures("focus/pepsi")
     assert {photograph.shape for photograph in photographs} == {(512, 512)}
@@ -31,14 +31,14 @@ def test_the_gains_of_tables_3_3_and_3_4(blur, noise, steps, least):
         print(f"blur {blur}, noise {noise}, {parameters}: mean {np.mean(gains):.2f} dB of {np.round(gains, 2)}")
         assert min(gains) > 0
         if "control" not in parameters:  # the tables are for the ramps
-            assert np.mean(gains) >= least
+            assert np.mean(gains) >= minimum
 
 
 @pytest.mark.parametrize("parameters", [{}, {"control": "cosine"}, {"coherence": True, "rho": 2}])
 def test_does_not_diverge_over_10000_steps(parameters):
     given, truth = ShockParameters(**parameters), samples.camera()[120:168, 200:264]
     start = spoilt(truth, 1.5, 5)
-    evolution = Evolution(start.shape, given, Context())
+    evolution = ShockFilter(start.shape, given, Context())
     evolution.begin(start)
     for step in range(10_000):
         evolution.step(*given.controls(step, 10_000))

@@ -5,7 +5,7 @@ from skimage.metrics import normalized_mutual_information
 
 from streamfuse.registration.estimate import Pair
 from streamfuse.registration.homography import project
-from streamfuse.registration.pyramid import Picture
+from streamfuse.registration.pyramid import ImagePyramid
 from tests.support import data, pictures, read_grey
 
 from .rigs import Watched, aligned, error, moved, pose, thermal_pairs
@@ -16,7 +16,7 @@ def pairs():
     """Each pair with its own transform: as published, several are 3 to 7 pixels out of line."""
     found = {}
     for name, (visible, infrared) in thermal_pairs().items():
-        own = Pair(Picture(visible), Picture(infrared), alike=False).estimate(np.eye(3))
+        own = Pair(ImagePyramid(visible), ImagePyramid(infrared), alike=False).estimate(np.eye(3))
         found[name] = visible, infrared, own.matrix if own else np.eye(3)
     return found
 

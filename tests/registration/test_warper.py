@@ -8,7 +8,7 @@ import streamfuse
 from streamfuse.context import Context
 from streamfuse.frame import Colour
 from streamfuse.media.convert import convert, from_array, to_array
-from streamfuse.registration.warper import View
+from streamfuse.registration.warper import Warper
 
 from .rigs import moved, pose, texture, write_rig
 
@@ -32,7 +32,7 @@ def test_every_plane_comes_back_to_its_place(colour):
     picture = cv2.GaussianBlur(np.dstack([texture(SHAPE, seed) for seed in range(3)]), (0, 0), 2)
     truth = pose(SHAPE, turn=4, scale=1.1, right=11)
     first, other = (convert(from_array(each), colour) for each in (picture, moved(picture, truth)))
-    back = View(Context(), SHAPE, SHAPE, truth).apply(other, first)
+    back = Warper(Context(), SHAPE, SHAPE, truth).apply(other, first)
     assert back.colour == colour
     assert np.abs(to_array(convert(back, Colour(model="rgb"))).astype(int) - picture).mean() < 1.5
 
@@ -44,18 +44,18 @@ def test_a_camera_on_its_side_upside_down_or_behind_a_mirror(turn, mirrored):
     truth = pose(SHAPE, turn=turn) @ (
         np.array([[-1, 0, SHAPE[1] - 1], [0, 1, 0], [0, 0, 1]]) if mirrored else np.eye(3)
     )
-    back = View(Context(), SHAPE, SHAPE, truth).apply(from_array(moved(picture, truth)), None)
+    back = Warper(Context(), SHAPE, SHAPE, truth).apply(from_array(moved(picture, truth)), None)
     assert np.abs(back.planes[0].astype(int) - picture)[INNER].mean() < 1.5
 
 
 def test_a_much_finer_source_does_not_alias():
     stripes = np.tile(np.array([0, 255], np.uint8), (900, 600))
-    back = View(Context(), SHAPE, stripes.shape, np.diag([3.0, 3.0, 1]) @ pose(SHAPE, right=5))
+    back = Warper(Context(), SHAPE, stripes.shape, np.diag([3.0, 3.0, 1]) @ pose(SHAPE, right=5))
     assert back.apply(from_array(stripes), None).planes[0][INNER].std() < 45  # picking single pixels gives 127
 
 
 def test_a_mask_follows_its_source_and_is_empty_outside_it():
-    placed = View(Context(), SHAPE, (160, 200), TO_WINDOW).place(np.full((160, 200), 255, np.uint8))
+    placed = Warper(Context(), SHAPE, (160, 200), TO_WINDOW).place(np.full((160, 200), 255, np.uint8))
     assert placed[42:198, 62:258].min() == 255
     placed[WINDOW] = 0
     assert not placed.any()

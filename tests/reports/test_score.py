@@ -135,7 +135,7 @@ def test_a_long_plot_stays_small_and_keeps_a_single_bad_frame():
     trace = Trace()
     for index in range(50_000):
         trace.add(index / 25, 0.1 if index == 31_234 else 0.7)
-    times, _, least, _ = trace.columns()
+    times, _, minimum, _ = trace.columns()
     assert len(times) <= 513
-    assert least.min() == 0.1
-    assert times[least.argmin()] == pytest.approx(31_234 / 25, abs=4)
+    assert minimum.min() == 0.1
+    assert times[minimum.argmin()] == pytest.approx(31_234 / 25, abs=4)

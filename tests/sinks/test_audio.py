@@ -16,7 +16,7 @@ def flash_and_beep(path, *options):
     return encode(path, frames, "-c:v", "libx264", "-pix_fmt", "yuv420p", *options, inputs=BEEP)
 
 
-def sound_lag(path):
+def audio_lag(path):
     samples = np.frombuffer(ffmpeg("-i", path, "-vn", "-ac", 1, "-ar", 8000, "-f", "f32le", "-"), np.float32)
     stamps = ffmpeg("-copyts", "-i", path, "-vn", "-frames:a", 1, "-f", "framecrc", "-").decode().splitlines()
     rate = int(next(line for line in stamps if line.startswith("#tb")).split("/")[1])
@@ -47,7 +47,7 @@ def test_in_step_and_copied_where_possible(tmp_path, source, options, output, co
     fused = fuse_files([path, path], tmp_path / output)
     assert [stream["codec_name"] for stream in streams(fused)][1:] == [codec]
     assert len(decode(fused)) == 50
-    assert abs(sound_lag(fused) - sound_lag(path)) < 0.04
+    assert abs(audio_lag(fused) - audio_lag(path)) < 0.04
 
 
 def test_sound_ends_with_the_video(tmp_path):

@@ -6,7 +6,7 @@ import streamfuse
 from streamfuse.context import Context
 from streamfuse.frame import GREY, Colour, Frame
 from streamfuse.settings.fusion import FusionSettings
-from streamfuse.thermal.range import Infrared
+from streamfuse.thermal.range import RangeMapper
 from tests.support import pictures
 from tests.support.thermal import VIDEO, levels, texture
 
@@ -16,7 +16,7 @@ SCENE = texture((120, 160), 29_000, 250)  # spans about 2% of 16 bits
 def mapper(**settings):
     """A function from counts to a picture, and its context."""
     context = Context(settings=FusionSettings.checked(settings), presence=(1.0, 1.0))
-    infrared = Infrared(1, context)
+    infrared = RangeMapper(1, context)
 
     def shown(counts, bits=16, grey=GREY, time=0.0):
         colour = Colour(model="grey", bits=bits)

@@ -5,13 +5,13 @@ Defocus moves light about inside a patch, but hardly changes its mean.
 
 import numpy as np
 
-from ..simd import TILE, cast, fill, least, load, load_within, most, total
+from ..simd import TILE, cast, fill, load, load_within, maximum, minimum, total
 from ..tasks import part
 
 GRID = 16
 """Patches along each side of the picture."""
 _ROWS, _COLUMNS = 32, 64
-_LITTLE_CLIPPED, _MOST_CLIPPED = 0.02, 0.25  # shares of a patch that halve its weight, and that leave it out
+_LITTLE_CLIPPED, _MAX_CLIPPED = 0.02, 0.25  # shares of a patch that halve its weight, and that leave it out
 _MARGIN = 3  # levels from black and white within which the mean of a channel shows that it clips
 _LANE_NUMBERS = np.arange(_COLUMNS, dtype=np.int32)
 
@@ -22,8 +22,8 @@ DIFFERS, FAILED = 1, 2
 
 _ROUNDS = 16
 _TOLERANCE = 2.5  # mean errors at which a patch has a quarter of its weight
-_FEWEST_PATCHES = 4
-_MOST_GAIN = 8.0
+_MIN_PATCHES = 4
+_MAX_GAIN = 8.0
 _WORTH_AN_OFFSET = 0.7  # of the error that a gain alone leaves
 _UNRELATED, _UNRELATED_LEVELS = 0.3, 4.0  # an error over this share of the picture's contrast, and over these levels
 _VISIBLE = 0.75  # levels: a smaller correction would do little but round the pixels
@@ -41,9 +41,9 @@ def _patch(
         pixels = cast(load_within(plane, (row, left), _COLUMNS), np.int32)
         real = cast(pixels, np.float32)
         sums, squares, count = sums + pixels, squares + real * real, count + 1
-        clipped += least(most(most(pixels - levels[1], levels[0] - pixels) + 1, 0), 1)
+        clipped += minimum(maximum(maximum(pixels - levels[1], levels[0] - pixels) + 1, 0), 1)
     width = min(width, plane.shape[1] - left)
-    inside = least(most(width - load(_LANE_NUMBERS, (0,), _COLUMNS), 0), 1)
+    inside = minimum(maximum(width - load(_LANE_NUMBERS, (0,), _COLUMNS), 0), 1)
     share = 1 / (count * width)
     mean = total(sums * inside) * share
     return mean, total(squares * cast(inside, np.float32)) * share - mean * mean, total(clipped * inside) * share
@@ -81,7 +81,7 @@ def sample_row(
             if channel == 0 or not yuv:
                 texture = variance / (2 * (mean - levels[0]) * (mean - levels[0]) + 1)
             textures[channel, patch] = texture
-            weight = (clipped < _MOST_CLIPPED) / (1 + (clipped / _LITTLE_CLIPPED) * (clipped / _LITTLE_CLIPPED))
+            weight = (clipped < _MAX_CLIPPED) / (1 + (clipped / _LITTLE_CLIPPED) * (clipped / _LITTLE_CLIPPED))
             trust[channel, patch] = trust[0, patch] if yuv and channel else weight
         first, second, third = colours[0, patch], colours[1, patch], colours[2, patch]
         for channel in range(channels):
@@ -162,7 +162,7 @@ def follow(patches: np.ndarray, channels: int, fresh: bool, active: bool, lines:
         _, mean, _, spread, contrast, _ = _moments(own, wanted, both, 1.0, 0.0, 1e4)
         gain, offset, error = _line(own, wanted, both)
         unrelated = error > max(_UNRELATED * max(contrast, gain * spread), _UNRELATED_LEVELS)
-        if count < _FEWEST_PATCHES or unrelated or not 1 / _MOST_GAIN < gain < _MOST_GAIN:
+        if count < _MIN_PATCHES or unrelated or not 1 / _MAX_GAIN < gain < _MAX_GAIN:
             failed |= abs(apart) > _UNRELATED_LEVELS
             differs |= active
             continue

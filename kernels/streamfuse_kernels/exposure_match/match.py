@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import tasks
-from ..simd import Vector, cast, evens, fill, least, load_within, most, store_within, weave
+from ..simd import Vector, cast, evens, fill, interleave, load_within, maximum, minimum, store_within
 from ..tasks import part
 from .fit import DIFFERS, GRID, Planes, follow, sample_row
 
@@ -29,7 +29,7 @@ def _real(pixels: Vector) -> Vector:
 @part
 def _rounded(levels: Vector, like: np.ndarray) -> Vector:
     """`levels` has the half that rounds it added already."""
-    return cast(least(most(cast(levels, np.int32), 0), np.iinfo(like.dtype).max), like.dtype)
+    return cast(minimum(maximum(cast(levels, np.int32), 0), np.iinfo(like.dtype).max), like.dtype)
 
 
 @part
@@ -39,7 +39,7 @@ def _write(
     made = _rounded(_real(own) * gain + lift, out)
     if gain < 1:
         # A clipped pixel says only "at least this bright", so the first source may raise it.
-        made = most(made, load_within(first, index, _RUN) * (least(most(own, white - 1), white) - (white - 1)))
+        made = maximum(made, load_within(first, index, _RUN) * (minimum(maximum(own, white - 1), white) - (white - 1)))
     store_within(out, index, made)
 
 
@@ -75,7 +75,7 @@ def correct_yuv(
             lift = u * yu + (v * yv + y1)
             for line in range(row * down, min((row + 1) * down, len(luma))):
                 index = line, 2 * column
-                _write(load_within(luma, index, _RUN), yy, weave(lift, lift), model, white, luma_out, index)
+                _write(load_within(luma, index, _RUN), yy, interleave(lift, lift), model, white, luma_out, index)
 
 
 @part

@@ -6,7 +6,7 @@ negative and add up to exactly 1 however they are rounded, so sources that agree
 
 import numpy as np
 
-from ..simd import TILE, Vector, cast, evens, fill, load, load_within, most, store, store_within, weave
+from ..simd import TILE, Vector, cast, evens, fill, interleave, load, load_within, maximum, store, store_within
 from ..tasks import part, plane_at
 from .maps import CELL, SPAN, Scratch
 
@@ -15,7 +15,7 @@ _WHOLE = 256
 
 @part
 def _claim(lead: Vector, best: Vector, hardness: float) -> Vector:
-    return most(1 - (best - lead) * hardness, 0)
+    return maximum(1 - (best - lead) * hardness, 0)
 
 
 @part
@@ -26,7 +26,7 @@ def _share_cells(lead: np.ndarray, row: int, hardness: float, cell_shares: np.nd
     for cell in range(0, cells, TILE):
         best = zero
         for other in range(others):
-            best = most(best, load(lead, (other, row, cell), TILE))
+            best = maximum(best, load(lead, (other, row, cell), TILE))
         running = claims = _claim(zero, best, hardness)
         for other in range(others):
             claims += _claim(load(lead, (other, row, cell), TILE), best, hardness)
@@ -50,7 +50,9 @@ def _widen(cell_shares: np.ndarray, chroma_step: int, shares: np.ndarray) -> Non
                 load(cell_shares, (other, TILE + cell), TILE),
             )
             right = load(cell_shares, (other, TILE + cell + 1), TILE)
-            pixels = weave(weave(left * 3 + here * 5, here * 7 + right), weave(left + here * 7, here * 5 + right * 3))
+            pixels = interleave(
+                interleave(left * 3 + here * 5, here * 7 + right), interleave(left + here * 7, here * 5 + right * 3)
+            )
             store(shares, (0, other, cell * CELL), pixels)
             if chroma_step == 2:
                 store(shares, (1, other, cell * 2), evens(pixels))

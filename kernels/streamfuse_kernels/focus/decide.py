@@ -6,7 +6,7 @@ processing, 2011), once along the rows and once down the columns.
 
 import numpy as np
 
-from ..simd import TILE, Vector, cast, fill, least, load, most, store, transpose
+from ..simd import TILE, Vector, cast, fill, load, maximum, minimum, store, transpose
 from ..tasks import part
 from .maps import BLOCK, STRIP, Maps, Scratch
 
@@ -28,7 +28,7 @@ def _real(cells: np.ndarray, index: tuple[int, ...]) -> Vector:
 
 @part
 def _share(value: Vector) -> Vector:
-    return least(most(value, 0), 1)
+    return minimum(maximum(value, 0), 1)
 
 
 @part
@@ -40,18 +40,18 @@ def _look_around(maps: Maps, top: int, floor: float, peaks: np.ndarray, nearby: 
         for cell in range(0, cells, TILE):
             peak = fill(np.uint16(0), TILE)
             for row in range(max(top - BLOCK, 0), min(top + 2 * BLOCK, rows)):
-                peak = most(peak, load(sharpness, (source, row, cell), TILE))
+                peak = maximum(peak, load(sharpness, (source, row, cell), TILE))
             store(peaks, (TILE + cell,), peak)
         for cell in range(0, cells, TILE):
             peak = fill(np.uint16(0), TILE)
             for shift in range(TILE - _NEARBY, TILE + _NEARBY + 1):
-                peak = most(peak, load(peaks, (cell + shift,), TILE))
+                peak = maximum(peak, load(peaks, (cell + shift,), TILE))
             real = cast(cast(peak, np.int32), np.float32)
             store(nearby, (source, cell), real - _DISTRUST * WHITE_NOISE * noise[source])
     for cell in range(0, cells, TILE):
         best = fill(np.float32(0), TILE)
         for source in range(sources):
-            best = most(best, load(nearby, (source, cell), TILE))
+            best = maximum(best, load(nearby, (source, cell), TILE))
         for source in range(sources):
             store(nearby, (source, cell), (best - load(nearby, (source, cell), TILE)) / (best + 4 * floor))
 
@@ -73,12 +73,12 @@ def _weigh_row(
         darkest = across = down = fill(np.float32(np.inf), TILE)
         for source in range(sources):
             level = _real(brightness, (source, row, cell))
-            sharpest = most(sharpest, _real(sharpness, (source, row, cell)))
-            moved, darkest = most(moved, _real(movement, (source, row, cell))), least(darkest, level)
-            brightest = most(brightest, level)
+            sharpest = maximum(sharpest, _real(sharpness, (source, row, cell)))
+            moved, darkest = maximum(moved, _real(movement, (source, row, cell))), minimum(darkest, level)
+            brightest = maximum(brightest, level)
             # An edge must show in every source: the rim of a blurred light does not.
-            across = least(across, abs(level - _real(brightness, (source, row, cell + 1))))
-            down = least(down, abs(level - _real(brightness, (source, max(row - 1, 0), cell))))
+            across = minimum(across, abs(level - _real(brightness, (source, row, cell + 1))))
+            down = minimum(down, abs(level - _real(brightness, (source, max(row - 1, 0), cell))))
         store(tile, (0, line, cell), 1 / (across * per_level + loose))
         store(ties, (row, cell), cast(cast(_TIE / (down * per_level + loose), np.int32), np.uint16))
         scale, still = 1 / (sharpest + floor), _share(2 - moved * per_movement) * memory
@@ -91,7 +91,7 @@ def _weigh_row(
             if source == 0:
                 first = merit
                 continue
-            lead = least(most(merit - first, -3), 3)
+            lead = minimum(maximum(merit - first, -3), 3)
             surprise = _real(history, (source - 1, row, cell)) * (1 / _HISTORY) - lead
             lead += surprise * still * _share(3 - abs(surprise) * 4)
             store(history, (source - 1, row, cell), cast(cast(lead * _HISTORY, np.int32), np.int16))

@@ -15,7 +15,7 @@ from .measure import measure_band, survey
 PHASES = MEASURE, SURVEY, DECIDE, SPREAD, BLEND = tuple(range(5))
 
 
-class Plan(NamedTuple):
+class FocusPlan(NamedTuple):
     """The layout of the pictures, and how to fuse them."""
 
     rows: int
@@ -45,7 +45,7 @@ def phase_ends(maps: Maps, phases: Sequence[int] = PHASES) -> np.ndarray:
 def fuse(
     planes: np.ndarray,
     like: np.ndarray,
-    plan: Plan,
+    plan: FocusPlan,
     maps: Maps,
     scratch: Scratch,
     ends: np.ndarray,

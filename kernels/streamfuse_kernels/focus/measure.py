@@ -6,7 +6,21 @@ soft edge, plus a quarter of the steps inside each 2x2 block, which the halving 
 
 import numpy as np
 
-from ..simd import TILE, Vector, cast, fill, least, load, load_within, mean, most, store, total, wide_evens, wide_odds
+from ..simd import (
+    TILE,
+    Vector,
+    cast,
+    fill,
+    load,
+    load_within,
+    maximum,
+    mean,
+    minimum,
+    store,
+    total,
+    wide_evens,
+    wide_odds,
+)
 from ..tasks import part, plane_at
 from .maps import BLOCK, CELL, SPAN, Maps
 
@@ -17,7 +31,7 @@ _FAR = 8 * 16  # movement that noise does not explain
 _GRAIN = 1.1 / (6 * 0.8 * 2 * SPAN)
 
 _CUT = 0.4  # the share of cells that move far at a scene cut
-_MOST_NOISE = 16  # 8-bit levels; anything stronger is texture
+_MAX_NOISE = 16  # 8-bit levels; anything stronger is texture
 _QUIET = 0.2  # the share of a picture that is taken to hold nothing finer than noise
 
 
@@ -53,7 +67,7 @@ def _cell_sums(blocks: Vector) -> Vector:
 
 
 @part
-def _sample_grain(
+def _sample_noise(
     planes: np.ndarray, shape: tuple[int, int], like: np.ndarray, top: int, grain: np.ndarray, first: int
 ) -> None:
     """Immerkaer's mask (Fast noise variance estimation, 1996), which is blind to ramps and to straight edges."""
@@ -97,12 +111,12 @@ def measure_band(
             detail += load(lines, (1, first, at), _HALF) + load(lines, (1, second, at), _HALF)
             level = (_cell_sums(upper + lower) * step) >> 4
             change = abs(level - cast(load(brightness, index, TILE), np.int32)) >> 4
-            moved, brightest = moved + least(most(change - _FAR, 0), 1), most(brightest, level)
-            store(sharpness, index, cast(least((_cell_sums(detail) * step) >> 6, 65535), np.uint16))
+            moved, brightest = moved + minimum(maximum(change - _FAR, 0), 1), maximum(brightest, level)
+            store(sharpness, index, cast(minimum((_cell_sums(detail) * step) >> 6, 65535), np.uint16))
             store(brightness, index, cast(level, np.uint16))
-            store(movement, index, cast(least(change, 255), np.uint8))
+            store(movement, index, cast(minimum(change, 255), np.uint8))
         if row % BLOCK == 1 and row * CELL + 6 <= shape[0]:
-            _sample_grain(planes, shape, like, row * CELL, maps.grain[source], row // BLOCK * (cells // TILE))
+            _sample_noise(planes, shape, like, row * CELL, maps.grain[source], row // BLOCK * (cells // TILE))
     maps.bands[source, band, 0] = total(moved)
     maps.bands[source, band, 1] = total(brightest) / TILE
 
@@ -139,4 +153,4 @@ def survey(maps: Maps, deep: bool) -> None:
     unit = min(max(brightest / 128, 1.0), 256.0) if deep else 256.0
     maps.scene[0], maps.scene[1] = unit, most_moved < _CUT * maps.ties.size
     for source in range(bands.shape[0]):
-        maps.noise[source] = _quantile(maps.grain[source], _MOST_NOISE * unit)
+        maps.noise[source] = _quantile(maps.grain[source], _MAX_NOISE * unit)

@@ -170,15 +170,15 @@ def pursue(misses: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> int:
     light changes. That is non-negative least squares with one more equation, sum = 1, and then a division by the sum.
     Gives the number chosen, at most the size of `weights`.
     """
-    atoms, most = len(misses), weights.size
+    atoms, maximum = len(misses), weights.size
     norms, residual = np.empty(atoms, Real), np.zeros(misses.shape[1], Real)
-    least = Real(np.inf)
+    minimum = Real(np.inf)
     for atom in range(atoms):
         norms[atom] = _dot(misses[atom], misses[atom])
-        least = min(least, norms[atom])
+        minimum = min(minimum, norms[atom])
     # The squared factor of the extra equation. The optimum does not depend on it; at this size it is reached soonest.
-    tie, total, gram = least + Real(1e-3), Real(0), np.empty((most, most), Real)
-    for count in range(most):
+    tie, total, gram = minimum + Real(1e-3), Real(0), np.empty((maximum, maximum), Real)
+    for count in range(maximum):
         best, best_score = -1, Real(1e-5) * tie
         for atom in range(atoms):
             match = tie * (Real(1) - total) - _dot(misses[atom], residual)
@@ -189,7 +189,7 @@ def pursue(misses: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> int:
                 if not taken:
                     best, best_score = atom, match * match / (norms[atom] + tie)
         if best < 0:
-            most = count
+            maximum = count
             break
         chosen[count], weights[count] = best, 0
         for other in range(count + 1):
@@ -209,6 +209,6 @@ def pursue(misses: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> int:
             miss, weight = misses[chosen[one]], weights[one]
             for index in range(residual.size):
                 residual[index] += weight * miss[index]
-    for one in range(most):
+    for one in range(maximum):
         weights[one] /= total
-    return most
+    return maximum

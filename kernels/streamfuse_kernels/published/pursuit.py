@@ -71,9 +71,9 @@ def pursue(
     The state and the orthonormal directions have that layout too, so one update serves residual and products.
     """
     (atoms, width), length = table.shape, len(pixels)
-    most, enough = chosen.shape[1], np.float32(bound * bound)
-    state, directions = _aligned(width), _aligned(most * width).reshape(most, width)
-    triangle = np.empty((most, most), np.float32)
+    maximum, enough = chosen.shape[1], np.float32(bound * bound)
+    state, directions = _aligned(width), _aligned(maximum * width).reshape(maximum, width)
+    triangle = np.empty((maximum, maximum), np.float32)
     residual, bits = state[:length], state[length : length + atoms].view(np.int32)
     for item in range(start, stop):
         signal, coefficients, used = signals[item], weights[item], 0
@@ -81,7 +81,7 @@ def pursue(
         if _energy(signal) <= enough:
             continue
         _project(pixels, signal, state)
-        while used < most and _energy(residual) > enough:
+        while used < maximum and _energy(residual) > enough:
             atom = _strongest(bits)
             novelty = np.float32(1)
             for earlier in range(used):

@@ -9,9 +9,9 @@ import numpy as np
 
 from .. import tasks
 from ..registration.warp import prefetch
-from ..simd import fill, least, load, load_within, most, store, store_within
+from ..simd import fill, load, load_within, maximum, minimum, store, store_within
 from ..tasks import part
-from .layout import LANES, SPAN, Level, Scratch, Task, bands, entry, place, seal
+from .layout import SIMD_WIDTH, SPAN, Level, Scratch, Task, bands, entry, place, seal
 from .resample import NO_PLANE, blurred, changed, doubled, enlarged, halve, pixel_rows, shrink, stretch, weighted
 
 KINDS = 5
@@ -29,12 +29,12 @@ def follow(maps: np.ndarray, level: Level, sources: int, source: int, rate: floa
     for row in range(start, stop):
         cells, activities = place(level, source, row), place(level, ACTIVITY * sources + source, row)
         steadies, earlier = place(level, STEADY * sources + source, row), place(level, EARLIER * sources + source, row)
-        for column in range(0, level[1], LANES):
-            now, steady = load(maps, (cells + column,), LANES), load(maps, (steadies + column,), LANES)
+        for column in range(0, level[1], SIMD_WIDTH):
+            now, steady = load(maps, (cells + column,), SIMD_WIDTH), load(maps, (steadies + column,), SIMD_WIDTH)
             # _FLAT is added here: a flat cell would otherwise decay into subnormal numbers, which are slow.
-            gap = load(maps, (activities + column,), LANES) + _FLAT - steady
-            change = most(abs(now - load(maps, (earlier + column,), LANES)), abs(gap)) * (1 / _MOTION)
-            store(maps, (steadies + column,), steady + gap * least(change * change + rate, 1))
+            gap = load(maps, (activities + column,), SIMD_WIDTH) + _FLAT - steady
+            change = maximum(abs(now - load(maps, (earlier + column,), SIMD_WIDTH)), abs(gap)) * (1 / _MOTION)
+            store(maps, (steadies + column,), steady + gap * minimum(change * change + rate, 1))
             store(maps, (earlier + column,), now)
         seal(maps, steadies, level[1])
 
@@ -43,10 +43,10 @@ def follow(maps: np.ndarray, level: Level, sources: int, source: int, rate: floa
 def weigh(maps: np.ndarray, level: Level, sources: int, aim: float, width: float, start: int, stop: int) -> None:
     """Weights that sum to 1: squared activity, times a bell of that `width` about the grey level `aim`."""
     for row in range(start, stop):
-        for column in range(0, level[1], LANES):
-            total = fill(np.float32(0), LANES)
+        for column in range(0, level[1], SIMD_WIDTH):
+            total = fill(np.float32(0), SIMD_WIDTH)
             for source in range(sources):
-                off = (load(maps, (place(level, source, row) + column,), LANES) - aim) * (0.25 / width)
+                off = (load(maps, (place(level, source, row) + column,), SIMD_WIDTH) - aim) * (0.25 / width)
                 bell = 1 / (off * off + 1)  # (1 + z / 8) ** -8 stands for exp(-z)
                 bell *= bell
                 root = bell * bell * blurred(maps, level, STEADY * sources + source, row, column)
@@ -54,7 +54,7 @@ def weigh(maps: np.ndarray, level: Level, sources: int, aim: float, width: float
                 total += root * root
             for source in range(1, sources):
                 at = (place(level, WEIGHT * sources + source, row) + column,)
-                store(maps, at, load(maps, at, LANES) / total)
+                store(maps, at, load(maps, at, SIMD_WIDTH) / total)
         for source in range(1, sources):
             seal(maps, place(level, WEIGHT * sources + source, row), level[1])
 
@@ -64,18 +64,18 @@ def descend(maps: np.ndarray, level: Level, above: Level, sources: int, start: i
     """A level's rest from that of the level above. At the top it is never written, and stays 0."""
     for row in range(start, stop):
         rests = place(level, WEIGHT * sources, row)
-        for column in range(0, level[1], LANES):
-            first = load(maps, (place(level, CELLS, row) + column,), LANES)
+        for column in range(0, level[1], SIMD_WIDTH):
+            first = load(maps, (place(level, CELLS, row) + column,), SIMD_WIDTH)
             rest = doubled(maps, above, WEIGHT * sources, row, column)
             for source in range(1, sources):
-                weight = load(maps, (place(level, WEIGHT * sources + source, row) + column,), LANES)
-                difference = load(maps, (place(level, source, row) + column,), LANES) - first
+                weight = load(maps, (place(level, WEIGHT * sources + source, row) + column,), SIMD_WIDTH)
+                difference = load(maps, (place(level, source, row) + column,), SIMD_WIDTH) - first
                 rest += (doubled(maps, above, WEIGHT * sources + source, row, column) - weight) * difference
             store(maps, (rests + column,), rest)
         seal(maps, rests, level[1])
 
 
-class Plan(NamedTuple):
+class ExposurePlan(NamedTuple):
     """The planes at hand, and how to weigh them."""
 
     rows: int
@@ -107,7 +107,13 @@ def _rising(job: int, levels: np.ndarray, base: int) -> list[list[Task]]:
 
 @tasks.part
 def _blend(
-    planes: np.ndarray, out: np.ndarray, lines: np.ndarray, maps: np.ndarray, level: Level, plan: Plan, band: Task
+    planes: np.ndarray,
+    out: np.ndarray,
+    lines: np.ndarray,
+    maps: np.ndarray,
+    level: Level,
+    plan: ExposurePlan,
+    band: Task,
 ) -> None:
     sources, wide, start, stop = len(planes) - 1, lines.dtype, band[2], band[3]
     for below in range(start - 1, stop + 1):
@@ -129,7 +135,7 @@ def _blend(
 @tasks.shared_kernel
 def fuse(
     planes: np.ndarray,
-    plan: Plan,
+    plan: ExposurePlan,
     maps: np.ndarray,
     levels: np.ndarray,
     scratch: Scratch,

@@ -14,12 +14,12 @@ from ..simd import aligned_zeros
 from ..tasks import part
 
 CELL = 4
-LANES = 16
+SIMD_WIDTH = 16
 """The cells in a vector."""
-SPAN = CELL * LANES
+SPAN = CELL * SIMD_WIDTH
 """The pixels under them, along a row."""
 _TASK_CELLS = 4800  # some tens of microseconds of work
-_FEWEST_TASK_ROWS = 8
+_MIN_TASK_ROWS = 8
 _CACHED_BYTES = 6 << 20  # of sources: with their maps and their past, more would overflow a last-level cache
 
 Level = tuple[int, int, int, int]
@@ -41,13 +41,15 @@ class Scratch(NamedTuple):
     """Whether to fetch rows before they are needed, as the frames come from main memory."""
 
 
-def new_pyramid(shape: tuple[int, int], planes: int, top_side: int, fewest: int) -> tuple[np.ndarray, np.ndarray]:
+def new_pyramid(
+    shape: tuple[int, int], planes: int, top_side: int, minimum_count: int
+) -> tuple[np.ndarray, np.ndarray]:
     """The `maps` and the table of levels for a picture, halving until a side has at most `top_side` cells."""
     rows, columns = (-(-side // CELL) for side in shape)
     levels: list[Level] = []
-    origin = LANES
-    while len(levels) < fewest or min(levels[-1][:2]) > top_side:
-        stride = columns + -columns % LANES + LANES
+    origin = SIMD_WIDTH
+    while len(levels) < minimum_count or min(levels[-1][:2]) > top_side:
+        stride = columns + -columns % SIMD_WIDTH + SIMD_WIDTH
         levels.append((rows, columns, origin, stride))
         rows, columns, origin = (rows + 1) // 2, (columns + 1) // 2, origin + planes * rows * stride
     return aligned_zeros((origin + SPAN,), np.float32), np.array(levels, np.int64)
@@ -67,7 +69,7 @@ def new_scratch(threads: int, sources: int, shape: tuple[int, int], pixel: DType
 def bands(job: int, levels: np.ndarray, level: int) -> list[Task]:
     """One job on a whole level, as tasks that may run at the same time."""
     rows, columns = levels[level, :2].tolist()
-    count = -(-rows // max(_TASK_CELLS // columns, _FEWEST_TASK_ROWS))
+    count = -(-rows // max(_TASK_CELLS // columns, _MIN_TASK_ROWS))
     return [(job, level, rows * band // count, rows * (band + 1) // count) for band in range(count)]
 
 

@@ -10,9 +10,9 @@ import numpy as np
 
 from .. import tasks
 from ..registration.warp import prefetch
-from ..simd import Vector, aligned_zeros, least, load, load_within, most, store, store_within
+from ..simd import Vector, aligned_zeros, load, load_within, maximum, minimum, store, store_within
 from ..tasks import part
-from .layout import LANES, SPAN, Level, Scratch, Task, bands, entry, new_pyramid, place, seal
+from .layout import SIMD_WIDTH, SPAN, Level, Scratch, Task, bands, entry, new_pyramid, place, seal
 from .resample import blurred, changed, distance, doubled, enlarged, halve, pixel_rows, shrink, stretch, weighted
 
 PLANES = 7
@@ -26,7 +26,7 @@ _SAMPLES = 2048
 _LEVELS = 256
 _CUT = 20.0  # mean change of a source, in grey levels, from which it shows another scene
 _USUAL, _HOT = 0.5, 0.99  # quantiles
-_LEAST_CONTRAST = 28.0  # grey levels between the two: in a scene with less, nothing counts as fully warm
+_MIN_CONTRAST = 28.0  # grey levels between the two: in a scene with less, nothing counts as fully warm
 _FOLLOW = 0.1  # of the way to the scene's idea of warm, each frame
 
 _FLAT = 0.2  # activity, in grey levels a pixel, that counts as none
@@ -102,7 +102,7 @@ def survey(
                 counted += 1
     scene[AGE] = 1 if max(first_change, second_change) > _CUT * samples else scene[AGE] % 2**20 + 1
     usual = _quantile(counts, _USUAL * counted)
-    ramp = max(_quantile(counts, _HOT * counted) - usual, _LEAST_CONTRAST) / 2
+    ramp = max(_quantile(counts, _HOT * counted) - usual, _MIN_CONTRAST) / 2
     follow = _FOLLOW if scene[AGE] > 1 else 1.0
     scene[COOL] += follow * (usual + ramp - scene[COOL])
     scene[RAMP] += follow * (ramp - scene[RAMP])
@@ -123,14 +123,14 @@ def decide(
     for row in range(start, stop):
         firsts, seconds = place(level, FIRST, row), place(level, SECOND, row)
         weights, rests, lifts = place(level, WEIGHT, row), place(level, REST, row), place(level, LIFT, row)
-        for column in range(0, level[1], LANES):
-            second = load(maps, (seconds + column,), LANES)
-            difference = second - load(maps, (firsts + column,), LANES)
+        for column in range(0, level[1], SIMD_WIDTH):
+            second = load(maps, (seconds + column,), SIMD_WIDTH)
+            difference = second - load(maps, (firsts + column,), SIMD_WIDTH)
             if index == top:
                 fused = difference * rule.base + abs(difference) * brighter
             else:
                 fused = doubled(maps, above, WEIGHT, row, column) * difference + doubled(maps, above, REST, row, column)
-            warmth = least(most((second - cool) * slope, 0), 1)
+            warmth = minimum(maximum((second - cool) * slope, 0), 1)
             theirs = blurred(maps, level, SECOND_ACTIVITY, row, column) * (warmth * rule.favour + 1)
             ratio = (blurred(maps, level, FIRST_ACTIVITY, row, column) + _FLAT) / (theirs + _FLAT)
             # Fine detail is chosen harder: a mix of two edges has the direction of neither, but hard shading flickers.
@@ -140,9 +140,9 @@ def decide(
             if index == 0:
                 ratio *= ratio
                 # No overshoot where the two agree, and never all the way to white.
-                goal = difference + least(least(abs(difference), white - second) * 0.5, rule.overshoot)
+                goal = difference + minimum(minimum(abs(difference), white - second) * 0.5, rule.overshoot)
                 goal += (abs(difference) - difference) * brighter
-                store(maps, (lifts + column,), most(goal - fused, 0) * warmth * rule.strength)
+                store(maps, (lifts + column,), maximum(goal - fused, 0) * warmth * rule.strength)
             weight = 1 / (ratio + 1)
             store(maps, (weights + column,), weight)
             store(maps, (rests + column,), fused - weight * difference)
@@ -163,10 +163,10 @@ def _steadied(wanted: Vector, shown: Vector, allowed: Vector, hold: Vector, drif
 
     The pull gives way by `drift`, but not its last step: on a still scene that would only chase the noise.
     """
-    higher = most(wanted, shown)
-    rise, fall = most(higher - shown, allowed) - allowed, most(higher - wanted, allowed) - allowed
-    hold = least(hold, most(rise + fall, 2 * drift) - drift)
-    return wanted - least(rise, hold) + least(fall, hold)
+    higher = maximum(wanted, shown)
+    rise, fall = maximum(higher - shown, allowed) - allowed, maximum(higher - wanted, allowed) - allowed
+    hold = minimum(hold, maximum(rise + fall, 2 * drift) - drift)
+    return wanted - minimum(rise, hold) + minimum(fall, hold)
 
 
 @part
@@ -195,11 +195,11 @@ def compose(
     rounding = one if rule.black else 0  # a step in video levels may show as one grey level or as two
     for below in range(start - 1, stop + 1):
         rests, inside = place(level, REST, below), min(max(below, 0), level[0] - 1)
-        for column in range(0, level[1], LANES):
+        for column in range(0, level[1], SIMD_WIDTH):
             lift = blurred(maps, level, LIFT, inside, column)
-            store(cells, (LANES + column,), load(maps, (rests + column,), LANES) + lift)
-        seal(cells, LANES, level[1])
-        stretch(cells, LANES, level[1], lines, _REST_LINES, below)
+            store(cells, (SIMD_WIDTH + column,), load(maps, (rests + column,), SIMD_WIDTH) + lift)
+        seal(cells, SIMD_WIDTH, level[1])
+        stretch(cells, SIMD_WIDTH, level[1], lines, _REST_LINES, below)
         stretch(maps, place(level, WEIGHT, below), level[1], lines, _WEIGHT_LINES, below)
         begin, end = pixel_rows(below, len(out), start, stop)
         for row in range(begin, end):
@@ -216,11 +216,13 @@ def compose(
                 change += enlarged(lines, _REST_LINES, row, column)
                 value, apart = changed(a, change, rule.black, rule.white, wide, pixel), distance(a, b)
                 if rule.brighter:  # no further over the brighter than they are apart, so shared black gets no haze
-                    value = least(value, most(a, b)) + least(most(value, most(a, b)) - most(a, b), apart)
+                    value = minimum(value, maximum(a, b)) + minimum(
+                        maximum(value, maximum(a, b)) - maximum(a, b), apart
+                    )
                 old_a, old_b, shown = (row, 3 * column), (row, 3 * column + SPAN), (row, 3 * column + 2 * SPAN)
-                seen = most(distance(a, load(past, old_a, SPAN)), distance(b, load(past, old_b, SPAN)))
-                allowed = most(seen, rounding) - rounding
-                value = _steadied(value, load(past, shown, SPAN), allowed, least(apart, hold), drift)
+                seen = maximum(distance(a, load(past, old_a, SPAN)), distance(b, load(past, old_b, SPAN)))
+                allowed = maximum(seen, rounding) - rounding
+                value = _steadied(value, load(past, shown, SPAN), allowed, minimum(apart, hold), drift)
                 store(past, old_a, a)
                 store(past, old_b, b)
                 store(past, shown, value)

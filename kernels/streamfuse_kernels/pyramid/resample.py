@@ -13,12 +13,12 @@ from llvmlite import ir
 from numba.extending import intrinsic
 
 from ..registration.warp import prefetch
-from ..simd import Vector, cast, evens, fill, least, load, load_within, most, odds, store, weave
+from ..simd import Vector, cast, evens, fill, interleave, load, load_within, maximum, minimum, odds, store
 from ..tasks import part
-from .layout import CELL, LANES, SPAN, Level, place, seal
+from .layout import CELL, SIMD_WIDTH, SPAN, Level, place, seal
 
 NO_PLANE = -1
-_HALF, _DOUBLE = LANES // 2, LANES * 2
+_HALF, _DOUBLE = SIMD_WIDTH // 2, SIMD_WIDTH * 2
 
 _RING = 2 * CELL
 
@@ -33,11 +33,11 @@ def blurred(maps: np.ndarray, level: Level, plane: int, row: int, column: int) -
     """Cells through the filter 1 2 1, both ways."""
     a, b, c = place(level, plane, row - 1), place(level, plane, row), place(level, plane, row + 1)
     left, right = column - 1, column + 1
-    corners = load(maps, (a + left,), LANES) + load(maps, (a + right,), LANES)
-    corners += load(maps, (c + left,), LANES) + load(maps, (c + right,), LANES)
-    sides = load(maps, (a + column,), LANES) + load(maps, (c + column,), LANES)
-    sides += load(maps, (b + left,), LANES) + load(maps, (b + right,), LANES)
-    return corners * 0.0625 + sides * 0.125 + load(maps, (b + column,), LANES) * 0.25
+    corners = load(maps, (a + left,), SIMD_WIDTH) + load(maps, (a + right,), SIMD_WIDTH)
+    corners += load(maps, (c + left,), SIMD_WIDTH) + load(maps, (c + right,), SIMD_WIDTH)
+    sides = load(maps, (a + column,), SIMD_WIDTH) + load(maps, (c + column,), SIMD_WIDTH)
+    sides += load(maps, (b + left,), SIMD_WIDTH) + load(maps, (b + right,), SIMD_WIDTH)
+    return corners * 0.0625 + sides * 0.125 + load(maps, (b + column,), SIMD_WIDTH) * 0.25
 
 
 @part
@@ -48,7 +48,7 @@ def doubled(maps: np.ndarray, above: Level, plane: int, row: int, column: int) -
     left = load(maps, (near - 1,), _HALF) * 3 + load(maps, (far - 1,), _HALF)
     centre = (load(maps, (near,), _HALF) * 3 + load(maps, (far,), _HALF)) * 3
     right = load(maps, (near + 1,), _HALF) * 3 + load(maps, (far + 1,), _HALF)
-    return weave(centre + left, centre + right) * 0.0625
+    return interleave(centre + left, centre + right) * 0.0625
 
 
 @part
@@ -67,7 +67,7 @@ def halve(maps: np.ndarray, fine: Level, coarse: Level, plane: int, activity: in
         top, out, slopes = 2 * row, place(coarse, plane, row), place(coarse, activity, row)
         upper = place(fine, plane, top - 1), place(fine, plane, top)
         rows = upper[0], upper[1], place(fine, plane, top + 1), place(fine, plane, top + 2)
-        for column in range(0, coarse[1], LANES):
+        for column in range(0, coarse[1], SIMD_WIDTH):
             a, b, c, d = _four_rows(maps, rows, 2 * column - 1)
             e, f, g, h = _four_rows(maps, rows, 2 * column + 1)
             left, right = a + d + (b + c) * 3, e + h + (f + g) * 3
@@ -84,7 +84,7 @@ def halve(maps: np.ndarray, fine: Level, coarse: Level, plane: int, activity: in
 @part
 def distance(a: Vector, b: Vector) -> Vector:
     """|a - b| of unsigned numbers."""
-    return most(a, b) - least(a, b)
+    return maximum(a, b) - minimum(a, b)
 
 
 @part
@@ -139,7 +139,7 @@ def shrink(
                 total += (cast(load(ring, upper, SPAN), wide) + cast(load(ring, lower, SPAN), wide)) * (2 * tap + 1)
             store(sums, (at,), total)
         out, slopes = place(level, plane, row), place(level, activity, row)
-        for column in range(0, level[1], LANES):
+        for column in range(0, level[1], SIMD_WIDTH):
             at = SPAN + CELL * column
             # 1 2 2 2 1, which still fits the type, and then the sum of four.
             inner = load(sums, (at - 1,), SPAN) + load(sums, (at,), SPAN) + load(sums, (at + 1,), SPAN)
@@ -171,12 +171,13 @@ def _high_product(typing: Any, first: Any, second: Any) -> Any:
 def stretch(maps: np.ndarray, at: int, columns: int, lines: np.ndarray, source: int, cell_row: int) -> None:
     """Make the sealed row at `at` four times as long, by linear interpolation. Source 0 stands for the rest."""
     scale = _WHOLE_WEIGHT if source else (1 if lines.itemsize == 2 else 256) << _FRACTION_BITS
-    for column in range(0, columns, LANES):
-        centre = load(maps, (at + column,), LANES) * scale
-        left = load(maps, (at + column - 1,), LANES) * scale - centre
-        right = load(maps, (at + column + 1,), LANES) * scale - centre
-        pixels = weave(
-            weave(centre + left * 0.375, centre + right * 0.125), weave(centre + left * 0.125, centre + right * 0.375)
+    for column in range(0, columns, SIMD_WIDTH):
+        centre = load(maps, (at + column,), SIMD_WIDTH) * scale
+        left = load(maps, (at + column - 1,), SIMD_WIDTH) * scale - centre
+        right = load(maps, (at + column + 1,), SIMD_WIDTH) * scale - centre
+        pixels = interleave(
+            interleave(centre + left * 0.375, centre + right * 0.125),
+            interleave(centre + left * 0.125, centre + right * 0.375),
         )
         store(lines, (2 * source + (cell_row & 1), CELL * column), cast(cast(pixels, np.int32), lines.dtype))
 
@@ -206,5 +207,5 @@ def weighted(first: Vector, other: Vector, weight: Vector, wide: np.dtype) -> Ve
 def changed(first: Vector, change: Vector, black: int, white: int, wide: np.dtype, pixel: np.dtype) -> Vector:
     """first + change, rounded. It goes no further past black or white than the first does."""
     value = cast(first, wide) + ((change + _HALF_STEP) >> _FRACTION_BITS)
-    clipped = cast(least(most(value, 0), np.iinfo(pixel).max), pixel)
-    return least(most(clipped, least(first, black)), most(first, white))
+    clipped = cast(minimum(maximum(value, 0), np.iinfo(pixel).max), pixel)
+    return minimum(maximum(clipped, minimum(first, black)), maximum(first, white))

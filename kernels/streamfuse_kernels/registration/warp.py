@@ -1,7 +1,7 @@
 """Resample an 8 or 16 bit plane through a homography, by cubic convolution (Keys, 1981) of a SIMD vector at once.
 
 These are written as portable LLVM vector code, because the compiler does not find the lane permutation that
-stands in for a gather. They check no bounds: the caller keeps `LANES` samples readable or writable at each index.
+stands in for a gather. They check no bounds: the caller keeps `SIMD_WIDTH` samples readable or writable at each index.
 """
 
 from collections.abc import Callable, Sequence
@@ -29,8 +29,8 @@ def _lanes() -> int:
         return 8
 
 
-LANES = _lanes()
-_FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INDEX, LANES)
+SIMD_WIDTH = _lanes()
+_FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), SIMD_WIDTH), ir.VectorType(_INDEX, SIMD_WIDTH)
 
 
 class _Code:
@@ -41,27 +41,29 @@ class _Code:
 
     def address(self, kind: Any, array: Any, index: Any) -> Any:
         data = self.context.make_array(kind)(self.context, self.builder, array).data
-        vector = ir.VectorType(self.context.get_data_type(kind.dtype), LANES)
+        vector = ir.VectorType(self.context.get_data_type(kind.dtype), SIMD_WIDTH)
         return self.builder.bitcast(self.builder.gep(data, [index]), vector.as_pointer())
 
     def load(self, kind: Any, array: Any, index: Any) -> Any:
-        vector = ir.VectorType(self.context.get_data_type(kind.dtype), LANES)
+        vector = ir.VectorType(self.context.get_data_type(kind.dtype), SIMD_WIDTH)
         values = self.builder.load(self.address(kind, array, index), align=1, typ=vector)
         return values if vector == _FLOATS else self.builder.sitofp(self.builder.zext(values, _INTEGERS), _FLOATS)
 
     def spread(self, value: Any) -> Any:
         one = self.builder.insert_element(_FLOATS(ir.Undefined), value, _INDEX(0))
-        return self.builder.shuffle_vector(one, one, _INTEGERS([0] * LANES))
+        return self.builder.shuffle_vector(one, one, _INTEGERS([0] * SIMD_WIDTH))
 
     def times_plus(self, one: Any, other: Any, plus: Any) -> Any:
         return self.builder.fadd(self.builder.fmul(one, other, flags=_FUSED), plus, flags=_FUSED)
 
     def ramp(self, start: Any, step: Any) -> Any:
-        return self.times_plus(_FLOATS([float(lane) for lane in range(LANES)]), self.spread(step), self.spread(start))
+        return self.times_plus(
+            _FLOATS([float(lane) for lane in range(SIMD_WIDTH)]), self.spread(step), self.spread(start)
+        )
 
     def permute(self, values: Any, lanes: Any) -> Any:
         result = _FLOATS(ir.Undefined)
-        for lane in map(_INDEX, range(LANES)):
+        for lane in map(_INDEX, range(SIMD_WIDTH)):
             value = self.builder.extract_element(values, self.builder.extract_element(lanes, lane))
             result = self.builder.insert_element(result, value, lane)
         return result
@@ -73,16 +75,16 @@ class _Code:
         early = self.times_plus(build.fsub(taps[2], taps[0]), gain, fall)
         late = self.times_plus(build.fsub(taps[3], taps[1]), gain, fall)
         bend = self.times_plus(build.fneg(phase), build.fadd(early, late), early)
-        rise = self.times_plus(build.fsub(_FLOATS([1.0] * LANES), phase), bend, build.fneg(fall))
+        rise = self.times_plus(build.fsub(_FLOATS([1.0] * SIMD_WIDTH), phase), bend, build.fneg(fall))
         return self.times_plus(phase, rise, taps[1])
 
     def levels(self, values: Any, bits: int) -> Any:
         """Round and clip to unsigned integers."""
-        whole = self.builder.fptosi(self.builder.fadd(values, _FLOATS([0.5] * LANES)), _INTEGERS)
+        whole = self.builder.fptosi(self.builder.fadd(values, _FLOATS([0.5] * SIMD_WIDTH)), _INTEGERS)
         for order, bound in (("<", 0), (">", 2**bits - 1)):
-            limit = _INTEGERS([bound] * LANES)
+            limit = _INTEGERS([bound] * SIMD_WIDTH)
             whole = self.builder.select(self.builder.icmp_signed(order, whole, limit), limit, whole)
-        return self.builder.trunc(whole, ir.VectorType(ir.IntType(bits), LANES))
+        return self.builder.trunc(whole, ir.VectorType(ir.IntType(bits), SIMD_WIDTH))
 
 
 @intrinsic
@@ -111,7 +113,7 @@ def blend_along(
         code = _Code(context, builder)
         places = code.ramp(values[2], values[3])
         whole = builder.fptosi(places, _INTEGERS)
-        lanes = builder.and_(whole, _INTEGERS([LANES - 1] * LANES))
+        lanes = builder.and_(whole, _INTEGERS([SIMD_WIDTH - 1] * SIMD_WIDTH))
         starts = [builder.add(values[1], values[1].type(tap)) for tap in range(4)]
         taps = [code.permute(code.load(line, values[0], index), lanes) for index in starts]
         result = code.cubic(taps, builder.fsub(places, builder.sitofp(whole, _FLOATS)), values[4])
@@ -136,7 +138,7 @@ def prefetch(typing: Any, pixels: Any, index: Any) -> tuple[Any, Callable[..., N
     return types.void(pixels, types.intp), emit
 
 
-_MARGIN = LANES + 4  # copies of the edge on each side of a line, enough for a whole block of taps
+_MARGIN = SIMD_WIDTH + 4  # copies of the edge on each side of a line, enough for a whole block of taps
 
 
 @inline
@@ -160,12 +162,12 @@ def _trace(
         end, phase = min(high, int(crossing)), np.float32(height - row + slope * column)
         above, upper = min(max(row - 1, 0), last) * columns, min(max(row, 0), last) * columns
         lower, below = min(max(row + 1, 0), last) * columns, min(max(row + 2, 0), last) * columns
-        while column < end and below + column + LANES <= pixels.size:
+        while column < end and below + column + SIMD_WIDTH <= pixels.size:
             starts = above + column, upper + column, lower + column, below + column
             blend_down(pixels, starts, phase, slope, tension, line, _MARGIN + column)
             prefetch(pixels, below + column + 2 * columns)  # the processor cannot foresee a slanted line
-            column += LANES
-            phase += np.float32(slope * LANES)
+            column += SIMD_WIDTH
+            phase += np.float32(slope * SIMD_WIDTH)
         while column < end:  # a whole block would read past the plane's end
             a, b = float(pixels[above + column]), float(pixels[upper + column])
             c, d = float(pixels[lower + column]), float(pixels[below + column])
@@ -188,7 +190,7 @@ def warp(plane: np.ndarray, matrix: np.ndarray, tension: float, out: np.ndarray,
     and turn by no more than about 45 degrees. `tension` is 0.5 for the Catmull-Rom spline, and more for a crisper one.
     """
     columns, width = plane.shape[1], out.shape[1]
-    line, levels = np.zeros(columns + 2 * _MARGIN + LANES, np.float32), np.empty(width + LANES, out.dtype)
+    line, levels = np.zeros(columns + 2 * _MARGIN + SIMD_WIDTH, np.float32), np.empty(width + SIMD_WIDTH, out.dtype)
     wholes, phases, steps = np.empty(width, np.int32), np.empty(width, np.float32), np.empty(width, np.float32)
     across, down, deep = matrix[0, 0], matrix[1, 0], matrix[2, 0]
     for row in range(start, stop):
@@ -203,7 +205,7 @@ def warp(plane: np.ndarray, matrix: np.ndarray, tension: float, out: np.ndarray,
 
         # A block takes as many outputs as have their taps within one vector. Within it the map is taken as linear.
         longest = bounded(speed / min(depth, far_depth) ** 2, 1 / _FAR, _FAR)
-        count = min(LANES, 1 + int((LANES - 1.01) / longest))
+        count = min(SIMD_WIDTH, 1 + int((SIMD_WIDTH - 1.01) / longest))
         blocks = -(-width // count)
         for block in range(blocks):  # apart from the next loop, so that the divisions vectorise and do not stall it
             at = np.float64(np.int32(block) * np.int32(count))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inline
-from ..simd import Vector, cast, evens, least, load, load_within, most, odds, store
+from ..simd import Vector, cast, evens, load, load_within, maximum, minimum, odds, store
 from .terms import SPAN, real, window
 
 BLOCK = 4
@@ -22,7 +22,7 @@ MAP_ROWS = PACE + 1
 """The maps are a ring of the measures of three rows of blocks, and a row of paces."""
 _WIDE = 2 * SPAN
 _SQUARED_MEAN_SIZE = 2 / np.pi  # of Gaussian noise with variance 1
-_MOST_LOCAL = 2.5  # times the plane's variance
+_MAX_LOCAL = 2.5  # times the plane's variance
 _SETTLED = 0.18  # a gain at which time has done the work, and steps would only cost
 _CAUTION = 0.5
 
@@ -34,7 +34,7 @@ class Expectation(NamedTuple):
     in_grain: float
     in_pairs: float
     in_blocks: float
-    least_gain: float
+    min_gain: float
 
 
 @inline
@@ -114,18 +114,20 @@ def decide(
     for at in range(SPAN, SPAN - (-columns // BLOCK), SPAN):
         error, grain = load(errors, (row, at), SPAN), _around(maps, slots, _GRAIN, at)
         # Noise is stronger in bright places, and where fusion took one source. Motion is coarser than noise.
-        local = least(most(grain * grain * per_grain, 1), _MOST_LOCAL)
+        local = minimum(maximum(grain * grain * per_grain, 1), _MAX_LOCAL)
         drift = _around(maps, slots, _DRIFT, at)
         coarse = _around(maps, slots, _COARSE, at) * per_coarse
         # Both ratios are about 1 where nothing moves, and pass their bounds about once in 200 times.
         per_local = 1 / local
-        surprise = most(most((coarse * per_local - 1.7) * 0.7, (drift * drift * per_drift * per_local - 8) * 0.06), 0)
+        surprise = maximum(
+            maximum((coarse * per_local - 1.7) * 0.7, (drift * drift * per_drift * per_local - 8) * 0.06), 0
+        )
         error += surprise * (surprise * 4 + 2)
-        floor = most(load(floors, (min(row, len(floors) - 1), at), SPAN), noise.least_gain)
-        gain = most(error / (error + 1), floor)
+        floor = maximum(load(floors, (min(row, len(floors) - 1), at), SPAN), noise.min_gain)
+        gain = maximum(error / (error + 1), floor)
         # Detail in one direction only is an edge, which a step follows, and not texture.
-        detail = least(_around(maps, slots, _DOWN, at), _around(maps, slots, _ACROSS, at))
-        texture = most(detail * detail * per_detail - 1, 0)
-        left = most(gain - _SETTLED, 0) * (1 / (1 - _SETTLED))
+        detail = minimum(_around(maps, slots, _DOWN, at), _around(maps, slots, _ACROSS, at))
+        texture = maximum(detail * detail * per_detail - 1, 0)
+        left = maximum(gain - _SETTLED, 0) * (1 / (1 - _SETTLED))
         store(gains, (row, at), gain)
         store(maps, (PACE, at), left * gain / (gain + texture * _CAUTION))

@@ -7,8 +7,8 @@ second derivative across the edges, and so tells on which side of an edge a pixe
 import numpy as np
 
 from ..jit import inline, kernel
-from ..simd import Vector, least, load, most, store
-from .terms import SPAN, Window, across_edge, curvatures, gradient, limited_slopes, repeat_ends, root, window
+from ..simd import Vector, load, maximum, minimum, store
+from .terms import SPAN, Window, across_edge, curvatures, gradient, limited_gradient, repeat_ends, root, window
 
 TINY = np.float32(4e-6)
 _SIGN_SLOPE = 1e4  # under its inverse, a curvature is only rounding
@@ -26,8 +26,8 @@ def _soft_sign(value: Vector) -> Vector:
 def _within(value: Vector, pixels: Window) -> Vector:
     lowest = highest = pixels[0]
     for pixel in pixels:
-        lowest, highest = least(lowest, pixel), most(highest, pixel)
-    return least(most(value, lowest), highest)
+        lowest, highest = minimum(lowest, pixel), maximum(highest, pixel)
+    return minimum(maximum(value, lowest), highest)
 
 
 @kernel
@@ -50,8 +50,10 @@ def step(
             across, along = curvatures(pixels, direction)
             edge_across, edge_along = curvatures(edges, direction)
             side = load(steering, (row, at), SPAN) if len(steering) else across
-            push = _soft_sign(edges[4] * slope) * complex_share + least(most(side * _SIGN_SLOPE, -1), 1) * real_share
-            down, right = limited_slopes(pixels)
+            push = (
+                _soft_sign(edges[4] * slope) * complex_share + minimum(maximum(side * _SIGN_SLOPE, -1), 1) * real_share
+            )
+            down, right = limited_gradient(pixels)
             diffusion = across * across_rate - edge_across * feedback + along * along_rate
             rate = diffusion * complex_share - push * root(down * down + right * right)
             # The equation makes no new extremes. Its differences can, and the shock would then feed on them.

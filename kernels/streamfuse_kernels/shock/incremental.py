@@ -14,9 +14,9 @@ import numpy as np
 
 from ..jit import inline, kernel
 from ..registration.warp import prefetch
-from ..simd import Vector, cast, fill, least, load, load_within, most, store, store_within, total, weave
+from ..simd import Vector, cast, fill, interleave, load, load_within, maximum, minimum, store, store_within, total
 from .blocks import BLOCK, FINE, FINE_BITS, PACE, Expectation, decide, measure
-from .terms import SPAN, WHOLE, across_edge, as_share, curvatures, limited_slopes, repeat_ends, times, window
+from .terms import SPAN, WHOLE, across_edge, as_share, curvatures, limited_gradient, repeat_ends, times, window
 
 # Where each ring starts. An edge is a direction and the curvature across it; steps last for two rows of blocks.
 _MIXED, _STEPPED, _EDGE, _FIRST_STEP, _SECOND_STEP, _KEPT = 0, 4, 8, 16, 18, 20
@@ -53,13 +53,13 @@ def ramp(end: float, top: float) -> Ramp:
 
 @inline
 def _share(value: Vector, by: Ramp) -> Vector:
-    return (least(value, by.end) >> by.shift) * by.slope
+    return (minimum(value, by.end) >> by.shift) * by.slope
 
 
 @inline
 def _per_pixel(blocks: Vector, like: Vector) -> Vector:
     shares = as_share(blocks, like)
-    return weave(weave(shares, shares), weave(shares, shares))
+    return interleave(interleave(shares, shares), interleave(shares, shares))
 
 
 @inline
@@ -84,8 +84,8 @@ def _neighbours(ring: int, row: int, last: int) -> tuple[int, int, int]:
 
 @inline
 def _moved(value: Vector, rate: Vector, time: Vector, strength: Strength) -> Vector:
-    value += times(least(most(rate, -strength.fastest), strength.fastest), time)
-    return least(most(value, 0), strength.peak)
+    value += times(minimum(maximum(rate, -strength.fastest), strength.fastest), time)
+    return minimum(maximum(value, 0), strength.peak)
 
 
 @inline
@@ -96,8 +96,8 @@ def mix(plane: np.ndarray, carried: np.ndarray, row: int, strength: Strength, ro
         prefetch(carried[ahead], SPAN + column)
         new = cast(load_within(plane, (row, column), SPAN), carried.dtype) * FINE
         change = new - load(carried, (row, SPAN + column), SPAN)
-        usual = _share(most(strength.lone - abs(change), 0), strength.passing)
-        kept = least(load(rows, (_KEPT, SPAN + column), SPAN), usual)
+        usual = _share(maximum(strength.lone - abs(change), 0), strength.passing)
+        kept = minimum(load(rows, (_KEPT, SPAN + column), SPAN), usual)
         store(rows, (_MIXED + (row & 3), SPAN + column), new - times(change, kept))
     repeat_ends(rows, _MIXED + (row & 3), plane.shape[1])
 
@@ -128,9 +128,9 @@ def second_step(rows: np.ndarray, row: int, strength: Strength, carried: np.ndar
         value = load(rows, (here, at), SPAN)
         if rows[_FIRST_STEP + turn, np.uint64(at)] >= 0:
             pixels = window(rows, above, here, below, at)
-            down, right = limited_slopes(pixels)
-            steepness = most(down, right) + (least(down, right) >> 1)  # the norm, within 12%
-            side = _share(most(load(rows, (edge + 3, at), SPAN), -strength.shock.end), strength.shock)
+            down, right = limited_gradient(pixels)
+            steepness = maximum(down, right) + (minimum(down, right) >> 1)  # the norm, within 12%
+            side = _share(maximum(load(rows, (edge + 3, at), SPAN), -strength.shock.end), strength.shock)
             direction = load(rows, (edge, at), SPAN), load(rows, (edge + 1, at), SPAN), load(rows, (edge + 2, at), SPAN)
             rate = curvatures(pixels, direction)[1] - times(steepness, side)
             value = _moved(value, rate, load(rows, (_SECOND_STEP + turn, at), SPAN), strength)

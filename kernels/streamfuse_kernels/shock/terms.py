@@ -19,7 +19,7 @@ from numba.extending import intrinsic
 from numpy.typing import DTypeLike
 
 from ..jit import inline
-from ..simd import Lanes, Vector, least, load, most
+from ..simd import SimdType, Vector, load, maximum, minimum
 
 WHOLE = 2**15 - 1
 
@@ -33,11 +33,11 @@ Direction = tuple[Vector, Vector, Vector]
 """The shares of the vertical, the twisted and the horizontal difference in a second derivative."""
 
 
-def _is_real(kind: Lanes) -> bool:
+def _is_real(kind: SimdType) -> bool:
     return isinstance(kind.dtype, types.Float)
 
 
-def _of_width(bits: int, kind: Lanes) -> Any:
+def _of_width(bits: int, kind: SimdType) -> Any:
     return ir.VectorType(ir.IntType(bits), kind.count)
 
 
@@ -48,7 +48,7 @@ def _every(vector: Any, number: float) -> Any:
 @intrinsic
 def real(typing: Any, vector: Any) -> Any:
     """A vector of floats or signed numbers as float32."""
-    kind = Lanes(types.float32, vector.count)
+    kind = SimdType(types.float32, vector.count)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return values[0] if _is_real(vector) else builder.sitofp(values[0], context.get_value_type(kind))
@@ -146,11 +146,11 @@ def curvatures(pixels: Window, direction: Direction) -> tuple[Vector, Vector]:
 
 @inline
 def _minmod(back: Vector, forth: Vector) -> Vector:
-    return most(most(least(back, forth), 0 - most(back, forth)), 0)
+    return maximum(maximum(minimum(back, forth), 0 - maximum(back, forth)), 0)
 
 
 @inline
-def limited_slopes(pixels: Window) -> tuple[Vector, Vector]:
+def limited_gradient(pixels: Window) -> tuple[Vector, Vector]:
     """The slopes' sizes under the minmod limiter. They are 0 at an extreme, so that a shock never overshoots."""
     centre = pixels[4]
     return _minmod(centre - pixels[1], pixels[7] - centre), _minmod(centre - pixels[3], pixels[5] - centre)

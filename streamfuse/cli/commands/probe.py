@@ -40,7 +40,7 @@ def _recording(source: str) -> dict[str, str]:
         if recording.count:
             seconds = f", {float(recording.count / recording.rate):.2f} s" if recording.timed else ""
             facts["Length"] = f"{recording.count} frames{seconds}"
-        facts["Sound"] = "yes" if recording.has_sound else "no"
+        facts["Sound"] = "yes" if recording.has_audio else "no"
     return facts
 
 

@@ -68,7 +68,7 @@ def _is_ours(name: str, settings: HttpSettings) -> bool:
 
 class Viewers:
     def __init__(self) -> None:
-        self.most = 0
+        self.maximum = 0
         self.refused = 0
         self._watching: dict[asyncio.Transport | None, str | None] = {}
 
@@ -77,10 +77,10 @@ class Viewers:
 
     @asynccontextmanager
     async def seat(self, request: web.Request, pipeline: str | None = None) -> AsyncIterator[None]:
-        if len(self) >= self.most:
+        if len(self) >= self.maximum:
             self.refused += 1
             raise web.HTTPServiceUnavailable(
-                text=f"The limit of {self.most} viewers is reached.\n", headers={"Retry-After": "5"}
+                text=f"The limit of {self.maximum} viewers is reached.\n", headers={"Retry-After": "5"}
             )
         transport = request.transport
         self._watching[transport] = pipeline

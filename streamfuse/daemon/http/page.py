@@ -9,18 +9,18 @@ from pathlib import PurePath
 from aiohttp import WSMsgType, web
 
 from ..broadcast import views
-from ..supervisor import Fleet
+from ..supervisor import Supervisor
 from .access import Viewers, in_time
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-_MOST_REQUESTS = 256  # open at once on one socket: more pictures than a screen shows
-_LONGEST_REQUEST = 2048
+_MAX_REQUESTS = 256  # open at once on one socket: more pictures than a screen shows
+_MAX_REQUEST = 2048
 _PICTURE_SECONDS = 3.0
 
 
 class Page:
-    def __init__(self, fleet: Fleet, viewers: Viewers) -> None:
-        self._fleet, self._viewers = fleet, viewers
+    def __init__(self, supervisor: Supervisor, viewers: Viewers) -> None:
+        self._supervisor, self._viewers = supervisor, viewers
         # Read now, so that an upgrade on disk cannot pair a new page with this old daemon.
         self._files = {file.name: file.read_bytes() for file in (files("streamfuse.daemon") / "static").iterdir()}
 
@@ -42,13 +42,13 @@ class Page:
 
     async def _pictures(self, request: web.Request) -> web.StreamResponse:
         """Answer each `{id, pipeline, view}` with the id in four bytes and a JPEG, or the id alone."""
-        socket = web.WebSocketResponse(heartbeat=30, compress=False, max_msg_size=_LONGEST_REQUEST)
+        socket = web.WebSocketResponse(heartbeat=30, compress=False, max_msg_size=_MAX_REQUEST)
         answers: set[asyncio.Task[None]] = set()
         async with self._viewers.seat(request):
             await socket.prepare(request)
             try:
                 async for message in socket:
-                    if message.type != WSMsgType.TEXT or len(answers) >= _MOST_REQUESTS:
+                    if message.type != WSMsgType.TEXT or len(answers) >= _MAX_REQUESTS:
                         break
                     try:
                         asked = json.loads(message.data)
@@ -65,7 +65,7 @@ class Page:
     async def _answer(
         self, request: web.Request, socket: web.WebSocketResponse, label: bytes, name: str, view: str
     ) -> None:
-        pipeline, jpeg = self._fleet.pipelines.get(name), b""
+        pipeline, jpeg = self._supervisor.pipelines.get(name), b""
         if pipeline and view in views(len(pipeline.plan.settings.sources)):
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_PICTURE_SECONDS):

@@ -11,7 +11,7 @@ from aiohttp.typedefs import Handler
 
 from ...errors import InputError, reason
 from ...settings.daemon import HttpSettings
-from ..supervisor import Fleet
+from ..supervisor import Supervisor
 from . import metrics
 from .access import Viewers, check_site, has_token
 from .page import Page
@@ -37,16 +37,16 @@ class _Refusal(asyncio.Protocol):
 
 
 class Server:
-    def __init__(self, fleet: Fleet) -> None:
+    def __init__(self, supervisor: Supervisor) -> None:
         self.viewers = Viewers()
         self.url = ""
-        self._fleet = fleet
+        self._supervisor = supervisor
         self._settings = HttpSettings()
-        self._page = Page(fleet, self.viewers)
+        self._page = Page(supervisor, self.viewers)
         self._listener: asyncio.Server | None = None
         self._started = time.monotonic()
         app = web.Application(middlewares=[self._guard], client_max_size=1024)
-        app.add_routes([*self._page.routes(), *Video(fleet, self.viewers).routes()])
+        app.add_routes([*self._page.routes(), *Video(supervisor, self.viewers).routes()])
         app.add_routes([web.get("/status", self._status), web.get("/health", self._health)])
         app.add_routes([web.get("/metrics", self._metrics)])
         app.on_response_prepare.append(_add_headers)
@@ -70,7 +70,7 @@ class Server:
             except InputError:
                 await (await self._bind(old.address[0], port)).start_serving()
                 raise
-        self._settings, self.viewers.most = settings, settings.max_viewers
+        self._settings, self.viewers.maximum = settings, settings.max_viewers
         if (settings.token, settings.address) != (old.token, old.address):
             self._disconnect()
         assert self._listener
@@ -98,7 +98,7 @@ class Server:
     def _accept(self) -> asyncio.Protocol:
         server = self._runner.server
         assert server
-        return server() if len(server.connections) < self.viewers.most + _SPARE_CONNECTIONS else _Refusal()
+        return server() if len(server.connections) < self.viewers.maximum + _SPARE_CONNECTIONS else _Refusal()
 
     def _disconnect(self) -> None:
         """Whoever came in by the old token or address must come in again."""
@@ -123,16 +123,16 @@ class Server:
             "version": _STATUS_VERSION,
             "uptime": round(time.monotonic() - self._started, 1),
             "viewers": len(self.viewers),
-            "max_viewers": self.viewers.most,
+            "max_viewers": self.viewers.maximum,
             "refused_viewers": self.viewers.refused,
-            **self._fleet.status(),
+            **self._supervisor.status(),
         }
 
     async def _status(self, request: web.Request) -> web.Response:
         return web.json_response(self._report())
 
     async def _health(self, request: web.Request) -> web.Response:
-        status = self._fleet.status()
+        status = self._supervisor.status()
         pipelines = {name: pipeline["healthy"] for name, pipeline in status["pipelines"].items()}
         answer = {"healthy": status["healthy"], "pipelines": pipelines}
         return web.json_response(answer, status=200 if status["healthy"] else 503)

@@ -8,8 +8,8 @@ from urllib.parse import urlencode
 
 from aiohttp import web
 
-from ..broadcast import Backlog, views
-from ..supervisor import Fleet, Supervisor
+from ..broadcast import ViewerQueue, views
+from ..supervisor import PipelineSupervisor, Supervisor
 from .access import Viewers, in_time
 
 Result = TypeVar("Result")
@@ -18,8 +18,8 @@ _UNSENT_BYTES = 2**16
 
 
 class Video:
-    def __init__(self, fleet: Fleet, viewers: Viewers) -> None:
-        self._fleet, self._viewers = fleet, viewers
+    def __init__(self, supervisor: Supervisor, viewers: Viewers) -> None:
+        self._supervisor, self._viewers = supervisor, viewers
 
     def routes(self) -> list[web.RouteDef]:
         handlers = {
@@ -32,7 +32,7 @@ class Video:
         return [web.get("/pipelines/{name:[^/]+}/" + file, handler) for file, handler in handlers.items()]
 
     async def _h264(self, request: web.Request) -> web.StreamResponse:
-        pipeline, backlog = self._pipeline(request), Backlog()
+        pipeline, backlog = self._pipeline(request), ViewerQueue()
         async with self._viewers.seat(request, pipeline.name):
             response = await _begin(request, "video/mp2t")
             if request.method != "HEAD":
@@ -75,13 +75,13 @@ class Video:
         async with self._viewers.seat(request, pipeline.name):
             return await _send(request, segment, "video/mp2t")
 
-    def _pipeline(self, request: web.Request) -> Supervisor:
-        if pipeline := self._fleet.pipelines.get(request.match_info["name"]):
+    def _pipeline(self, request: web.Request) -> PipelineSupervisor:
+        if pipeline := self._supervisor.pipelines.get(request.match_info["name"]):
             return pipeline
         raise web.HTTPNotFound(text="There is no such pipeline: /status lists them.\n")
 
 
-def _view(request: web.Request, pipeline: Supervisor) -> str:
+def _view(request: web.Request, pipeline: PipelineSupervisor) -> str:
     known = views(len(pipeline.plan.settings.sources))
     if (view := request.query.get("view", "fused")) not in known:
         raise web.HTTPNotFound(text=f"There is no such view: choose from {', '.join(known)}.\n")

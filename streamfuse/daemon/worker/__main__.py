@@ -6,24 +6,24 @@ import signal
 import sys
 
 from ...errors import StreamfuseError, reason
-from .heartbeat import Lifeline, die_with
+from .heartbeat import DaemonPipe, die_with
 
 
 def main() -> None:
     die_with(int(sys.argv[1]))
     if hasattr(signal, "SIGHUP"):  # meant for the daemon, but `pkill -HUP` finds us too
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
-    lifeline = Lifeline()
-    logging.getLogger().addHandler(lifeline)
+    pipe = DaemonPipe()
+    logging.getLogger().addHandler(pipe)
     logging.getLogger("streamfuse").setLevel(logging.INFO)
     try:
-        if order := lifeline.read():
+        if order := pipe.read():
             from .runner import Runner
 
-            Runner(order, lifeline).run()
+            Runner(order, pipe).run()
     except Exception as error:
         failure = str(error) if isinstance(error, StreamfuseError) else f"{type(error).__name__}: {reason(error)}."
-        lifeline.send({"type": "end", "failure": failure})
+        pipe.send({"type": "end", "failure": failure})
     os._exit(0)  # a normal exit would wait for threads that hang
 
 

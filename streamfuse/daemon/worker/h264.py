@@ -10,9 +10,9 @@ from av.container import OutputContainer
 from ...frame import Colour, Frame, Shape
 from ...pipeline.live import LivePipeline
 from ...settings.live import OutputSettings
-from ...sinks.encoder import Encoder, Recipe
+from ...sinks.encoder import Encoder, EncoderConfig
 from ...sinks.live.base import Sink
-from .heartbeat import Lifeline
+from .heartbeat import DaemonPipe
 
 _KEY_SECONDS = 1.0
 _SETTINGS = OutputSettings.checked({"url": "stream.ts", "codec": "libx264"})
@@ -20,13 +20,13 @@ _SETTINGS = OutputSettings.checked({"url": "stream.ts", "codec": "libx264"})
 _MUXER = {"flush_packets": "1", "omit_video_pes_length": "0"}
 
 
-class H264Feed(Sink):
+class H264Sink(Sink):
     """Each key frame comes with the stream's tables and parameter sets, so a viewer can join there."""
 
     backlog = 4
 
-    def __init__(self, pipeline: LivePipeline, lifeline: Lifeline, run: int) -> None:
-        self._pipeline, self._lifeline, self._run = pipeline, lifeline, run
+    def __init__(self, pipeline: LivePipeline, pipe: DaemonPipe, run: int) -> None:
+        self._pipeline, self._pipe, self._run = pipeline, pipe, run
         self._written = io.BytesIO()
         self._container: OutputContainer | None = None
         self._encoder: Encoder | None = None
@@ -41,9 +41,9 @@ class H264Feed(Sink):
         if self._container is None or self._encoder is None:
             self._written = io.BytesIO()
             self._container = av.open(self._written, "w", format="mpegts", container_options=dict(_MUXER))
-            recipe, rate = Recipe("mpegts", _SETTINGS), max(round(self._pipeline.rate), 1)
-            options = recipe.options(frame, rate, key_seconds=2 * _KEY_SECONDS)
-            self._encoder = Encoder(self._container, recipe.codec, frame, Fraction(rate), options)
+            encoder_config, rate = EncoderConfig("mpegts", _SETTINGS), max(round(self._pipeline.rate), 1)
+            options = encoder_config.options(frame, rate, key_seconds=2 * _KEY_SECONDS)
+            self._encoder = Encoder(self._container, encoder_config.codec, frame, Fraction(rate), options)
         # By time and not by count, so that a viewer waits no longer when the rate falls.
         due = frame.time - self._key_time >= 0.98 * _KEY_SECONDS
         # The monotonic clock is the machine's, so times go on rising for a viewer when this process is restarted.
@@ -52,7 +52,7 @@ class H264Feed(Sink):
             self._key_time = frame.time if key else self._key_time
             self._container.mux(packet)
             header = {"type": "stream", "run": self._run, "time": frame.time, "key": key, "first": first}
-            self._lifeline.send(header, self._written.getvalue())
+            self._pipe.send(header, self._written.getvalue())
             self._written.seek(0)
             self._written.truncate()
 

@@ -21,7 +21,7 @@ def die_with(daemon: int) -> None:
             os._exit(1)
 
 
-class Lifeline(logging.Handler):
+class DaemonPipe(logging.Handler):
     """Takes over standard input and output, so that nothing that a library prints or reads can garble a message."""
 
     def __init__(self) -> None:

@@ -13,7 +13,7 @@ from ...media.av_frames import to_av
 from ...media.convert import convert, from_array, resize
 from ...pipeline.live import LivePipeline
 from ...sinks.live.base import Sink
-from .heartbeat import Lifeline
+from .heartbeat import DaemonPipe
 
 _JFIF = Colour(model="yuv", full_range=True, matrix="bt601", subsampling=(2, 2))
 _QUANTISER, _PAGE_QUANTISER = 3, 4
@@ -26,13 +26,13 @@ _DARKEST = 0.4
 _SHADES = (_COLOURS.reshape(-1, 1, 3) * np.linspace(_DARKEST, 1, 256)[:, None]).astype(np.uint8)
 
 
-class JpegFeed(Sink):
+class JpegSink(Sink):
     """Answers each request once, at the next fused frame."""
 
     sampling = True
 
-    def __init__(self, pipeline: LivePipeline, lifeline: Lifeline) -> None:
-        self._pipeline, self._lifeline = pipeline, lifeline
+    def __init__(self, pipeline: LivePipeline, pipe: DaemonPipe) -> None:
+        self._pipeline, self._pipe = pipeline, pipe
         self._lock = threading.Lock()
         self._asked: dict[tuple[str, bool], int] = {}  # with the frames that each has waited
         self._asked_at = 0.0
@@ -57,7 +57,7 @@ class JpegFeed(Sink):
                     self._asked[view, small] += 1
                     continue
                 del self._asked[view, small]
-            self._lifeline.send({"type": "picture", "view": view, "small": small}, jpeg)
+            self._pipe.send({"type": "picture", "view": view, "small": small}, jpeg)
 
     def _picture(self, view: str, small: bool, fused: Frame) -> Frame | None:
         side = (_PAGE_FUSED_SIDE if view == "fused" else _PAGE_OTHER_SIDE) if small else None

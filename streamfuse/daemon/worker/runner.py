@@ -7,26 +7,26 @@ import time
 
 from ...errors import RunError
 from ...pipeline.live import LivePipeline
-from ...pipeline.live.sink_worker import Outlet
+from ...pipeline.live.sink_worker import SinkWorker
 from ...settings.daemon import is_relay
 from ...settings.live import LiveSettings
 from ...sinks.live.base import Sink
 from ..ipc import Header
-from .h264 import H264Feed
-from .heartbeat import Lifeline
-from .jpeg import JpegFeed
+from .h264 import H264Sink
+from .heartbeat import DaemonPipe
+from .jpeg import JpegSink
 
 _REPORT_SECONDS = 0.5
 _STOP: Header = {"type": "stop"}
 
 
 class Runner:
-    def __init__(self, start: Header, lifeline: Lifeline) -> None:
-        self._lifeline = lifeline
+    def __init__(self, start: Header, pipe: DaemonPipe) -> None:
+        self._pipe = pipe
         settings = LiveSettings.checked(start["settings"])
         self._pipeline = LivePipeline(settings, relay=is_relay(settings), resume=start["resume"])
-        self._jpeg = JpegFeed(self._pipeline, lifeline)
-        self._attached: dict[str, Outlet] = {}
+        self._jpeg = JpegSink(self._pipeline, pipe)
+        self._attached: dict[str, SinkWorker] = {}
         self._orders: queue.SimpleQueue[Header | Exception] = queue.SimpleQueue()  # safe in a signal handler
 
     def run(self) -> None:
@@ -37,13 +37,13 @@ class Runner:
         try:
             while self._obey_for(_REPORT_SECONDS):
                 status = self._pipeline.status()
-                self._lifeline.send({"type": "status", "status": status})
+                self._pipe.send({"type": "status", "status": status})
                 if status["hung"]:
                     raise RunError(f"The stage '{status['hung']}' hung.")
                 if self._pipeline.wait(0):
                     if self._pipeline.error:
                         raise self._pipeline.error
-                    self._lifeline.send({"type": "end", "failure": None})
+                    self._pipe.send({"type": "end", "failure": None})
                     return
                 if self._jpeg.idle:
                     self._detach("HTTP pictures")
@@ -66,7 +66,7 @@ class Runner:
                 self._jpeg.ask(order["view"], order["small"])
                 self._attach("HTTP pictures", self._jpeg)
             elif order["on"]:
-                self._attach("HTTP H.264", H264Feed(self._pipeline, self._lifeline, order["run"]))
+                self._attach("HTTP H.264", H264Sink(self._pipeline, self._pipe, order["run"]))
             else:
                 self._detach("HTTP H.264")
         return True
@@ -80,7 +80,7 @@ class Runner:
             self._pipeline.detach(self._attached.pop(name))
 
     def _listen(self) -> None:
-        while order := self._lifeline.read():
+        while order := self._pipe.read():
             self._orders.put(order)
         self._orders.put(_STOP)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamfuse_kernels.published import filters
 
-from .workspace import Workbench
+from .workspace import Workspace
 
 HAAR = np.array([[1, 1, 1, 1], [1, -1, 1, -1], [1, 1, -1, -1], [1, -1, -1, 1]], np.float32) / 2
 """One band a row, for `split` and `join`."""
@@ -17,7 +17,7 @@ def _halved(plane: np.ndarray) -> tuple[int, ...]:
     return tuple((side + 1) // 2 for side in plane.shape)
 
 
-def laplacian(bench: Workbench, name: Hashable, plane: np.ndarray, levels: int) -> list[np.ndarray]:
+def laplacian(bench: Workspace, name: Hashable, plane: np.ndarray, levels: int) -> list[np.ndarray]:
     """`levels` bands of detail from the finest, then what is left. `plane` itself becomes the first band."""
     bands = [plane]
     for level in range(levels):
@@ -28,19 +28,19 @@ def laplacian(bench: Workbench, name: Hashable, plane: np.ndarray, levels: int) 
     return bands
 
 
-def collapse(bench: Workbench, bands: list[np.ndarray]) -> np.ndarray:
+def collapse(bench: Workspace, bands: list[np.ndarray]) -> np.ndarray:
     """Undo `laplacian`, in place."""
     for small, large in pairwise(reversed(bands)):
         bench.run(filters.add_expanded, small, 1.0, large)
     return bands[0]
 
 
-def split(bench: Workbench, name: Hashable, plane: np.ndarray, basis: np.ndarray) -> np.ndarray:
+def split(bench: Workspace, name: Hashable, plane: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """The four half-size bands of a plane, in one array."""
     bands = bench.buffer((name, "bands"), (4, *_halved(plane)))
     bench.workers.run(filters.split_blocks, bands.shape[1], plane, basis, bands)
     return bands
 
 
-def join(bench: Workbench, bands: np.ndarray, basis: np.ndarray, out: np.ndarray) -> np.ndarray:
+def join(bench: Workspace, bands: np.ndarray, basis: np.ndarray, out: np.ndarray) -> np.ndarray:
     return bench.run(filters.join_blocks, bands, basis, out)

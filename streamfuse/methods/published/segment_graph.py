@@ -10,7 +10,7 @@ from streamfuse_kernels.published import measures, segment_graph
 from ...frame import Frame
 from .sparse import Patches
 from .sparse_coding import Coder, Dictionary, Grid, fuse_patches, overcomplete_dct
-from .workspace import Published, Workbench, box
+from .workspace import Published, Workspace, box
 
 _COMPACTNESS = 50.0
 _ROUNDS = 5
@@ -20,7 +20,7 @@ _TRAINING_PATCHES = 8192
 _TRAINING_ATOMS = 8
 
 
-def find_superpixels(bench: Workbench, plane: np.ndarray, size: int) -> np.ndarray:
+def find_superpixels(bench: Workspace, plane: np.ndarray, size: int) -> np.ndarray:
     """An int32 label for each pixel, from clusters that start as cells of `size` pixels a side."""
     middles = (np.minimum(np.arange(0, side, size) + size // 2, side - 1) for side in plane.shape)
     rows, columns = np.meshgrid(*middles, indexing="ij")
@@ -33,7 +33,7 @@ def find_superpixels(bench: Workbench, plane: np.ndarray, size: int) -> np.ndarr
 
 
 def segment_filter(
-    bench: Workbench, plane: np.ndarray, labels: np.ndarray, *, radius: int, sigma: float, tau: float
+    bench: Workspace, plane: np.ndarray, labels: np.ndarray, *, radius: int, sigma: float, tau: float
 ) -> np.ndarray:
     """Smooth along the trees of the superpixels `labels`; `sigma` and `tau` are in grey levels."""
     values = plane.reshape(-1)

@@ -45,19 +45,19 @@ class Dictionary:
         pursuit.tabulate(atoms, pixels, table)
         self._tables = table, pixels
 
-    def code(self, signals: np.ndarray, bound: float, most: int | None = None) -> Code:
-        """Code each row until its residual is no longer than `bound`, or it has `most` atoms."""
-        shape = len(signals), most or signals.shape[1]
+    def code(self, signals: np.ndarray, bound: float, maximum: int | None = None) -> Code:
+        """Code each row until its residual is no longer than `bound`, or it has `maximum` atoms."""
+        shape = len(signals), maximum or signals.shape[1]
         code = Code(np.zeros(shape, np.int16), np.empty(shape, np.float32), signals.copy())
         arguments = code.residuals, *self._tables, float(bound), code.chosen, code.weights
         self._workers.run(pursuit.pursue, len(signals), *arguments)
         return code
 
-    def learn(self, signals: np.ndarray, bound: float, most: int, rounds: int) -> "Dictionary":
+    def learn(self, signals: np.ndarray, bound: float, maximum: int, rounds: int) -> "Dictionary":
         """This dictionary fitted to `signals` by K-SVD (Aharon, Elad and Bruckstein, 2006). Unused atoms stay."""
         learned = self
         for _ in range(rounds):
-            atoms, (chosen, weights, residuals) = learned.atoms.copy(), learned.code(signals, bound, most)
+            atoms, (chosen, weights, residuals) = learned.atoms.copy(), learned.code(signals, bound, maximum)
             users, slots = np.nonzero(weights)
             used, amounts = chosen[users, slots], weights[users, slots]
             for index in np.unique(used):

@@ -17,19 +17,19 @@ from streamfuse_kernels.published.measures import disbelief
 from ...frame import Frame
 from ...settings import model
 from .multiscale import HAAR, collapse, join, laplacian, split
-from .workspace import Planes, Published, Workbench
+from .workspace import Planes, Published, Workspace
 
 _FLAT = 0.01  # grey levels: less variability than this is rounding
 
 _FOCUS_RADIUS = 6
 
 
-def local_variability(bench: Workbench, plane: np.ndarray, radius: int, name: Hashable = "") -> np.ndarray:
+def local_variability(bench: Workspace, plane: np.ndarray, radius: int, name: Hashable = "") -> np.ndarray:
     out = bench.buffer(("variability", name), plane.shape)
     return bench.run(measures.variability, plane, radius, out, step=measures.RESTART)
 
 
-def mix_by_variability(bench: Workbench, name: Hashable, offered: Planes, source: int, radius: int) -> Planes:
+def mix_by_variability(bench: Workspace, name: Hashable, offered: Planes, source: int, radius: int) -> Planes:
     """Equation 5.18 for the sources so far, which enter in turn from 0."""
     share = local_variability(bench, offered[0], radius)
     winners = bench.contest(name, share, source)

@@ -44,7 +44,7 @@ def _scale(colour: Colour, plane: int) -> tuple[float, int]:
     return (white - black) / 255, colour.neutral if colour.model == "yuv" and plane else black
 
 
-class Workbench:
+class Workspace:
     """One method's buffers, found by name and shape so that each is allocated once, and its threads."""
 
     def __init__(self, context: Context) -> None:
@@ -142,11 +142,11 @@ class Workbench:
 
 
 class Published(Method):
-    """A method that works at a `Workbench`. It leaves its map of winning sources, if it has one, in `_winners`."""
+    """A method that works at a `Workspace`. It leaves its map of winning sources, if it has one, in `_winners`."""
 
     def __init__(self, parameters: Any, context: Context) -> None:
         super().__init__(parameters, context)
-        self.bench = Workbench(context)
+        self.bench = Workspace(context)
         self._winners: np.ndarray | None = None
 
     def winners(self) -> np.ndarray | None:
@@ -173,7 +173,7 @@ Window = Annotated[int, Field(ge=1, le=21), AfterValidator(_odd)]
 Noise = Annotated[Annotated[float, Field(ge=0, le=100)] | Literal["auto"], BeforeValidator(_auto_or_sigma)]
 
 
-def estimate_noise(bench: Workbench, plane: np.ndarray) -> float:
+def estimate_noise(bench: Workspace, plane: np.ndarray) -> float:
     """The standard deviation of white noise in a plane, from its quieter blocks; 0 if it is too small to tell."""
     rough = bench.run(measures.roughness, plane, bench.buffer("roughness", plane.shape))[1:-1, 1:-1]
     rows, columns = (side // _BLOCK for side in rough.shape)
@@ -185,7 +185,7 @@ def estimate_noise(bench: Workbench, plane: np.ndarray) -> float:
 class NoiseLevel:
     """The `noise` parameter for one plane of a stream. An estimate holds until it is clearly wrong, against flicker."""
 
-    def __init__(self, bench: Workbench, given: float | str, plane: int = 0) -> None:
+    def __init__(self, bench: Workspace, given: float | str, plane: int = 0) -> None:
         self._bench, self._given, self._plane, self._sigma = bench, given, plane, 0.0
 
     def of(self, planes: Sequence[np.ndarray], colour: Colour) -> float:

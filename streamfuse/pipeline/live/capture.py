@@ -7,19 +7,19 @@ from ...errors import InputError
 from ...frame import Frame
 from ...settings.live import SourceSettings
 from ...sources.live import make_source
-from ...sources.live.reader import Feed, start_together
+from ...sources.live.reader import SourceReader, start_together
 
-_MOST_BYTES = 2**30
+_MAX_BYTES = 2**30
 _LOOK_UP = 0.05
 
 
-class _Reel:
+class _Clip:
     """One source's frames. When they outgrow its share of memory, only every second one is kept, and so on."""
 
-    def __init__(self, most_bytes: int) -> None:
+    def __init__(self, max_bytes: int) -> None:
         self.frames: list[Frame] = []
         self.recording = False
-        self._most_bytes, self._count, self._step = most_bytes, 0, 1
+        self._max_bytes, self._count, self._step = max_bytes, 0, 1
 
     def add(self, frame: Frame, arrived: float) -> None:
         if not self.recording:
@@ -28,18 +28,18 @@ class _Reel:
         self._count += 1
         if self._count % self._step == 0:
             self.frames.append(frame)
-        if len(self.frames) > 2 and len(self.frames) * sum(plane.nbytes for plane in frame.planes) > self._most_bytes:
+        if len(self.frames) > 2 and len(self.frames) * sum(plane.nbytes for plane in frame.planes) > self._max_bytes:
             self.frames, self._step = self.frames[::2], 2 * self._step
 
 
-def capture(sources: Sequence[str], seconds: float, *, most_bytes: int = _MOST_BYTES) -> list[list[Frame]]:
+def capture(sources: Sequence[str], seconds: float, *, max_bytes: int = _MAX_BYTES) -> list[list[Frame]]:
     """Each source's frames, at least one, over `seconds` from when all of them flow. The earliest has time 0.
 
-    Frames are thinned evenly to fit `most_bytes`. An `InputError` names a source that does not answer.
+    Frames are thinned evenly to fit `max_bytes`. An `InputError` names a source that does not answer.
     """
     made = [make_source(SourceSettings.from_text(text)) for text in sources]
-    reels = [_Reel(most_bytes // len(made)) for _ in made]
-    feeds = [Feed(source, index + 1, reels[index].add, quiet=True) for index, source in enumerate(made)]
+    reels = [_Clip(max_bytes // len(made)) for _ in made]
+    feeds = [SourceReader(source, index + 1, reels[index].add, quiet=True) for index, source in enumerate(made)]
     try:
         start_together(feeds)
         while not all(reel.frames for reel in reels):

@@ -15,12 +15,12 @@ import numpy as np
 from ...errors import RunError
 from ...frame import Frame
 from ...settings.live import LiveSettings
-from ...sources.live.reader import Feed
-from ...sync.live import Match, Synchroniser
-from ...util.meter import Counter, Delays, Meter
+from ...sources.live.reader import SourceReader
+from ...sync.live import FrameSet, Synchroniser
+from ...util.meter import Counter, Latencies, Meter
 from ..fusion import Fusion
-from ..queues import LiveLink
-from .startup import Parts
+from ..queues import LiveFrameQueue
+from .startup import Endpoints
 
 _DEPTH = 16
 _LOOK_UP = 0.1  # seconds between looks at the sources' states while no frame comes
@@ -37,14 +37,16 @@ _SWEEPS_TO_A_TRIM = 5
 class Engine:
     """`run` has a thread to itself. Other threads only read the attributes, and call `halt` and `winners`."""
 
-    def __init__(self, settings: LiveSettings, parts: Parts, relay: bool) -> None:
+    def __init__(self, settings: LiveSettings, parts: Endpoints, relay: bool) -> None:
         self._changed = threading.Condition()
-        self.links = [LiveLink(_DEPTH, self._changed) for _ in parts.sources]
-        self.feeds = [Feed(source, index + 1, self.links[index].send) for index, source in enumerate(parts.sources)]
+        self.links = [LiveFrameQueue(_DEPTH, self._changed) for _ in parts.sources]
+        self.feeds = [
+            SourceReader(source, index + 1, self.links[index].send) for index, source in enumerate(parts.sources)
+        ]
         self.sync = Synchroniser(parts.offsets, settings.tolerance)
         self.fusion = None if relay else Fusion(settings, live=True)
-        self.meter, self.frames, self.dropped, self.delays = Meter(), Counter(), Counter(), Delays()
-        self.match: Match | None = None
+        self.meter, self.frames, self.dropped, self.latencies = Meter(), Counter(), Counter(), Latencies()
+        self.match: FrameSet | None = None
         self.fused: Frame | None = None
         self._duration = settings.duration
         self._halted = False
@@ -53,7 +55,7 @@ class Engine:
 
     def run(self, deliver: Callable[[Frame, float], None]) -> None:
         """Call `deliver(fused, arrived)` until halted, the duration is over, or every source has ended."""
-        began, end, sweeper = time.monotonic(), float("inf"), Sweeper()
+        began, end, sweeper = time.monotonic(), float("inf"), GarbageCollector()
         while not self._halted:
             sweeper.sweep_if_due()
             ended = all(feed.state == "ended" for feed in self.feeds)
@@ -73,7 +75,7 @@ class Engine:
                 self.fused, self.match = self._fuse(match), match
                 deliver(self.fused, match.arrived)
             self.frames.add()
-            self.delays.add(time.monotonic() - match.arrived)
+            self.latencies.add(time.monotonic() - match.arrived)
 
     def halt(self) -> None:
         with self._changed:
@@ -95,7 +97,7 @@ class Engine:
         pairs = zip(self.feeds, self.sync.tracks, strict=True)
         return any(feed.state in ("connecting", "live") and not track.seen for feed, track in pairs)
 
-    def _next(self, connecting: bool) -> Match | None:
+    def _next(self, connecting: bool) -> FrameSet | None:
         with self._changed:
             pause = min(self.sync.due(connecting) - time.monotonic(), _LOOK_UP)
             self._changed.wait_for(lambda: self._halted or any(link.waiting for link in self.links), pause)
@@ -108,7 +110,7 @@ class Engine:
             self.dropped.add(max(0, lost - self.dropped.count))
         return match
 
-    def _fuse(self, match: Match) -> Frame:
+    def _fuse(self, match: FrameSet) -> Frame:
         if self.fusion is None:
             return next(filter(None, match.frames))
         fused, now = self.fusion.push(match.frames, match.presence), time.monotonic()
@@ -120,7 +122,7 @@ class Engine:
         return fused
 
 
-def favour_delay() -> None:
+def favour_latency() -> None:
     # A full collection of all that the imports made would hold up several frames.
     gc.collect()
     gc.freeze()
@@ -128,7 +130,7 @@ def favour_delay() -> None:
     sys.setswitchinterval(_SHORT_TURN)
 
 
-class Sweeper:
+class GarbageCollector:
     """A closed PyAV container is a reference cycle that holds its codec's pictures, and looks tiny to the collector."""
 
     def __init__(self) -> None:

@@ -22,7 +22,7 @@ from ...util.meter import Counter, Meter
 from ..fusion import chosen_method
 from . import engine
 from .engine import Engine
-from .sink_worker import Outlet
+from .sink_worker import SinkWorker
 from .startup import check_live, warm_up, warm_up_colours
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class LivePipeline:
         self.error: StreamfuseError | None = None
         self._parts = check_live(settings, relay=relay)
         self._engine = Engine(settings, self._parts, relay)
-        self._outlets: tuple[Outlet, ...] = ()
+        self._sink_workers: tuple[SinkWorker, ...] = ()
         self._lock = threading.RLock()
         self._made = time.monotonic()
         self._started = self._stopped = False
@@ -71,7 +71,7 @@ class LivePipeline:
             if self._stopped:
                 self._release_outputs()
                 return
-            engine.favour_delay()
+            engine.favour_latency()
             self._started = True
             for output in self._parts.outputs:
                 self.attach(output, output.settings.name)
@@ -95,30 +95,30 @@ class LivePipeline:
                 self._thread.join(_LAST_FRAME)
             else:
                 self._engine.close()
-            for outlet in self._outlets:
-                outlet.end()
+            for sink_worker in self._sink_workers:
+                sink_worker.end()
             now = time.monotonic()
-            for outlet in self._outlets:
-                outlet.join(now + _DRAIN)
+            for sink_worker in self._sink_workers:
+                sink_worker.join(now + _DRAIN)
             for feed in self._engine.feeds:
                 feed.join(now + _LAST_FRAME)
             engine.restore()
             self._ended.set()
 
-    def attach(self, sink: Sink, name: str) -> Outlet:
+    def attach(self, sink: Sink, name: str) -> SinkWorker:
         """Give the fused frames to one more sink, on a thread of its own."""
         with self._lock:
-            outlet = Outlet(sink, name)
-            self._outlets += (outlet,)
+            sink_worker = SinkWorker(sink, name)
+            self._sink_workers += (sink_worker,)
             if self._stopped:
-                outlet.end()
-        return outlet
+                sink_worker.end()
+        return sink_worker
 
-    def detach(self, outlet: Outlet) -> None:
+    def detach(self, sink_worker: SinkWorker) -> None:
         """Returns at once; the sink is closed on its own thread."""
         with self._lock:
-            self._outlets = tuple(other for other in self._outlets if other is not outlet)
-        outlet.end()
+            self._sink_workers = tuple(other for other in self._sink_workers if other is not sink_worker)
+        sink_worker.end()
 
     @property
     def rate(self) -> float:
@@ -151,7 +151,7 @@ class LivePipeline:
             "error": self.error and str(self.error),
             "uptime": round(time.monotonic() - self._made, 1),
         }
-        return own | status_of(self._engine, self._outlets)
+        return own | status_of(self._engine, self._sink_workers)
 
     def _prepare_kernels(self) -> None:
         announce_compiling()
@@ -183,8 +183,8 @@ class LivePipeline:
     def _deliver(self, frame: Frame, arrived: float) -> None:
         for output in self._parts.outputs:
             output.rate = self.rate
-        for outlet in self._outlets:
-            outlet.link.send(frame, arrived)
+        for sink_worker in self._sink_workers:
+            sink_worker.link.send(frame, arrived)
 
 
 class _Stage(NamedTuple):
@@ -197,8 +197,8 @@ class _Stage(NamedTuple):
     """False for an output that only waits for its server, or that skips frames by design."""
 
 
-def status_of(engine: Engine, outlets: Sequence[Outlet]) -> dict[str, Any]:
-    stages, fused, age = _stages(engine, outlets), engine.fused, engine.frames.age
+def status_of(engine: Engine, sink_workers: Sequence[SinkWorker]) -> dict[str, Any]:
+    stages, fused, age = _stages(engine, sink_workers), engine.fused, engine.frames.age
     sources = [_source(engine, index) for index in range(len(engine.feeds))]
     skews = [abs(source["skew"]) for source in sources if source["skew"] is not None]
     behind = [stage for stage in stages if stage.working and stage.meter.busy > _too_busy(stage)]
@@ -209,28 +209,28 @@ def status_of(engine: Engine, outlets: Sequence[Outlet]) -> dict[str, Any]:
         "frame_age": None if age is None else round(age, 3),
         "size": fused and list(fused.shape[::-1]),
         "dropped": engine.dropped.count,
-        "delay": engine.delays.summary(),
+        "delay": engine.latencies.summary(),
         "skew": max(skews, default=None),
         "hung": hung[0] if hung and not _compiling() else None,
         "bottleneck": max(behind, key=lambda stage: stage.meter.busy).name if behind else None,
         "stages": {name: {"busy": round(meter.busy, 3), "stuck": round(meter.stuck, 3)} for name, meter, *_ in stages},
         "fusion": _snapshot(engine.fusion.context.status) if engine.fusion else {},
         "sources": sources,
-        "sinks": [outlet.status() for outlet in outlets],
+        "sinks": [sink_worker.status() for sink_worker in sink_workers],
     }
 
 
-def _stages(engine: Engine, outlets: Sequence[Outlet]) -> list[_Stage]:
+def _stages(engine: Engine, sink_workers: Sequence[SinkWorker]) -> list[_Stage]:
     return [
         *(_Stage(f"source {feed.number}", feed.source.meter, feed.dropped, _HUNG) for feed in engine.feeds),
         _Stage("fusion", engine.meter, engine.dropped, _HUNG if engine.frames.count > 1 else _HUNG_ON_FIRST_FRAMES),
-        *map(_output_stage, outlets),
+        *map(_output_stage, sink_workers),
     ]
 
 
-def _output_stage(outlet: Outlet) -> _Stage:
-    working = outlet.sink.connected and not outlet.sink.sampling
-    return _Stage(f"output {outlet.name}", outlet.meter, outlet.link.dropped, _HUNG_SINK, working)
+def _output_stage(sink_worker: SinkWorker) -> _Stage:
+    working = sink_worker.sink.connected and not sink_worker.sink.sampling
+    return _Stage(f"output {sink_worker.name}", sink_worker.meter, sink_worker.link.dropped, _HUNG_SINK, working)
 
 
 def _too_busy(stage: _Stage) -> float:

@@ -10,21 +10,21 @@ from ...net.redact import redact
 from ...sinks.live.base import Sink
 from ...sync.live import Arrival
 from ...util.backoff import Backoff
-from ...util.meter import Counter, Delays, Meter
-from ..queues import LiveLink
+from ...util.meter import Counter, Latencies, Meter
+from ..queues import LiveFrameQueue
 
 log = logging.getLogger(__name__)
 
-_LONGEST_PAUSE = 4.0
+_MAX_PAUSE = 4.0
 _STALLED = 2.0
 _RECOVERED = 2.0  # a fault shows a little after the write that met it, so one good write proves nothing
 
 
-class Outlet:
+class SinkWorker:
     def __init__(self, sink: Sink, name: str) -> None:
         self.sink, self.name = sink, name
-        self.link = LiveLink(sink.backlog)
-        self.meter, self.frames, self.delays = Meter(), Counter(), Delays()
+        self.link = LiveFrameQueue(sink.backlog)
+        self.meter, self.frames, self.latencies = Meter(), Counter(), Latencies()
         self.error: str | None = None
         self._faults = self._skipped = 0
         self._backoff = Backoff()
@@ -61,7 +61,7 @@ class Outlet:
             "frames": self.frames.count,
             "dropped": self.link.dropped.count + self._skipped,
             "faults": self._faults,
-            "delay": self.delays.summary(),
+            "delay": self.latencies.summary(),
         } | self.sink.status()
 
     def _run(self) -> None:
@@ -86,13 +86,13 @@ class Outlet:
             self._fail(error)
             self._close()
             self._faults, self._skipped = self._faults + 1, self._skipped + 1
-            self._retry_at, self._working_since = time.monotonic() + self._backoff.next(_LONGEST_PAUSE), None
+            self._retry_at, self._working_since = time.monotonic() + self._backoff.next(_MAX_PAUSE), None
             return
         if not self.sink.connected:
             return
         now = time.monotonic()
         self.frames.add()
-        self.delays.add(now - arrival.arrived)
+        self.latencies.add(now - arrival.arrived)
         self._working_since = self._working_since or now
         if self.error and now - self._working_since > _RECOVERED:
             log.info("The output %s works again.", self.name)

@@ -23,7 +23,7 @@ from ...sources.live.base import Source
 from ...sync.offsets import time_offsets
 from ..fusion import Fusion, check_settings, chosen_method
 
-_LARGEST_OFFSET = 10.0  # the other sources' frames wait that long in memory
+_MAX_OFFSET = 10.0  # the other sources' frames wait that long in memory
 
 _VIDEO = Colour(model="yuv", full_range=False, subsampling=(2, 2))
 _COUNTS = Colour(model="grey", bits=16)
@@ -34,13 +34,13 @@ _OWN_STAGES = ("denoise", "inpaint")  # other plug-ins may write files, so they 
 
 
 @dataclass
-class Parts:
+class Endpoints:
     sources: list[Source]
     offsets: list[float]
     outputs: list[Output]
 
 
-def check_live(settings: LiveSettings, *, relay: bool = False) -> Parts:
+def check_live(settings: LiveSettings, *, relay: bool = False) -> Endpoints:
     """Raise every `InputError` that shows without opening a camera or writing. A `relay` passes one source on."""
     count = len(settings.sources)
     if not relay:
@@ -51,8 +51,8 @@ def check_live(settings: LiveSettings, *, relay: bool = False) -> Parts:
     own = [source.offset for source in settings.sources]
     given = {number: offset for number, offset in enumerate(own, 1) if offset} | settings.offset
     offsets = time_offsets(settings.model_copy(update={"offset": given}), count)
-    if (spread := max(offsets) - min(offsets)) > _LARGEST_OFFSET:
-        raise InputError(f"The offsets are {spread:g} s apart, past the live limit of {_LARGEST_OFFSET:g} s.")
+    if (spread := max(offsets) - min(offsets)) > _MAX_OFFSET:
+        raise InputError(f"The offsets are {spread:g} s apart, past the live limit of {_MAX_OFFSET:g} s.")
     places = [output.url if scheme(output.url) else os.path.realpath(output.path) for output in settings.output]
     if len(set(places)) < len(places):
         raise InputError("The same output is named twice.")
@@ -62,7 +62,7 @@ def check_live(settings: LiveSettings, *, relay: bool = False) -> Parts:
     outputs = [_output(output, settings) for output in settings.output]
     for output in outputs:
         output.check([name for name in inputs if os.path.exists(name)])
-    return Parts(sources, offsets, outputs)
+    return Endpoints(sources, offsets, outputs)
 
 
 def mask_shape(settings: LiveSettings) -> Shape | None:

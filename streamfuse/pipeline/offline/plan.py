@@ -14,11 +14,11 @@ from ...sources.paths import PICTURE_SUFFIXES, VIDEO_SUFFIXES, is_collection, me
 from ...sources.recording import Recording
 from ...sync.offline import share_rate
 from ...sync.offsets import time_offsets
-from ..fusion import check_settings, chosen_method, is_deep_stack
+from ..fusion import check_settings, chosen_method, is_focus_stack
 
 
 @dataclass
-class Plan:
+class JobPlan:
     job: JobSettings
     recordings: list[Recording]
     offsets: list[float]
@@ -52,7 +52,7 @@ class Plan:
         return min(limits, default=None)
 
 
-def plan_job(job: JobSettings, *, fuses: bool = True) -> Plan:
+def plan_job(job: JobSettings, *, fuses: bool = True) -> JobPlan:
     """Raise any `InputError` that can be foreseen. A job that `fuses` not has one source and no method."""
     if fuses:
         check_settings(job)
@@ -64,7 +64,7 @@ def plan_job(job: JobSettings, *, fuses: bool = True) -> Plan:
     paged = needs_several and len(recordings) == 1 and not recordings[0].timed and _only_stills(job)
     stacked = needs_several and (paged or all(recording.still for recording in recordings))
     sources = (recordings[0].count or 1) if paged else len(recordings)
-    folded = stacked and is_deep_stack(job, sources)
+    folded = stacked and is_focus_stack(job, sources)
     if sources > (limit := MAX_STACK if folded else MAX_STREAMS):
         raise InputError(f"There are {sources:,} sources, past the limit of {limit:,} for this kind of job.")
     if fuses:
@@ -79,7 +79,7 @@ def plan_job(job: JobSettings, *, fuses: bool = True) -> Plan:
     offsets = time_offsets(job, sources, leader=recordings.index(leader))
     if not stacked:
         _check_overlap(recordings, offsets)
-    return Plan(job, recordings, offsets, sinks, stacked, folded)
+    return JobPlan(job, recordings, offsets, sinks, stacked, folded)
 
 
 def _leader(recordings: list[Recording]) -> Recording:

@@ -19,8 +19,8 @@ from ...sinks.pictures import write_still
 from ...sync.offline import pair_tracks, track_of
 from ...util.workers import usable_cores
 from ..fusion import Fusion, chosen_method
-from .plan import Plan, plan_job
-from .thread_group import Crew
+from .plan import JobPlan, plan_job
+from .thread_group import ThreadGroup
 
 log = logging.getLogger(__name__)
 
@@ -55,28 +55,28 @@ def run_job(
 
 
 def run_plan(
-    plan: Plan,
+    plan: JobPlan,
     process: Process | None = None,
     progress: Progress | None = None,
     interrupt: threading.Event | None = None,
 ) -> Summary:
     started, count, interrupted = time.perf_counter(), 0, False
     interrupt = interrupt or threading.Event()
-    maker = Maker(plan, process, progress or (lambda done, total: None), interrupt)
+    maker = OfflineRunner(plan, process, progress or (lambda done, total: None), interrupt)
     with ExitStack() as cleanup:
         for sink in plan.sinks:
             cleanup.callback(sink.discard)
-        with Crew() as crew:
-            outlets = [crew.consume(f"write {sink.name}", sink.write, sink.finish) for sink in plan.sinks]
-            for frame in cleanup.enter_context(closing(maker.frames(crew))):
-                for send in outlets:
+        with ThreadGroup() as group:
+            sink_workers = [group.consume(f"write {sink.name}", sink.write, sink.finish) for sink in plan.sinks]
+            for frame in cleanup.enter_context(closing(maker.frames(group))):
+                for send in sink_workers:
                     send(frame)
                 count += 1
                 if interrupted := interrupt.is_set() and not plan.stacked:
                     break
             if not count:
                 raise InputError("The sources have no time in common: check the offsets.")
-            crew.drain()
+            group.drain()
         try:
             outputs = [sink.publish(partial=interrupted) for sink in plan.sinks]
         except OSError as error:
@@ -87,18 +87,18 @@ def run_plan(
     return Summary(count, time.perf_counter() - started, outputs, interrupted)
 
 
-class Maker:
-    def __init__(self, plan: Plan, process: Process | None, progress: Progress, interrupt: threading.Event) -> None:
+class OfflineRunner:
+    def __init__(self, plan: JobPlan, process: Process | None, progress: Progress, interrupt: threading.Event) -> None:
         self._plan, self._process, self._progress, self._interrupt = plan, process, progress, interrupt
         self.depth: Frame | None = None
         """After the last frame, the depth map if the job asks for one."""
 
-    def frames(self, crew: Crew) -> Generator[Frame, None, None]:
+    def frames(self, group: ThreadGroup) -> Generator[Frame, None, None]:
         plan = self._plan
         if plan.folded:
-            yield self._fold(crew)
+            yield self._fold(group)
             return
-        sets = self._sets(crew)
+        sets = self._sets(group)
         if self._process:
             yield from (self._process(cast(list[Frame], frames)) for frames in self._counted(sets))
             return
@@ -111,13 +111,13 @@ class Maker:
             if plan.job.depth_map:
                 self.depth = _depth_map(self._winners(fusion), fused)
 
-    def _sets(self, crew: Crew) -> Iterator[Sequence[Frame | None]]:
+    def _sets(self, group: ThreadGroup) -> Iterator[Sequence[Frame | None]]:
         """Start reading. The frames that show the same moment, for each moment of the output."""
         plan = self._plan
         if plan.stacked:
-            readers = [crew.produce(f"read {each.name}", each.frames()) for each in plan.recordings]
+            readers = [group.produce(f"read {each.name}", each.frames()) for each in plan.recordings]
             return iter([[frame.at(0.0) for reader in readers for frame in reader]])
-        sets = paired_sets(plan, crew)
+        sets = paired_sets(plan, group)
         if plan.only_stills and not self._accumulates():
             sets = filter(all, sets)
         if plan.only_stills and not plan.leader.still and not self._accumulates():
@@ -129,7 +129,7 @@ class Maker:
         """Whether the method gathers one source through time, so that its last frame is its result."""
         return self._process is None and chosen_method(self._plan.job)[0].fewest_sources == 1
 
-    def _fold(self, crew: Crew) -> Frame:
+    def _fold(self, group: ThreadGroup) -> Frame:
         from ..stack import fuse_stack
 
         def pictures() -> Iterator[Frame]:
@@ -158,11 +158,13 @@ class Maker:
         return winners
 
 
-def paired_sets(plan: Plan, crew: Crew, start: float = 0.0, end: float = inf) -> Iterator[list[Frame | None]]:
+def paired_sets(
+    plan: JobPlan, group: ThreadGroup, start: float = 0.0, end: float = inf
+) -> Iterator[list[Frame | None]]:
     """The time-matched frames of a job's sources, from `start` seconds up to `end` or the job's end."""
     threads = max((plan.job.threads or usable_cores()) // len(plan.recordings), 1)
     readers = [
-        crew.produce(f"read {recording.name}", recording.frames(start - offset, threads))
+        group.produce(f"read {recording.name}", recording.frames(start - offset, threads))
         for recording, offset in zip(plan.recordings, plan.offsets, strict=True)
     ]
     tracks = [track_of(*parts) for parts in zip(plan.recordings, readers, plan.offsets, strict=True)]

@@ -8,18 +8,18 @@ import zmq
 
 from ...errors import RunError, StreamfuseError, reason
 from ...frame import Frame
-from ..queues import Link, Stopped
+from ..queues import FrameQueue, Stopped
 
 
-class Crew:
+class ThreadGroup:
     """Leaving the `with` block stops every thread, and raises the first error that any of them met."""
 
     def __init__(self) -> None:
         self._stop = threading.Event()
         self._context = zmq.Context(io_threads=0)
-        self._links: list[Link] = []
+        self._links: list[FrameQueue] = []
         self._threads: list[threading.Thread] = []
-        self._consumers: list[tuple[Link, threading.Thread]] = []
+        self._consumers: list[tuple[FrameQueue, threading.Thread]] = []
         self._errors: list[StreamfuseError] = []
 
     def produce(self, task: str, frames: Iterable[Frame]) -> Iterator[Frame]:
@@ -66,8 +66,8 @@ class Crew:
         if self._errors and kind in (None, Stopped):
             raise self._errors[0] from None
 
-    def _link(self) -> Link:
-        self._links.append(Link(self._context, self._stop))
+    def _link(self) -> FrameQueue:
+        self._links.append(FrameQueue(self._context, self._stop))
         return self._links[-1]
 
     def _start(self, task: str, work: Callable[[], None]) -> threading.Thread:

@@ -9,7 +9,7 @@ from ...context import Context
 from ...frame import Frame
 from ..base import Stage
 from .cross_source import SourceRepair
-from .fill import Filler, InpaintParameters, Patchwork
+from .fill import Filler, InpaintParameters, PatchFill
 from .mask import check_shape, read_mask
 
 
@@ -45,4 +45,4 @@ class Inpaint(Stage):
 
 def warm_up() -> None:
     """Compile or load the kernels, which a stream may otherwise first need at the moment that it loses a camera."""
-    Patchwork(np.eye(2, dtype=bool), 1, InpaintParameters(mask="-")).fill(0)
+    PatchFill(np.eye(2, dtype=bool), 1, InpaintParameters(mask="-")).fill(0)

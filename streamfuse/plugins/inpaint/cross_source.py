@@ -23,8 +23,8 @@ class SourceRepair:
     def __init__(self, mask: np.ndarray, source: int, parameters: InpaintParameters, context: Context) -> None:
         self._mask, self._source, self._parameters, self._context = mask, source, parameters, context
         self._situation: tuple[object, ...] = ()
-        self._loans: dict[int, _Loan] = {}
-        self._returns: dict[int, _Loan] = {}
+        self._loans: dict[int, _RegionCopy] = {}
+        self._returns: dict[int, _RegionCopy] = {}
         self._filler: Filler | None = None
 
     def apply(self, frames: Sequence[Frame]) -> Sequence[Frame]:
@@ -57,11 +57,11 @@ class SourceRepair:
         for other in sorted(set(range(len(frames))) - {source}, key=lambda other: (abs(other - source), other)):
             seen = self._seen_by(other, frames[other]) if whole[other] else np.zeros_like(hole)
             if self._alike(other) and (left & seen).any():
-                self._loans[other] = _Loan(left & seen, hole, colour, context, matched=matched)
+                self._loans[other] = _RegionCopy(left & seen, hole, colour, context, matched=matched)
                 left = left & ~seen
             # Where a source is lost or blind, the first or the most present one stands in, damage and all.
             if (source == 0 or not whole[other]) and (hole & ~seen).any():
-                self._returns[other] = _Loan(hole & ~seen, hole, frames[other].colour, context, matched=matched)
+                self._returns[other] = _RegionCopy(hole & ~seen, hole, frames[other].colour, context, matched=matched)
         if left.all():
             raise InputError(f"The mask {self._parameters.mask} fills the whole output, and no other source shows it.")
         if self._filler is None or not np.array_equal(left, self._filler.mask):
@@ -92,7 +92,7 @@ class SourceRepair:
         return cover == 255
 
 
-class _Loan:
+class _RegionCopy:
     """Copies `part` of a `hole` from another frame, at the brightness and colour of what surrounds the hole."""
 
     def __init__(self, part: np.ndarray, hole: np.ndarray, colour: Colour, context: Context, *, matched: bool) -> None:

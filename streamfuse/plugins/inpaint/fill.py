@@ -8,7 +8,7 @@ from pydantic import Field, field_validator
 
 from streamfuse_kernels.inpaint import KNOWN, LEVEL, OUTSIDE, UNFILLED, dictionary, patches
 
-from ...frame import Colour, Frame, Pool
+from ...frame import BufferPool, Colour, Frame
 from ...limits import MAX_STACK
 from ...settings import model
 from ...settings.fusion import PathText
@@ -40,7 +40,7 @@ class InpaintParameters(model.Parameters):
         return value
 
 
-def copied_planes(frame: Frame, pool: Pool) -> list[np.ndarray]:
+def copied_planes(frame: Frame, pool: BufferPool) -> list[np.ndarray]:
     planes = [pool.take(plane.shape, plane.dtype) for plane in frame.planes]
     for plane, original in zip(planes, frame.planes, strict=True):
         np.copyto(plane, original)
@@ -50,7 +50,7 @@ def copied_planes(frame: Frame, pool: Pool) -> list[np.ndarray]:
 class Filler:
     """Works only on the surroundings of each hole, so that the frame's size costs just one copy."""
 
-    def __init__(self, mask: np.ndarray, colour: Colour, parameters: InpaintParameters, pool: Pool) -> None:
+    def __init__(self, mask: np.ndarray, colour: Colour, parameters: InpaintParameters, pool: BufferPool) -> None:
         self.mask, self._allowance, self._pool = mask, parameters.renew, pool
         boxes = separate_boxes(mask, parameters.reach + parameters.patch // 2)
         self._holes = deque(_Hole(mask[box], box, colour, parameters) for box in boxes)
@@ -76,7 +76,7 @@ class _Hole:
         # A pixel that shares its chroma with a masked one is no evidence either, unless nothing else is left.
         down, across = self._strides[-1]
         tainted = masks[-1].repeat(down, axis=0).repeat(across, axis=1)[: mask.shape[0], : mask.shape[1]]
-        self._patchwork = Patchwork(mask if tainted.all() else tainted, len(masks), parameters)
+        self._patchwork = PatchFill(mask if tainted.all() else tainted, len(masks), parameters)
 
     def fill(self, planes: list[np.ndarray], allowance: int) -> int:
         parts = [plane[box] for plane, box in zip(planes, self._boxes, strict=True)]
@@ -92,7 +92,7 @@ class _Hole:
         return renewed
 
 
-class Patchwork:
+class PatchFill:
     """Write a picture into `picture`, call `fill`, and read it back.
 
     The first fill chooses every patch. Later ones mix the same places of the new picture, which is quick and steady.
@@ -109,11 +109,11 @@ class Patchwork:
         self._whole = cv2.erode(known, np.ones((side, side), np.uint8), anchor=(0, 0))
         self._nearness = patches.nearness_table(side)
         self._steps = self._cursor = 0
-        most = int(np.count_nonzero(hole))  # untouched pages cost nothing
-        self._corners = np.zeros(most, np.int64)
-        self._positions = np.zeros((most, parameters.atoms), np.int64)
-        self._weights = np.zeros((most, parameters.atoms), np.float32)
-        self._errors, self._errors_when_chosen = np.zeros(most, np.float32), np.zeros(most, np.float32)
+        maximum = int(np.count_nonzero(hole))  # untouched pages cost nothing
+        self._corners = np.zeros(maximum, np.int64)
+        self._positions = np.zeros((maximum, parameters.atoms), np.int64)
+        self._weights = np.zeros((maximum, parameters.atoms), np.float32)
+        self._errors, self._errors_when_chosen = np.zeros(maximum, np.float32), np.zeros(maximum, np.float32)
 
     def fill(self, allowance: int) -> int:
         """Fill the hole. After the first time, choose at most `allowance` patches anew; gives how many."""

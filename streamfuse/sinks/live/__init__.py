@@ -3,13 +3,13 @@
 from typing import TYPE_CHECKING
 
 from ...net.address import is_zeromq, scheme, split_options
-from ...util.registry import Table
+from ...util.registry import Registry
 from .. import kind_of_output
 
 if TYPE_CHECKING:
     from .base import Output
 
-SINKS: "Table[type[Output]]" = Table(
+SINKS: "Registry[type[Output]]" = Registry(
     "kind of output",
     {
         "video": "streamfuse.sinks.live.recording:Recorder",

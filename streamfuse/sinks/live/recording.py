@@ -16,7 +16,7 @@ from ...errors import InputError, reason
 from ...frame import Frame
 from ...settings.live import OutputSettings
 from ..codecs import container_of
-from ..encoder import Movie, Recipe
+from ..encoder import EncoderConfig, Muxer
 from ..file import check_output
 from .base import Output
 
@@ -89,7 +89,7 @@ class Segments:
     def __init__(self, path: Path, keep_days: float | None, keep_gigabytes: float | None) -> None:
         self._path, self._list = path, path.with_name(f".{path.name}.segments")
         self._oldest = keep_days * _DAY if keep_days else float("inf")
-        self._most_bytes = keep_gigabytes * 1e9 if keep_gigabytes else float("inf")
+        self._max_bytes = keep_gigabytes * 1e9 if keep_gigabytes else float("inf")
         self._retains = bool(keep_days or keep_gigabytes)
         self._name = re.compile(rf"{re.escape(path.stem)}-\d{{8}}T\d{{6}}Z(-\d+)?{re.escape(path.suffix)}")
 
@@ -112,7 +112,7 @@ class Segments:
         finished = {name: facts for name in names if (facts := self._facts(name))}
         total = sum(size for _, size in finished.values())
         for name, (ended, size) in list(finished.items()):
-            if total > self._most_bytes or time.time() - ended > self._oldest:
+            if total > self._max_bytes or time.time() - ended > self._oldest:
                 with suppress(PermissionError):  # a segment that somebody has protected must not stop the recording
                     self._path.with_name(name).unlink(missing_ok=True)
                     del finished[name]
@@ -143,11 +143,11 @@ class Recorder(Output):
         self._form = settings.format or container_of(settings.path)
         if self._form not in _CRASH_SAFE:
             raise InputError(f"A live recording cannot be {self._form}, which a crash would ruin: use .mp4 or .mkv.")
-        self._recipe = Recipe(self._form, settings)
+        self._encoder_config = EncoderConfig(self._form, settings)
         self._segments = Segments(self._path, settings.keep_days, settings.keep_gigabytes) if settings.segment else None
         self._replace = False
         self._file: SyncedFile | None = None
-        self._movie: Movie | None = None
+        self._muxer: Muxer | None = None
         self._files = 0
         self._latest: Path | None = None
 
@@ -156,7 +156,7 @@ class Recorder(Output):
             check_output(self._path, inputs, overwrite=True)
 
     def claim(self, *, overwrite: bool, resume: bool) -> None:
-        self._recipe.try_out()
+        self._encoder_config.try_out()
         if self._segments:
             try:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -166,28 +166,28 @@ class Recorder(Output):
         self._replace = overwrite and not resume and not self._segments
 
     def write(self, frame: Frame) -> None:
-        if movie := self._movie:
-            full = frame.time - movie.start + 0.5 / self.rate >= (self.settings.segment or float("inf"))
-            if full or not movie.takes(frame):
+        if muxer := self._muxer:
+            full = frame.time - muxer.start + 0.5 / self.rate >= (self.settings.segment or float("inf"))
+            if full or not muxer.takes(frame):
                 self.close()
-        if self._movie is None:
+        if self._muxer is None:
             self._file = self._create()
             options = _CRASH_SAFE[self._form] | self.settings.ffmpeg
-            self._movie = Movie(self._file, self._form, options, self._recipe, frame, self.rate, _KEY_SECONDS)
-        self._movie.write(frame)
+            self._muxer = Muxer(self._file, self._form, options, self._encoder_config, frame, self.rate, _KEY_SECONDS)
+        self._muxer.write(frame)
         if self._file and self._file.error:
             raise self._file.error
 
     def close(self) -> None:
-        movie, file, self._movie, self._file = self._movie, self._file, None, None
+        muxer, file, self._muxer, self._file = self._muxer, self._file, None, None
         if file is None:
             return
         try:
-            if movie:
-                movie.close()
+            if muxer:
+                muxer.close()
         finally:
             file.finish()
-            if not movie or (file.error and file.size < _HEADER_BYTES):
+            if not muxer or (file.error and file.size < _HEADER_BYTES):
                 file.path.unlink(missing_ok=True)
                 self._files -= 1
         if file.error:

@@ -8,8 +8,8 @@ from ...errors import InputError, suggestion
 from ...frame import Frame
 from ...net.address import scheme, with_login
 from ...settings.live import OutputSettings
-from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, Child, as_flags, system_ffmpeg
-from ..encoder import Movie, Recipe
+from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, PipeProcess, as_flags, system_ffmpeg
+from ..encoder import EncoderConfig, Muxer
 from .base import Output
 
 _FORMATS = {"rtsp": "rtsp", "rtsps": "rtsp", "rtmp": "flv", "rtmps": "flv", "srt": "mpegts", "udp": "mpegts"}
@@ -34,7 +34,7 @@ class StreamPublisher(Output):
         if protocol not in _FORMATS and not settings.format:
             raise InputError(f"There is no protocol '{protocol}' to publish with: {suggestion(protocol, _FORMATS)}")
         form = settings.format or _FORMATS[protocol]
-        self._recipe = Recipe(form, settings)
+        self._encoder_config = EncoderConfig(form, settings)
         url = with_login(settings.url, settings.user, settings.password)
         options = {"flush_packets": "1", "rw_timeout": str(round(2e6 * settings.timeout))}
         if form == "rtsp":
@@ -52,8 +52,8 @@ class StreamPublisher(Output):
             self._command = [sys.executable, "-P", os.path.join(os.path.dirname(__file__), "sender.py")]
             self._environment = {**os.environ, "STREAMFUSE_SEND": json.dumps([url, form, options])}
         self._longest = _RTMP_SECONDS if form == "flv" else float("inf")
-        self._child: Child | None = None
-        self._movie: Movie | None = None
+        self._child: PipeProcess | None = None
+        self._muxer: Muxer | None = None
 
     @property
     def connected(self) -> bool:
@@ -61,26 +61,26 @@ class StreamPublisher(Output):
         return bool(child and child.connected)
 
     def claim(self, *, overwrite: bool, resume: bool) -> None:
-        self._recipe.try_out()
+        self._encoder_config.try_out()
 
     def write(self, frame: Frame) -> None:
-        if self._movie and (not self._movie.takes(frame) or frame.time - self._movie.start > self._longest):
+        if self._muxer and (not self._muxer.takes(frame) or frame.time - self._muxer.start > self._longest):
             self.close()
-        if self._child is None or self._movie is None:
-            self._child = Child(self._command, _OPENING * self.settings.timeout, self._environment)
-            self._movie = Movie(self._child, "nut", PIPE_OPTIONS, self._recipe, frame, self.rate, _KEY_SECONDS)
-        self._movie.write(frame)
+        if self._child is None or self._muxer is None:
+            self._child = PipeProcess(self._command, _OPENING * self.settings.timeout, self._environment)
+            self._muxer = Muxer(self._child, "nut", PIPE_OPTIONS, self._encoder_config, frame, self.rate, _KEY_SECONDS)
+        self._muxer.write(frame)
         self._child.check()
         if self._child.connected:
             self._child.timeout = self.settings.timeout
-        elif frame.time - self._movie.start > self._child.timeout:
+        elif frame.time - self._muxer.start > self._child.timeout:
             raise TimeoutError("it does not answer")
 
     def close(self) -> None:
-        movie, child, self._movie, self._child = self._movie, self._child, None, None
+        muxer, child, self._muxer, self._child = self._muxer, self._child, None, None
         try:
-            if movie:
-                movie.close()
+            if muxer:
+                muxer.close()
         finally:
             if child:
                 child.close(_GRACE)

@@ -4,13 +4,13 @@ import re
 from typing import TYPE_CHECKING
 
 from ...net.address import is_zeromq, scheme, split_options
-from ...util.registry import Table
+from ...util.registry import Registry
 
 if TYPE_CHECKING:
     from ...settings.live import SourceSettings
     from .base import Source
 
-SOURCES: "Table[type[Source]]" = Table(
+SOURCES: "Registry[type[Source]]" = Registry(
     "kind of source",
     {
         "stream": "streamfuse.sources.live.stream:Stream",

@@ -39,7 +39,7 @@ class MalformedError(Exception):
 
 
 @dataclass(frozen=True, slots=True)
-class Piece:
+class Packet:
     """Data as it came, not yet decoded."""
 
     arrived: float
@@ -71,5 +71,5 @@ class Source(ABC):
         """The clock that files play by. All share one, so that they stay in step even if one falls behind."""
 
     @abstractmethod
-    def receive(self, stop: Event) -> Iterator[Piece]:
+    def receive(self, stop: Event) -> Iterator[Packet]:
         """Open the source and give its data until `stop` is set. Return if it has a natural end; raise if it breaks."""

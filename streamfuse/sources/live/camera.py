@@ -7,7 +7,7 @@ from av.container import InputContainer
 
 from ...errors import InputError, reason
 from ...settings.live import SourceSettings
-from .demuxer import Demuxed
+from .demuxer import DemuxedSource
 
 _DRIVERS = {"darwin": "avfoundation", "win32": "dshow"}
 _COMPRESSED = ("mjpeg", "h264", "hevc")
@@ -41,7 +41,7 @@ def device_of(settings: SourceSettings, platform: str = sys.platform) -> tuple[s
     return driver, name, {key: str(value) for key, value in options.items() if value}
 
 
-class Camera(Demuxed):
+class Camera(DemuxedSource):
     def __init__(self, settings: SourceSettings) -> None:
         super().__init__(settings)
         self._driver, self._device, self._options = device_of(settings)

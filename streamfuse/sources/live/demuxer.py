@@ -20,16 +20,16 @@ from ...media.av_frames import Deinterlacer, upright
 from ...media.containers import main_video, open_input
 from ...util.meter import Meter
 from ...util.workers import usable_cores
-from .base import MalformedError, Pacer, Piece, Source
+from .base import MalformedError, Pacer, Packet, Source
 
 _FOR_ONE_THREAD = 90e6  # pixels a second; more get frame threads, each of which holds a frame back
 _FASTEST_RATE = 500  # past this, a "rate" is only the container's clock
-_LONGEST_GAP = 2.0
+_MAX_GAP = 2.0
 _NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS
 _RETRY = 0.005
 
 
-class Demuxed(Source):
+class DemuxedSource(Source):
     bursts = True
 
     @abstractmethod
@@ -53,20 +53,20 @@ class Demuxed(Source):
         timeout = 3 * self.settings.timeout, self.settings.timeout
         return open_input(url, usual | options | self.settings.ffmpeg, format=form, timeout=timeout)
 
-    def receive(self, stop: Event) -> Iterator[Piece]:
+    def receive(self, stop: Event) -> Iterator[Packet]:
         while not stop.is_set():
             with self.open() as container:
-                yield from self._pieces(container, stop)
+                yield from self._packets(container, stop)
                 if not self.ends(container):
                     raise ConnectionError("the stream ended")
             if not self.settings.loop:
                 return
 
-    def _pieces(self, container: InputContainer, stop: Event) -> Iterator[Piece]:
+    def _packets(self, container: InputContainer, stop: Event) -> Iterator[Packet]:
         stream = main_video(container)
         if stream is None or stream.codec_context is None:
             raise InputError("it has no video that can be decoded")
-        pacer = Pacer(longest_gap=_LONGEST_GAP) if self.paced(container) else None
+        pacer = Pacer(longest_gap=_MAX_GAP) if self.paced(container) else None
         # For these FFmpeg makes up timestamps, at 25 frames a second whatever the camera does.
         untimed = container.format.flags & _NO_TIMESTAMPS or container.format.name.endswith("pipe")
         timed = bool(pacer) or not untimed
@@ -76,16 +76,16 @@ class Demuxed(Source):
         # Left uncorrected, that would put a 9 Hz camera two frames behind a 30 Hz one.
         held = not pacer and self.holds_back(container) and stream.codec_context.name != "mjpeg"
         arrived = None
-        for packet in _packets(container, stop):
+        for packet in _demux(container, stop):
             if packet.stream_index == stream.index and packet.size:
                 began, arrived = arrived if held else None, time.monotonic()
                 if pacer and packet.dts is not None:
                     arrived = pacer.wait(float(packet.dts * packet.time_base), stop)
                 decode = partial(decoder.decode, packet, began or arrived)
-                yield Piece(arrived, decode, packet.size, packet.is_keyframe, began)
+                yield Packet(arrived, decode, packet.size, packet.is_keyframe, began)
 
 
-def _packets(container: InputContainer, stop: Event) -> Iterator[av.Packet]:
+def _demux(container: InputContainer, stop: Event) -> Iterator[av.Packet]:
     """Those of every stream, or a camera that sends only sound could never be left."""
     while not stop.is_set():
         try:

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...frame import Frame
 from ...settings.live import SourceSettings
 from .. import open_recording
-from .base import Pacer, Piece, Source
+from .base import Pacer, Packet, Source
 
 _WAITED_FOR = 3.0  # seconds; a file that is further behind goes on alone, and holds up no other
 
@@ -25,7 +25,7 @@ class PlayedFile(Source):
             self._recording.rate = Fraction(settings.rate).limit_denominator(1001)
         self.rate, self.files = float(self._recording.rate), self._recording.files
 
-    def receive(self, stop: Event) -> Iterator[Piece]:
+    def receive(self, stop: Event) -> Iterator[Packet]:
         frames = self._frames()
         while True:
             with self.meter:
@@ -37,7 +37,7 @@ class PlayedFile(Source):
             due = self.pacer.wait(frame.time, stop)
             if stop.is_set():
                 return
-            yield Piece(due, partial(list, [frame.at(due)]), sum(plane.nbytes for plane in frame.planes))
+            yield Packet(due, partial(list, [frame.at(due)]), sum(plane.nbytes for plane in frame.planes))
 
     def _frames(self) -> Iterator[Frame]:
         period, start = 1 / float(self._recording.rate), 0.0

@@ -16,20 +16,20 @@ from ...net.redact import redact
 from ...sync.live import StreamClock
 from ...util.backoff import Backoff
 from ...util.meter import Counter
-from .base import MAX_LIVE_PIXELS, MalformedError, Pacer, Piece, Source
+from .base import MAX_LIVE_PIXELS, MalformedError, Pacer, Packet, Source
 
 _SKIP_AFTER = 0.5  # seconds of undecoded data, past which decoding skips to the newest key frame
-_MOST_SECONDS = 2.0  # past these, all of it is dropped, and decoding waits for the next key frame
-_MOST_BYTES = 256 * 2**20
-_MOST_PIECES = 2000
+_MAX_SECONDS = 2.0  # past these, all of it is dropped, and decoding waits for the next key frame
+_MAX_BYTES = 256 * 2**20
+_MAX_PACKETS = 2000
 
 log = logging.getLogger(__name__)
 
-_LONGEST_PAUSE = 1.0
-_LONGEST_PAUSE_WHEN_REFUSED = 30.0  # cameras lock an account after a few wrong logins in a row
+_MAX_PAUSE = 1.0
+_MAX_PAUSE_WHEN_REFUSED = 30.0  # cameras lock an account after a few wrong logins in a row
 _OPENING = 3  # times the timeout: there is a handshake, and then a key frame to wait for
 _STEADY = 10.0  # seconds of frames, after which a new fault is news
-_MOST_ABANDONED = 3
+_MAX_ABANDONED = 3
 _HEAD_START = 0.25  # for files to open, so that they start to play at one moment
 
 
@@ -37,7 +37,7 @@ class Connection:
     def __init__(self, source: Source, dropped: Counter, name: str) -> None:
         self.error: Exception | None = None
         self._source, self._dropped = source, dropped
-        self._pieces: deque[Piece] = deque()
+        self._packets: deque[Packet] = deque()
         self._needs_key = False
         self._over = False
         self._changed = threading.Condition()
@@ -48,26 +48,26 @@ class Connection:
     @property
     def over(self) -> bool:
         """True once no more will come."""
-        return self._stop.is_set() or (self._over and not self._pieces)
+        return self._stop.is_set() or (self._over and not self._packets)
 
-    def next(self, timeout: float) -> Piece | None:
+    def next(self, timeout: float) -> Packet | None:
         with self._changed:
-            self._changed.wait_for(lambda: self._pieces or self.over, timeout)
-            return self._pieces.popleft() if self._pieces else None
+            self._changed.wait_for(lambda: self._packets or self.over, timeout)
+            return self._packets.popleft() if self._packets else None
 
     def abandon(self) -> None:
         """Returns at once. FFmpeg cannot be interrupted, so the thread ends at its next data or its own deadline."""
         with self._changed:
             self._stop.set()
-            self._pieces.clear()
+            self._packets.clear()
             self._changed.notify_all()
 
     def _run(self) -> None:
         try:
-            for piece in self._source.receive(self._stop):
+            for packet in self._source.receive(self._stop):
                 with self._changed:
                     if not self._stop.is_set():
-                        self._put(piece)
+                        self._put(packet)
                         self._changed.notify_all()
         except Exception as error:
             self.error = error.with_traceback(None)
@@ -75,28 +75,28 @@ class Connection:
             self._over = True
             self._changed.notify_all()
 
-    def _put(self, piece: Piece) -> None:
-        pieces = self._pieces
-        waited = piece.arrived - pieces[0].arrived if pieces else 0.0
-        full = len(pieces) >= _MOST_PIECES or sum(old.size for old in pieces) > _MOST_BYTES
-        if full or waited > (_SKIP_AFTER if piece.key else _MOST_SECONDS):
-            self._dropped.add(len(pieces))
-            pieces.clear()
+    def _put(self, packet: Packet) -> None:
+        packets = self._packets
+        waited = packet.arrived - packets[0].arrived if packets else 0.0
+        full = len(packets) >= _MAX_PACKETS or sum(old.size for old in packets) > _MAX_BYTES
+        if full or waited > (_SKIP_AFTER if packet.key else _MAX_SECONDS):
+            self._dropped.add(len(packets))
+            packets.clear()
             self._needs_key = True
-        self._needs_key &= not piece.key
+        self._needs_key &= not packet.key
         if self._needs_key:
             self._dropped.add()
         else:
-            pieces.append(piece)
+            packets.append(packet)
 
 
-def start_together(feeds: "Sequence[Feed]") -> None:
+def start_together(feeds: "Sequence[SourceReader]") -> None:
     pacer = Pacer(time.monotonic() + _HEAD_START)
     for feed in feeds:
         feed.start(pacer)
 
 
-class Feed:
+class SourceReader:
     """Decodes one source on a thread, and calls `deliver(frame, arrived)` with frames timed on the monotonic clock."""
 
     def __init__(
@@ -149,8 +149,8 @@ class Feed:
         backoff = Backoff()
         while not self._stop.is_set():
             self._connections = [old for old in self._connections if old.thread.is_alive()]
-            if len(self._connections) > _MOST_ABANDONED:
-                self._stop.wait(_LONGEST_PAUSE)
+            if len(self._connections) > _MAX_ABANDONED:
+                self._stop.wait(_MAX_PAUSE)
                 continue
             connection = Connection(self.source, self.dropped, f"streamfuse-receive-{self.number}")
             self._connections.append(connection)
@@ -168,22 +168,22 @@ class Feed:
                 return
             finally:
                 connection.abandon()
-            self._stop.wait(backoff.next(_LONGEST_PAUSE_WHEN_REFUSED if refused else _LONGEST_PAUSE))
+            self._stop.wait(backoff.next(_MAX_PAUSE_WHEN_REFUSED if refused else _MAX_PAUSE))
 
     def _follow(self, connection: Connection) -> None:
         clock = StreamClock(bursts=self.source.bursts)
         patience, last = _OPENING * self._timeout, time.monotonic()
         while not (connection.over or self._stop.is_set()):
-            if (piece := connection.next(self._timeout / 10)) and self._decode(piece, clock):
+            if (packet := connection.next(self._timeout / 10)) and self._decode(packet, clock):
                 patience, last = self._timeout, time.monotonic()
             elif self.source.watched and time.monotonic() - last > patience:
                 raise TimeoutError(f"no picture for {patience:g} s")
         if connection.error and not self._stop.is_set():
             raise connection.error
 
-    def _decode(self, piece: Piece, clock: StreamClock) -> bool:
+    def _decode(self, packet: Packet, clock: StreamClock) -> bool:
         try:
-            frames = list(piece.decode())
+            frames = list(packet.decode())
         except MalformedError as error:
             if not self.malformed.count and self.state == "live":
                 log.warning("Source %d sent damaged data, which is dropped: %s.", self.number, redact(reason(error)))
@@ -195,11 +195,11 @@ class Feed:
                 raise InputError(
                     f"it is {columns}x{rows}, past the limit of {MAX_LIVE_PIXELS:,} pixels for live frames"
                 )
-            if (captured := clock.place(frame.time, piece.began or piece.arrived)) is not None:
+            if (captured := clock.place(frame.time, packet.began or packet.arrived)) is not None:
                 self._time = max(captured, self._time + 1e-4)
                 self._find()
                 self.frames.add()
-                self._deliver(frame.at(self._time), piece.arrived)
+                self._deliver(frame.at(self._time), packet.arrived)
         return bool(frames)
 
     def _find(self) -> None:

@@ -9,14 +9,14 @@ from av.container import InputContainer
 from ...errors import InputError, suggestion
 from ...net.address import scheme, with_login
 from ...settings.live import SourceSettings
-from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, Child, as_flags, system_ffmpeg
-from .demuxer import Demuxed
+from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, PipeProcess, as_flags, system_ffmpeg
+from .demuxer import DemuxedSource
 
 _SCHEMES = ["rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "srt", "udp", "rtp", "tcp", "tls", "ftp"]
 _SCHEMES += ["rtmpe", "rtmpt", "rtmpts", "udplite", "srtp", "mmsh", "mmst", "unix"]
 
 
-class Stream(Demuxed):
+class Stream(DemuxedSource):
     def __init__(self, settings: SourceSettings) -> None:
         super().__init__(settings)
         self._scheme = scheme(settings.url)
@@ -53,7 +53,7 @@ class Stream(Demuxed):
     def _relayed(self, command: list[str]) -> Iterator[InputContainer]:
         options = {"analyzeduration": "2M", "listen_timeout": SRT_LISTENS_FOR} | self.settings.ffmpeg
         copy = ["-map", "0:v:0", "-c", "copy", *as_flags(PIPE_OPTIONS), "-f", "nut", "pipe:1"]
-        child = Child([*command, *as_flags(options), "-i", self._url, *copy], 3 * self.settings.timeout)
+        child = PipeProcess([*command, *as_flags(options), "-i", self._url, *copy], 3 * self.settings.timeout)
         try:
             with self.open_with(child, "nut", {}) as container:
                 child.timeout = self.settings.timeout

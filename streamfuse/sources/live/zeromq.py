@@ -13,7 +13,7 @@ from ...frame import Frame
 from ...net import wire
 from ...net.endpoint import Endpoint, Socket
 from ...settings.live import SourceSettings
-from .base import MAX_LIVE_PIXELS, MalformedError, Piece, Source
+from .base import MAX_LIVE_PIXELS, MalformedError, Packet, Source
 
 _POLL_MS = 100
 
@@ -27,12 +27,12 @@ class Subscriber(Source):
         if "*" in self._endpoint.address:
             raise InputError(f"The source {settings.name} must name the publisher's host.")
 
-    def receive(self, stop: Event) -> Iterator[Piece]:
+    def receive(self, stop: Event) -> Iterator[Packet]:
         with closing(Socket(self._endpoint, publish=False)) as end:
             while not stop.is_set():
                 if end.socket.poll(_POLL_MS):
                     parts = end.socket.recv_multipart(copy=False)
-                    yield Piece(time.monotonic(), partial(self._unpack, parts), sum(map(len, parts)))
+                    yield Packet(time.monotonic(), partial(self._unpack, parts), sum(map(len, parts)))
 
     def _unpack(self, parts: Sequence[zmq.Frame]) -> list[Frame]:
         with self.meter:

@@ -23,7 +23,7 @@ def test_pursuit_chooses_and_fits_as_least_squares_does(case):
     length, spare = case.shape
     atoms = unit_atoms(case.random, length + spare + 7, length + 7)
     signals = case.random.normal(0, 30, (4, length + 7)).astype(np.float32)
-    code = Dictionary(atoms, Workers(2)).code(signals, 20, most=6)
+    code = Dictionary(atoms, Workers(2)).code(signals, 20, maximum=6)
     for signal, chosen, weights in zip(signals, code.chosen, code.weights, strict=True):
         plain_chosen, plain_weights = plain.pursuit(signal, atoms, 20, 6)
         assert list(chosen[weights != 0]) == plain_chosen

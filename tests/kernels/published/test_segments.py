@@ -4,7 +4,7 @@ from skimage.measure import label
 
 from streamfuse.context import Context
 from streamfuse.methods.published.segment_graph import find_superpixels, segment_filter
-from streamfuse.methods.published.workspace import Workbench
+from streamfuse.methods.published.workspace import Workspace
 from streamfuse.util.workers import Workers
 from streamfuse_kernels.published import segment_graph
 
@@ -48,6 +48,6 @@ def plain_filter(plane, labels, radius, sigma, tau):
 
 @any_case(rows=14, columns=16)
 def test_segment_graph_filter(case):
-    plane, bench = case.plane(60), Workbench(Context(workers=Workers(3)))
+    plane, bench = case.plane(60), Workspace(Context(workers=Workers(3)))
     labels = find_superpixels(bench, plane, 4)
     close(segment_filter(bench, plane, labels, radius=3, sigma=30.0, tau=6.0), plain_filter(plane, labels, 3, 30, 6))

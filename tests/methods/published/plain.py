@@ -90,11 +90,11 @@ def guided_filter(guide, value, radius, epsilon):
     return box(slope) * guide + box(box(value) - slope * box(guide))
 
 
-def pursuit(signal, atoms, bound, most=None):
+def pursuit(signal, atoms, bound, maximum=None):
     """Orthogonal matching pursuit, with a least-squares fit at each step. Gives the atoms and their coefficients."""
     signal, atoms = np.asarray(signal, float), np.asarray(atoms, float)
     chosen, weights, residual = [], np.zeros(0), signal
-    while np.linalg.norm(residual) > bound and len(chosen) < (most or signal.size):
+    while np.linalg.norm(residual) > bound and len(chosen) < (maximum or signal.size):
         chosen.append(int(np.argmax(abs(atoms @ residual))))
         weights = np.linalg.lstsq(atoms[chosen].T, signal)[0]
         residual = signal - weights @ atoms[chosen]

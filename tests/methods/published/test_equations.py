@@ -8,7 +8,7 @@ from streamfuse.methods.published.msvd import shared_basis
 from streamfuse.methods.published.multiscale import HAAR
 from streamfuse.methods.published.sparse_coding import overcomplete_dct
 from streamfuse.methods.published.variability import radius_for_blur
-from streamfuse.methods.published.workspace import Workbench, estimate_noise
+from streamfuse.methods.published.workspace import Workspace, estimate_noise
 from tests.support import pictures
 
 from . import plain
@@ -91,7 +91,7 @@ def test_noise_is_removed_from_colour_too(method, noise):
 @pytest.mark.parametrize("sigma", [5, 13, 30])
 def test_noise_is_estimated(sigma):
     (picture,) = noisy([photograph("moon")], sigma)
-    assert estimate_noise(Workbench(Context()), picture.astype(np.float32)) == pytest.approx(sigma, rel=0.1)
+    assert estimate_noise(Workspace(Context()), picture.astype(np.float32)) == pytest.approx(sigma, rel=0.1)
 
 
 def test_variational_does_not_overshoot_on_sharp_text():

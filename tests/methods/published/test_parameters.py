@@ -30,18 +30,18 @@ EACH = pytest.mark.parametrize(("method", "name", "least", "most"), list(ranges(
 
 @EACH
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-def test_both_ends_of_each_range_work_and_differ(method, name, least, most):
+def test_both_ends_of_each_range_work_and_differ(method, name, minimum, maximum):
     # At the default sigma, so small a picture has too little in its detail layer for the coding to show.
     others = NEEDS.get(name, {}) | ({"sigma": 0.2, "step": 3, "iterations": 2} if method == "segment-graph" else {})
-    low, high = (fuse(PAIR, method, **others | {name: str(value)}) for value in (least, most))
+    low, high = (fuse(PAIR, method, **others | {name: str(value)}) for value in (minimum, maximum))
     assert not np.array_equal(low, high)
     for fused in low, high:
         assert abs(fused.mean() - PAIR[0].mean()) < 10
 
 
 @EACH
-def test_values_outside_each_range_are_refused_by_name(method, name, least, most):
-    for value in least - 2, most + 100, "nan", "inf", "much", "":
+def test_values_outside_each_range_are_refused_by_name(method, name, minimum, maximum):
+    for value in minimum - 2, maximum + 100, "nan", "inf", "much", "":
         with pytest.raises(InputError, match=f"{method} parameter '{name}'"):
             fuse(PAIR, method, **NEEDS.get(name, {}) | {name: value})
 

@@ -18,7 +18,7 @@ from streamfuse.frame import GREY, Frame
 from streamfuse.methods import METHODS
 from streamfuse.pipeline.live import LivePipeline, check_live, engine
 from streamfuse.pipeline.live import pipeline as live_pipeline
-from streamfuse.pipeline.queues import LiveLink
+from streamfuse.pipeline.queues import LiveFrameQueue
 from streamfuse.registration.rig import Rig
 from streamfuse.settings.live import LiveSettings
 from streamfuse.sinks.live.base import Sink
@@ -48,7 +48,7 @@ class Stuck(Sink):
 
 
 def test_a_link_keeps_the_newest_frames_and_shares_their_pixels():
-    link, plane = LiveLink(3), np.zeros((300, 400), np.uint8)
+    link, plane = LiveFrameQueue(3), np.zeros((300, 400), np.uint8)
     for index in range(1000):
         link.send(Frame((plane,), GREY, index), index)
     kept = list(iter(link.receive, None))
@@ -60,7 +60,7 @@ def test_a_link_keeps_the_newest_frames_and_shares_their_pixels():
 
 @pytest.mark.parametrize("slow", [0, 1])
 def test_the_first_output_waits_for_a_first_frame_that_is_still_on_its_way(monkeypatch, slow):
-    send, held_up = LiveLink.send, set()
+    send, held_up = LiveFrameQueue.send, set()
 
     def send_late(link, frame, arrived):
         if threading.current_thread().name == f"streamfuse-decode-{slow + 1}" and link not in held_up:
@@ -68,7 +68,7 @@ def test_the_first_output_waits_for_a_first_frame_that_is_still_on_its_way(monke
             time.sleep(0.3)
         send(link, frame, arrived)
 
-    monkeypatch.setattr(LiveLink, "send", send_late)
+    monkeypatch.setattr(LiveFrameQueue, "send", send_late)
     with running(*(f"lavfi:color={name}:size=64x48:rate=30" for name in ("black", "white"))) as (_, collector):
         collector.more(1)
     assert held_up
@@ -88,13 +88,13 @@ def test_slow_fusion_drops_frames_keeps_its_delay_and_is_named(before_fusing):
 
 def test_a_stuck_sink_holds_up_no_other_and_recovers():
     with running(PATTERN, PATTERN) as (pipeline, collector):
-        outlet = pipeline.attach(stuck := Stuck(), "stuck")
-        wait_until(lambda: outlet.status()["state"] == "stalled")
+        sink_worker = pipeline.attach(stuck := Stuck(), "stuck")
+        wait_until(lambda: sink_worker.status()["state"] == "stalled")
         assert pipeline.status()["bottleneck"] == "output stuck"
-        assert outlet.status()["dropped"] > 30
+        assert sink_worker.status()["dropped"] > 30
         stuck.released.set()
-        wait_until(lambda: outlet.status()["state"] == "ok")
-        pipeline.detach(outlet)
+        wait_until(lambda: sink_worker.status()["state"] == "ok")
+        pipeline.detach(sink_worker)
         assert [sink["name"] for sink in pipeline.status()["sinks"]] == ["collector"]
     assert np.diff([when for when, _ in collector.seen]).max() < 0.5
 
@@ -156,13 +156,13 @@ def test_offsets_come_from_the_rig_the_source_and_the_flag_in_rising_order(tmp_p
 
 
 def test_nothing_is_kept_for_each_frame(tmp_path, monkeypatch):
-    monkeypatch.setattr(meter, "_DELAYS", 100)
+    monkeypatch.setattr(meter, "_LATENCIES", 100)
     monkeypatch.setattr(meter, "_WINDOW", 0.1)  # so that the bounded histories are full before the first count
     hasty = "lavfi:testsrc2=size=64x48:rate=200"
     outputs = [f"{tmp_path}/a.mp4#segment=1#keep_gigabytes=1e-6", f"tcp://127.0.0.1:{free_port()}"]
     pipeline = LivePipeline(LiveSettings.checked({"sources": [hasty, hasty], "output": outputs, "align": "off"}))
 
-    def fewest_blocks(frames):
+    def min_blocks(frames):
         """The least of many looks, since frames are under way at each."""
         counts = []
         wait_until(lambda: counts.append(sys.getallocatedblocks()) or pipeline.status()["frames"] > frames, 120)
@@ -170,7 +170,7 @@ def test_nothing_is_kept_for_each_frame(tmp_path, monkeypatch):
 
     pipeline.start()
     try:
-        early, late = [(gc.collect(), fewest_blocks(frames))[1] for frames in (200, 300, 1000, 1100)][1::2]
+        early, late = [(gc.collect(), min_blocks(frames))[1] for frames in (200, 300, 1000, 1100)][1::2]
     finally:
         pipeline.stop()
     assert late - early < 700
@@ -198,7 +198,7 @@ def test_holes_in_the_heap_go_back_to_the_system(monkeypatch):
     blocks = [b"x" * 60_000 for _ in range(2000)]
     blocks = blocks[::10]  # those that stay pin the heap's top
     before = psutil.Process().memory_info().rss
-    engine.Sweeper().sweep_if_due()
+    engine.GarbageCollector().sweep_if_due()
     assert psutil.Process().memory_info().rss < before - 50e6
 
 

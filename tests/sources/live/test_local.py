@@ -7,7 +7,7 @@ import pytest
 from streamfuse.errors import InputError
 from streamfuse.pipeline.live.capture import capture
 from streamfuse.settings.live import SourceSettings
-from streamfuse.sources.live.base import Piece, Source
+from streamfuse.sources.live.base import Packet, Source
 from streamfuse.sources.live.camera import device_of
 from streamfuse.sources.live.file import PlayedFile
 from streamfuse.sources.live.reader import Connection
@@ -101,13 +101,13 @@ def test_a_loop_has_no_seam(tmp_path):
 def test_data_that_the_decoder_is_too_slow_for_is_dropped_up_to_a_key_frame():
     class Hasty(Source):
         def receive(self, stop):
-            return (Piece(index / 30, list, 1, key=index % 90 == 0) for index in range(280))
+            return (Packet(index / 30, list, 1, key=index % 90 == 0) for index in range(280))
 
     dropped = Counter()
     connection = Connection(Hasty(SourceSettings.from_text("a")), dropped, "test")
     connection.thread.join(10)
     began = time.monotonic()
     kept = list(iter(lambda: connection.next(5), None))
-    assert [round(piece.arrived * 30) for piece in kept] == list(range(270, 280))
+    assert [round(packet.arrived * 30) for packet in kept] == list(range(270, 280))
     assert dropped.count == 270
     assert time.monotonic() - began < 4

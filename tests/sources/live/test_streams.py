@@ -188,7 +188,7 @@ def test_capture_names_a_source_that_does_not_answer():
 
 
 def test_capture_thins_its_frames_to_fit_its_memory():
-    reels = capture([PATTERN, PATTERN], 1.5, most_bytes=20 * 160 * 180)
+    reels = capture([PATTERN, PATTERN], 1.5, max_bytes=20 * 160 * 180)
     assert all(5 <= len(frames) <= 10 and frames[-1].time > 1 for frames in reels)
 
 
