@@ -12,7 +12,8 @@ from pathlib import Path
 PATIENCE = 600  # seconds: the first run compiles the kernels
 
 environment = Path(sys.argv[1]).resolve()
-program, folder = environment / "bin" / "streamfuse", environment / "demo"
+program = environment / "bin" / "streamfuse"
+folder = environment / "demo"
 direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
 

@@ -17,7 +17,8 @@ _SAMPLED = 20  # of the 200 single processes, which are all alike
 
 
 def make_jobs(folder, count):
-    pair, rng = pictures("lytro/01", lambda path: cv2.imread(str(path))), np.random.default_rng(0)
+    pair = pictures("lytro/01", lambda path: cv2.imread(str(path)))
+    rng = np.random.default_rng(0)
     for number in range(count):
         (job := folder / str(number)).mkdir(parents=True)
         top, left = rng.integers(0, len(pair[0]) - _SIDE, 2)

@@ -16,7 +16,9 @@ from tests.support.stages import stage
 from .figure import costs
 
 _VIDEO = Colour(model="yuv", full_range=False, subsampling=(2, 2))
-_FRAMES, _SETTLING, _TIMED = 12, 10, 66
+_FRAMES = 12
+_SETTLING = 10
+_TIMED = 66
 
 
 def _scene():
@@ -27,11 +29,15 @@ def _scene():
 
 def _seconds(pairs):
     """The median times of fusing and of denoising the result, as the frames run forth and back."""
-    focus, denoise, times = Focus(Focus.Parameters(), Context()), stage("denoise"), []
+    focus = Focus(Focus.Parameters(), Context())
+    denoise = stage("denoise")
+    times = []
     cycle = pairs + pairs[-2:0:-1]
     for index in range(_SETTLING + _TIMED):
-        pair, start = cycle[index % len(cycle)], time.perf_counter()
-        fused, middle = focus.fuse(pair), time.perf_counter()
+        pair = cycle[index % len(cycle)]
+        start = time.perf_counter()
+        fused = focus.fuse(pair)
+        middle = time.perf_counter()
         denoised = denoise.after(fused, pair)
         times.append((middle - start, time.perf_counter() - middle))
         assert denoised.planes[0] is not fused.planes[0], "the noise went unseen"

@@ -12,7 +12,9 @@ from .pushing import FULL_HD, in_turn, one_opencv_thread, pusher, yuv_pusher
 def figures():
     colour = [cv2.resize(picture, FULL_HD) for picture in pictures("exposure/house", read_rgb)]
     grey = [cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY) for picture in colour]
-    merge, stacked, out = cv2.createMergeMertens().process, np.array(grey), np.empty_like(grey[0])
+    merge = cv2.createMergeMertens().process
+    stacked = np.array(grey)
+    out = np.empty_like(grey[0])
 
     def plain_pass():
         np.maximum.reduce(stacked, out=out)

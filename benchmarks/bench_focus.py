@@ -24,8 +24,10 @@ _STEPS = {
 
 
 def kernel_steps(pair):
-    frames, out = [from_array(picture) for picture in pair], np.empty_like(pair[0])
-    engine, matcher = FocusEngine(frames[0], 2, Context(), reach=16, softness=0.03), ExposureMatcher(Context())
+    frames = [from_array(picture) for picture in pair]
+    out = np.empty_like(pair[0])
+    engine = FocusEngine(frames[0], 2, Context(), reach=16, softness=0.03)
+    matcher = ExposureMatcher(Context())
     steps = {name: lambda phases=phases: engine.run(frames, phases) for name, phases in _STEPS.items()}
     steps["match exposure"] = lambda: matcher.apply(*frames, 2)
     plain, *times = in_turn(lambda: np.maximum(*pair, out=out), *steps.values())

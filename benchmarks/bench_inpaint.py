@@ -31,7 +31,8 @@ def figures():
         start = time.perf_counter()
         inpaint.after(frame, [])
         times.append(time.perf_counter() - start)
-    ours, name = statistics.median(times), "Inpainting 300x30 in 1080p video"
+    ours = statistics.median(times)
+    name = "Inpainting 300x30 in 1080p video"
     yield costs(name, ours, "a frame at 30 fps", 1 / 30, at_most=0.2)
     peer = median_seconds(lambda: cv2.inpaint(frames[0].planes[0], mask, 3, cv2.INPAINT_TELEA), repeats=9)
     yield costs(name, ours, "OpenCV's inpaint, luma only", peer)

@@ -65,7 +65,8 @@ def figures():
                 before = stolen_seconds()
                 status, cores = fuse([first, second], mode, folder, SECONDS)
                 stolen = f"the host withheld {(stolen_seconds() - before) / SECONDS:.0%} of a core"
-            name, (sink,) = f"Live, two {rows}p30 cameras, {mode}", status["sinks"]
+            name = f"Live, two {rows}p30 cameras, {mode}"
+            (sink,) = status["sinks"]
             dropped = status["dropped"] + sink["dropped"] + sum(source["dropped"] for source in status["sources"])
             # Opening the cameras takes up to three seconds.
             whole = all(end["frames"] > 30 * (SECONDS - 3) for end in (sink, *status["sources"]))

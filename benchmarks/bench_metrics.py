@@ -15,7 +15,8 @@ _WANG = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False,
 def figures():
     sources = [cv2.resize(picture, (1920, 1080)) for picture in pictures("focus/lab")]
     fused = cv2.addWeighted(sources[0], 0.5, sources[1], 0.5, 0)
-    seconds, threads = partial(median_seconds, repeats=3, warm_up=1), cv2.getNumThreads()
+    seconds = partial(median_seconds, repeats=3, warm_up=1)
+    threads = cv2.getNumThreads()
     cv2.setNumThreads(1)
     try:
         for metric in edges.qabf, structure.qy, information.qmi:

@@ -24,7 +24,8 @@ _GIGABYTE = 10**9
 def _pursuit():
     import spams
 
-    plane, atoms = pictures("focus/lab")[0].astype(np.float32), overcomplete_dct(8)
+    plane = pictures("focus/lab")[0].astype(np.float32)
+    atoms = overcomplete_dct(8)
     grid = Grid(plane.shape, 8, 1)
     signals = grid.gather(plane, np.random.default_rng(0).choice(grid.count, _PATCHES, replace=False))
     signals -= signals.mean(axis=1, keepdims=True)

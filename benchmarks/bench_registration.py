@@ -18,8 +18,10 @@ def figures():
     straight = [frames[:2] for frames in focus_scene(frames=4, size=SHAPE[::-1])]
     truth = pose(SHAPE, turn=1.2, scale=1.03, right=9)
     turned = [(near, moved(far, truth)) for near, far in straight]
-    fuser, pairs = streamfuse.Fuser(align="off", match_exposure=False, threads=1), cycle(straight)
-    watched, frames = Watched(), cycle([(from_array(far), from_array(near)) for near, far in turned])
+    fuser = streamfuse.Fuser(align="off", match_exposure=False, threads=1)
+    pairs = cycle(straight)
+    watched = Watched()
+    frames = cycle([(from_array(far), from_array(near)) for near, far in turned])
     view = Warper(watched.context, SHAPE, SHAPE, truth)
 
     def focus():

@@ -19,7 +19,8 @@ def figures():
     ours, peer = in_turns([[*STREAMFUSE, "--help"], [sys.executable, "-c", "import typer, rich"]], rounds=21)
     yield costs("`streamfuse --help`", ours, "importing `typer` and `rich`", peer, 1.5)
     with tempfile.TemporaryDirectory() as folder:
-        sources, output = [Path(folder, f"{name}.png") for name in ("near", "far")], Path(folder, "sharp.png")
+        sources = [Path(folder, f"{name}.png") for name in ("near", "far")]
+        output = Path(folder, "sharp.png")
         for path, picture in zip(sources, pictures("lytro/01", lambda path: cv2.imread(str(path))), strict=True):
             cv2.imwrite(str(path), cv2.resize(picture, (1920, 1080), interpolation=cv2.INTER_CUBIC))
         fusing = [*STREAMFUSE, "fuse", *sources, "-o", output, "--overwrite"]

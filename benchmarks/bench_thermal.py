@@ -22,8 +22,10 @@ _STEPS = {
 
 
 def kernel_steps(first, second):
-    state, scratch = pair.new_state(first.shape, first.dtype), layout.new_scratch(1, 2, first.shape, first.dtype)
-    out, rule = np.empty_like(first), Rule(0, 255, 4, 0.5, 0.9, 18.0, 1.2)
+    state = pair.new_state(first.shape, first.dtype)
+    scratch = layout.new_scratch(1, 2, first.shape, first.dtype)
+    out = np.empty_like(first)
+    rule = Rule(0, 255, 4, 0.5, 0.9, 18.0, 1.2)
 
     def step(jobs):
         phases = [[task for task in phase if task[0] in jobs] for phase in pair.phases(state.levels)]

@@ -108,7 +108,8 @@ def pyramid_variability():
 def variational():
     """Ludusan, tables 5.4 to 5.6, whose clean fusion is a Laplacian pyramid's."""
     judge, pair = tool("judge"), pictures("focus/clock")
-    own, pyramid = fuse(pair, "variational", noise=0), tool("baselines").pyramid(*pair)
+    own = fuse(pair, "variational", noise=0)
+    pyramid = tool("baselines").pyramid(*pair)
     yield Row("clock", "Qabf", judge.qabf(*pair, own), 0.761)
     fused = fuse(noisy(pair, 13), "variational")
     yield Row("clock at sigma 13", "dB from its own clean fusion", judge.psnr(fused, own), minimum=32.8)

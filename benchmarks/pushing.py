@@ -20,14 +20,16 @@ _ROUNDS = 5
 
 def pusher(sets, **settings):
     """A function that gives the next of these sets of arrays to one Fuser, to and fro."""
-    fuser, stream = streamfuse.Fuser(**{"align": "off", "threads": 1} | settings), cycle(sets + sets[-2:0:-1])
+    fuser = streamfuse.Fuser(**{"align": "off", "threads": 1} | settings)
+    stream = cycle(sets + sets[-2:0:-1])
     return lambda: fuser.push(next(stream))
 
 
 def yuv_pusher(sets, mode):
     """The same for RGB arrays as a decoder would give them: in planar 4:2:0."""
     frames = [[convert(from_array(picture), VIDEO) for picture in pictures] for pictures in sets]
-    fuser, stream = fusion(mode), cycle(frames + frames[-2:0:-1])
+    fuser = fusion(mode)
+    stream = cycle(frames + frames[-2:0:-1])
     return lambda: fuser.push(next(stream))
 
 

@@ -21,7 +21,8 @@ import psutil
 from tests.support.cameras import RtspCamera, wait_until
 from tests.support.daemon import Daemon, write_config
 
-_SIZE, _RATE = (320, 240), 15
+_SIZE = (320, 240)
+_RATE = 15
 _CAMERA_TIMEOUT = 3
 _MAX_GROWTH = {"Memory, MB": 0.02, "Threads": 0, "Open files": 0}
 _VISITS = ("stream.ts", "stream.mjpg", "stream.m3u8", "snapshot.jpg", "snapshot.jpg?view=winners", "stalled", "page")
@@ -31,7 +32,8 @@ class Audience:
     """Three viewers at a time, each of which watches something for a few seconds and then hangs up."""
 
     def __init__(self, daemon, served):
-        self._daemon, self._served = daemon, served
+        self._daemon = daemon
+        self._served = served
         self._leave = threading.Event()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._crowd()))
 
@@ -81,7 +83,8 @@ def _torment(daemon, cameras, faults, period, served):
     chance = random.Random(faults.start)
     with Audience(daemon, served):
         for number in faults:
-            until, camera = time.monotonic() + period, chance.choice(cameras)
+            until = time.monotonic() + period
+            camera = chance.choice(cameras)
             fail, mend = (camera.kill, camera.start) if number % 2 else (camera.freeze, camera.thaw)
             fail()
             time.sleep(chance.uniform(1, min(3 * _CAMERA_TIMEOUT, period / 2)))
@@ -109,7 +112,9 @@ def _usage_when_calm(daemon):
 
 def soak(minutes, faults, folder):
     """Print the table, and say whether all stayed flat."""
-    served, period, warm_up = Counter(), 60 * minutes / faults, max(faults // 10, 2)
+    served = Counter()
+    period = 60 * minutes / faults
+    warm_up = max(faults // 10, 2)
     with RtspCamera(size=_SIZE, rate=_RATE, level=100) as near, RtspCamera(size=_SIZE, rate=_RATE) as far:
         pipeline = {
             "sources": [{"url": camera.url, "timeout": _CAMERA_TIMEOUT} for camera in (near, far)],
@@ -123,7 +128,8 @@ def soak(minutes, faults, folder):
             _torment(daemon, (near, far), range(warm_up), period, served)
             early = _usage_when_calm(daemon)
             _torment(daemon, (near, far), range(warm_up, faults), period, served)
-            late, status = _usage_when_calm(daemon), daemon.status("soak")
+            late = _usage_when_calm(daemon)
+            status = daemon.status("soak")
     flat = {key: late[key] <= early[key] * (1 + growth) for key, growth in _MAX_GROWTH.items()}
     print(f"| | After {warm_up} faults | After {faults} faults | Flat |\n|---|---|---|---|")
     for key in flat:

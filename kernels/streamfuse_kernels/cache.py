@@ -41,18 +41,21 @@ class _Files:
     """One file for each signature and processor. Its name is all the index there is, and it starts with a checksum."""
 
     def __init__(self, folder: Path, name: str) -> None:
-        self._folder, self._name = folder, name
+        self._folder = folder
+        self._name = name
 
     def load(self, key: Any) -> Any:
         try:
             stored = self._path(key).read_bytes()
         except OSError:
             return None
-        checksum, content = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        checksum = stored[:_DIGEST_BYTES]
+        content = stored[_DIGEST_BYTES:]
         return _Unpickler(io.BytesIO(content)).load() if checksum == _digest(content) else None
 
     def save(self, key: Any, compiled: Any) -> None:
-        content, temporary = dumps(compiled), self._folder / f"{uuid.uuid4().hex}.tmp"
+        content = dumps(compiled)
+        temporary = self._folder / f"{uuid.uuid4().hex}.tmp"
         try:
             temporary.write_bytes(_digest(content) + content)
             os.replace(temporary, self._path(key))

@@ -15,7 +15,9 @@ def _level(value: np.float32, peak: np.float32) -> np.int32:
 @kernel
 def rescale(plane: np.ndarray, gain: float, offset: float, out: np.ndarray, start: int, stop: int) -> None:
     """out = gain * plane + offset, rounded and clipped."""
-    peak, slope, lift = np.float32(np.iinfo(out.dtype).max), np.float32(gain), np.float32(offset)
+    peak = np.float32(np.iinfo(out.dtype).max)
+    slope = np.float32(gain)
+    lift = np.float32(offset)
     for row in range(start, stop):
         source, target = plane[row], out[row]
         for column in range(target.size):
@@ -80,7 +82,8 @@ def tint(plane: np.ndarray, cover: np.ndarray, level: float, out: np.ndarray, st
     for row in range(start, stop):
         source, shares, target = plane[row], cover[row], out[row]
         for column in range(target.size):
-            value, share = np.float32(source[column]), np.float32(shares[column]) * np.float32(0.5 / 255)
+            value = np.float32(source[column])
+            share = np.float32(shares[column]) * np.float32(0.5 / 255)
             target[column] = np.int32(value + share * (goal - value) + np.float32(0.5))
 
 
@@ -117,14 +120,21 @@ def relight_in_gamut(planes: Planes, old: np.ndarray, new: np.ndarray, out: Plan
 
     A colour darkens in proportion. Where it cannot be as bright as asked, luma and saturation each give way by half.
     """
-    peak, half, tiny = np.float32(np.iinfo(new.dtype).max), np.float32(0.5), np.float32(1e-3)
+    peak = np.float32(np.iinfo(new.dtype).max)
+    half = np.float32(0.5)
+    tiny = np.float32(1e-3)
     for row in range(start, stop):
-        r, g, b, before, after = planes[0][row], planes[1][row], planes[2][row], old[row], new[row]
+        r = planes[0][row]
+        g = planes[1][row]
+        b = planes[2][row]
+        before = old[row]
+        after = new[row]
         red, green, blue = out[0][row], out[1][row], out[2][row]
         for at in range(red.size):
             own, wanted = np.float32(before[at]), np.float32(after[at])
             x, y, z = np.float32(r[at]) - own, np.float32(g[at]) - own, np.float32(b[at]) - own
-            over, under = max(x, y, z, tiny), max(-x, -y, -z, tiny)
+            over = max(x, y, z, tiny)
+            under = max(-x, -y, -z, tiny)
             level = half * (wanted + min(wanted, peak - over))
             kept = min((peak - level) / over, level / under, np.float32(1))
             level += half

@@ -29,7 +29,8 @@ _CACHE_LINE = 64
 
 class SimdType(types.Type):
     def __init__(self, dtype: Any, count: int) -> None:
-        self.dtype, self.count = dtype, count
+        self.dtype = dtype
+        self.count = count
         super().__init__(f"{dtype}x{count}")
 
 
@@ -91,7 +92,8 @@ def _choose(builder: Any, kind: SimdType, relation: str, first: Any, second: Any
 
 @lower_builtin(abs, SimdType)
 def _absolute(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    kind, (value,) = signature.return_type, values
+    kind = signature.return_type
+    (value,) = values
     negate = builder.fneg if isinstance(kind.dtype, types.Float) else builder.neg
     return _choose(builder, kind, ">", value, negate(value))
 
@@ -121,7 +123,8 @@ def fill(typing: Any, value: Any, count: Any) -> Any:
 @intrinsic
 def cast(typing: Any, vector: Any, dtype: Any) -> Any:
     """The vector in another type. Floats go to and from int32 only, and are cut towards zero."""
-    old, new = vector.dtype, dtype.dtype
+    old = vector.dtype
+    new = dtype.dtype
     kind = SimdType(new, vector.count)
     if isinstance(old, types.Float) != isinstance(new, types.Float):
         instruction = "fptosi" if isinstance(old, types.Float) else "sitofp"
@@ -163,7 +166,8 @@ def mean(typing: Any, first: Any, second: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         wide = ir.VectorType(ir.IntType(2 * first.dtype.bitwidth), first.count)
-        one, both = ir.Constant(wide, [1] * first.count), builder.add(*(builder.zext(value, wide) for value in values))
+        one = ir.Constant(wide, [1] * first.count)
+        both = builder.add(*(builder.zext(value, wide) for value in values))
         return builder.trunc(builder.lshr(builder.add(both, one), one), values[0].type)
 
     return first(first, first), generate
@@ -195,7 +199,8 @@ def total(typing: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         add = builder.fadd if isinstance(vector.dtype, types.Float) else builder.add
-        value, half = values[0], vector.count
+        value = values[0]
+        half = vector.count
         while half := half // 2:
             value = add(*(_shuffle(builder, value, value, range(at, at + half)) for at in (0, half)))
         return builder.extract_element(value, _INT(0))
@@ -245,7 +250,8 @@ def load_within(typing: Any, array: Any, index: Any, count: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer, left = _locate(context, builder, signature, values, kind, whole=False)
-        spare, whole = cgutils.alloca_once(builder, pointer.type.pointee), builder.block
+        spare = cgutils.alloca_once(builder, pointer.type.pointee)
+        whole = builder.block
         with builder.if_then(builder.icmp_signed("<", left, left.type(kind.count)), likely=False):
             builder.store(ir.Constant(pointer.type.pointee, None), spare)
             cgutils.raw_memcpy(builder, spare, pointer, left, kind.dtype.bitwidth // 8)

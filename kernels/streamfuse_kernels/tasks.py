@@ -77,7 +77,9 @@ def take(progress: np.ndarray, ends: np.ndarray, worker: int = 0) -> tuple[int, 
     """
     for _ in range(_PATIENCE):
         taken = _read(progress, 0)
-        task, phase, begin = taken % _FROM_BACK, 0, 0
+        task = taken % _FROM_BACK
+        phase = 0
+        begin = 0
         if worker and task >= ends[-1] - 1:
             return FINISHED, 0
         while phase < ends.size and task >= ends[phase]:
@@ -85,7 +87,8 @@ def take(progress: np.ndarray, ends: np.ndarray, worker: int = 0) -> tuple[int, 
         if _read(progress, 1) >= begin:
             if phase == ends.size:
                 return FINISHED, 0
-            behind, odd = taken // _FROM_BACK if task > begin else 0, worker & 1
+            behind = taken // _FROM_BACK if task > begin else 0
+            odd = worker & 1
             if _swap(progress, 0, taken, task + 1 + (behind + odd) * _FROM_BACK):
                 return phase, ends[phase] - begin - 1 - behind if odd else task - begin - behind
     return STALLED, 0
@@ -106,8 +109,10 @@ def plane_at(typing: Any, address: Any, rows: Any, columns: Any, like: Any) -> A
     kind = types.Array(like.dtype, 2, "C")
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        plane, size = context.make_array(kind)(context, builder), values[2].type(like.dtype.bitwidth // 8)
-        data, strides = builder.inttoptr(values[0], plane.data.type), [builder.mul(values[2], size), size]
+        plane = context.make_array(kind)(context, builder)
+        size = values[2].type(like.dtype.bitwidth // 8)
+        data = builder.inttoptr(values[0], plane.data.type)
+        strides = [builder.mul(values[2], size), size]
         context.populate_array(plane, data=data, shape=values[1:3], strides=strides, itemsize=size, meminfo=None)
         return plane._getvalue()
 

@@ -135,7 +135,8 @@ class ClusterExecutor:
         except ImportError:
             raise InputError("--scheduler needs Dask: install streamfuse with its extra 'cluster'.") from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults come back as errors
-        self._address, self._deserted = redact(address), False
+        self._address = redact(address)
+        self._deserted = False
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -154,7 +155,8 @@ class ClusterExecutor:
             raise RunError(f"The scheduler {self._address} is lost; run the batch again to go on.") from error
         if not (slots or self._deserted):
             log.warning("The cluster has no workers; the batch waits for one.")
-        self._deserted, self.capacity = not slots, max(2 * slots, ClusterExecutor.capacity)
+        self._deserted = not slots
+        self.capacity = max(2 * slots, ClusterExecutor.capacity)
 
     def close(self) -> None:
         self._client.close()

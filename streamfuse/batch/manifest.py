@@ -37,8 +37,10 @@ def output_folder(batch: BatchSettings) -> Path:
 
 def list_jobs(batch: BatchSettings, flags: dict[str, Any]) -> list[Job]:
     """A job's own settings beat the command's `flags`, which beat the list's defaults."""
-    path, outputs = Path(os.path.abspath(batch.jobs)), output_folder(batch)
-    namer, is_folder = OutputNamer(outputs, batch.extension), path.is_dir()
+    path = Path(os.path.abspath(batch.jobs))
+    outputs = output_folder(batch)
+    namer = OutputNamer(outputs, batch.extension)
+    is_folder = path.is_dir()
     defaults, entries = ({}, folder_jobs(path, outputs)) if is_folder else _listed(batch.jobs)
     shared = _merged(anchored(defaults, path.parent, outputs), anchored(flags, Path.cwd(), outputs))
     _check_shared(shared, final=is_folder)

@@ -21,7 +21,9 @@ class OutputNamer:
     """`FOLDER/NAME.png` for pictures and `FOLDER/NAME.mp4` for recordings, unless `extensions` has one of that kind."""
 
     def __init__(self, folder: Path, extensions: list[str]) -> None:
-        self._folder, self._still, self._video = folder, ".png", ""
+        self._folder = folder
+        self._still = ".png"
+        self._video = ""
         for extension in (f".{text.lstrip('.').lower()}" for text in extensions):
             if extension in STILL_SUFFIXES:
                 self._still = extension

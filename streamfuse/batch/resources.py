@@ -39,7 +39,8 @@ class MemoryGate:
     """Lets jobs run together while their needs fit. One that fits in nothing runs alone."""
 
     def __init__(self, capacity: int) -> None:
-        self._capacity, self._taken = capacity, 0
+        self._capacity = capacity
+        self._taken = 0
         self._freed = threading.Condition()
         self._queue = threading.Lock()
 

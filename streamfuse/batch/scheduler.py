@@ -26,11 +26,15 @@ class ScheduledJob:
     """A job is one task; a split one goes on with a task for each piece, and then one that joins them."""
 
     def __init__(self, job: Job, state: State, scratch: Scratch, folder: Path) -> None:
-        self.job, self._state, self._scratch, self._folder = job, state, scratch, folder
+        self.job = job
+        self._state = state
+        self._scratch = scratch
+        self._folder = folder
         self._stand_ins: dict[str, str] = {}
         self._pieces: list[str] = []
         self._task: Message = {}
-        self._fingerprint, self._open = "", 0
+        self._fingerprint = ""
+        self._open = 0
 
     def start(self, threads: int, split: float | None) -> list[Message]:
         try:
@@ -85,7 +89,8 @@ class ScheduledJob:
         except OSError as error:
             self.job.fail(f"Cannot write {output}: {reason(error)}.")
         else:
-            self.job.status, self.job.frames = "done", frames
+            self.job.status = "done"
+            self.job.frames = frames
         self._tidy()
 
     def _tidy(self) -> None:
@@ -102,7 +107,8 @@ class Batch:
     """Making one reads the jobs and writes nothing."""
 
     def __init__(self, settings: BatchSettings, flags: dict[str, Any]) -> None:
-        self.settings, self.folder = settings, output_folder(settings)
+        self.settings = settings
+        self.folder = output_folder(settings)
         self.jobs = list_jobs(settings, flags)
         self.report = settings.report or str(self.folder / "batch-report.csv")
         check_report(self.report, self.folder, [settings.jobs])

@@ -68,13 +68,17 @@ def read_packets(file: BinaryIO) -> Iterator[av.Packet]:
         pts, dts, duration, key, size = _PACKET.unpack(fields)
         packet = av.Packet(size)
         packet.update(file.read(size))
-        packet.pts, packet.dts, packet.duration, packet.is_keyframe = pts, dts, duration, key
+        packet.pts = pts
+        packet.dts = dts
+        packet.duration = duration
+        packet.is_keyframe = key
         yield packet
 
 
 def cut_times(plan: JobPlan, seconds: float) -> list[float]:
     """Where the second and later pieces start; nowhere if the job is short or cannot be split."""
-    length, rate = plan.expected_seconds, plan.leader.rate
+    length = plan.expected_seconds
+    rate = plan.leader.rate
     if plan.stacked or plan.only_stills or not length or length <= seconds:
         return []
     one_video = len(plan.sinks) == 1 and isinstance(plan.sinks[0], VideoFile) and not plan.job.depth_map
@@ -106,7 +110,8 @@ def fuse_part(plan: JobPlan, start: float, end: float | None, path: str) -> None
 
 class _PartWriter:
     def __init__(self, plan: JobPlan, file: BinaryIO) -> None:
-        self._sink, self._file = _video_sink(plan), file
+        self._sink = _video_sink(plan)
+        self._file = file
         self._encoder: Encoder | None = None
 
     def write(self, frame: Frame) -> None:
@@ -124,7 +129,9 @@ class _PartWriter:
 
 def join_parts(plan: JobPlan, paths: list[str]) -> int:
     """Write the job's output, with its sound. Gives the number of frames."""
-    sink, frames, last_dts = _video_sink(plan), 0, -inf
+    sink = _video_sink(plan)
+    frames = 0
+    last_dts = -inf
     try:
         for packet in _joined(sink, paths):
             assert packet.pts is not None
@@ -158,7 +165,8 @@ def _joined(sink: VideoFile, paths: list[str]) -> Iterator[av.Packet]:
             if header.extradata != _extradata(encoder):
                 raise RunError("The pieces cannot be joined: give every worker the same version of PyAV.")
             for packet in read_packets(file):
-                packet.stream, packet.time_base = encoder.stream, encoder.time_base
+                packet.stream = encoder.stream
+                packet.time_base = encoder.time_base
                 yield packet
 
 

@@ -60,7 +60,8 @@ class State:
     """While it is open for writing, no other batch can use the folder."""
 
     def __init__(self, folder: Path, *, read_only: bool = False) -> None:
-        self._folder, self._path = folder, folder / FILE_NAME
+        self._folder = folder
+        self._path = folder / FILE_NAME
         in_memory = read_only and not self._path.exists()
         with self._errors(InputError):
             self._database = sqlite3.connect(":memory:" if in_memory else self._path, timeout=1, isolation_level=None)

@@ -19,7 +19,8 @@ from .split import cut_times, fuse_part, join_parts
 
 _MAX_WARNINGS = 20
 # Generous, in bytes a pixel: the method and the encoder, and then each source that is held at once.
-_FIXED_BYTES, _SOURCE_BYTES = 150, 40
+_FIXED_BYTES = 150
+_SOURCE_BYTES = 40
 
 
 class _Log(logging.Handler):
@@ -65,11 +66,13 @@ def _listen(messages: SimpleQueue[Message], channel: int) -> None:
 
 def main() -> None:
     # Moved aside, so that a plug-in that prints cannot spoil the answers.
-    questions, answers = os.dup(0), os.fdopen(os.dup(1), "w")
+    questions = os.dup(0)
+    answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)
     messages: SimpleQueue[Message] = SimpleQueue()
     threading.Thread(target=_listen, args=(messages, questions), daemon=True).start()
-    logger, log = logging.getLogger("streamfuse"), _Log()
+    logger = logging.getLogger("streamfuse")
+    log = _Log()
     logger.addHandler(log)
     logger.setLevel(logging.INFO)
     announce_compiling()
@@ -79,7 +82,9 @@ def main() -> None:
         messages.get()
 
     while True:
-        task, started, log.warnings = messages.get(), time.perf_counter(), []
+        task = messages.get()
+        started = time.perf_counter()
+        log.warnings = []
         try:
             answer = _perform(task, wait_for_memory)
         except StreamfuseError as error:

@@ -34,7 +34,8 @@ def survey(footage: list[Footage], given: dict[int, np.ndarray], alike: bool | N
     """A finding for each source, the first included. `given` holds the transforms that are known, by index."""
     findings = [Finding(np.eye(3), 0.0)]
     for index, source in enumerate(footage[1:], 1):
-        found, last = _compare(footage[0], source, given.get(index), alike), findings[-1]
+        found = _compare(footage[0], source, given.get(index), alike)
+        last = findings[-1]
         if found.matrix is None and index > 1 and last.matrix is not None:
             # The far ends of a focus series or a bracket share little, but neighbours do.
             step = _compare(footage[index - 1], source, None, alike)

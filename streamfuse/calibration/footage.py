@@ -36,7 +36,8 @@ class Footage:
             thumbnails.append(self._picture(frame).level(self.factor))
         if not times:
             raise InputError(f"Cannot read {name}: no frame of it decodes.")
-        self.times, self.thumbnails = np.array(times), np.array(thumbnails)
+        self.times = np.array(times)
+        self.thumbnails = np.array(thumbnails)
         self.still = len(times) == 1
         self.period = 0.0 if self.still else float(np.median(np.diff(times)))
 

@@ -28,7 +28,8 @@ from .footage import Footage, captured, recorded
 from .points import read_points
 
 log = logging.getLogger(__name__)
-_RECORDED_SECONDS, _LIVE_SECONDS = 30.0, 10.0
+_RECORDED_SECONDS = 30.0
+_LIVE_SECONDS = 10.0
 
 _MAX_PIXELS = 2**21
 _BACKGROUND = 0.3
@@ -54,7 +55,9 @@ def calibrate(settings: CalibrationSettings) -> None:
     alike = settings.mode in ALIKE_MODES if settings.mode else None
     findings = survey(footage, points.transforms(shapes) if points else {}, alike)
 
-    matrices, offsets, panels = [np.eye(3)], [0.0], []
+    matrices = [np.eye(3)]
+    offsets = [0.0]
+    panels = []
     for number, (source, found) in enumerate(zip(footage[1:], findings[1:], strict=True), 2):
         matrix = stretch(shapes[0], source.shape) if found.matrix is None else found.matrix / found.matrix[2, 2]
         matrices.append(matrix)
@@ -100,13 +103,16 @@ def _report(number: int, found: Finding, first: Footage, source: Footage) -> Non
 def overlay(first: ImagePyramid, source: ImagePyramid, matrix: np.ndarray) -> np.ndarray:
     """An RGB picture of the first source's size, or of a whole fraction of it if that is over 2 megapixels."""
     factor = min(int(np.ceil(np.sqrt(np.prod(first.shape) / _MAX_PIXELS))), *first.shape)
-    ours, matrix = first.level(factor), matrix @ scaling(factor, factor)
+    ours = first.level(factor)
+    matrix = matrix @ scaling(factor, factor)
     theirs = source.seen(matrix, ours.shape)
-    whole, flags = np.ones(source.shape, np.uint8), cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
+    whole = np.ones(source.shape, np.uint8)
+    flags = cv2.INTER_NEAREST | cv2.WARP_INVERSE_MAP
     seen = cv2.warpPerspective(whole, matrix, ours.shape[::-1], flags=flags) > 0
     # Both are drawn as softly as the coarser one resolves, so that their edges can be compared.
     sigma = max(1.0, np.sqrt(ours.size) / 600, 0.7 / zoom(matrix, ours.shape))
-    magenta, green = _edges(ours, sigma), _edges(theirs, sigma) * seen
+    magenta = _edges(ours, sigma)
+    green = _edges(theirs, sigma) * seen
     low, high = np.percentile(ours, (1, 99))
     background = _BACKGROUND * np.clip((ours - low) / (high - low + 1), 0, 1)[..., None]
     return np.rint(255 * (background + (1 - background) * np.dstack([magenta, green, magenta]))).astype(np.uint8)

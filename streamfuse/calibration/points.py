@@ -60,7 +60,8 @@ def read_points(name: str, sources: int) -> Points:
     columns: list[int | None] = list(range(len(wanted)))
     heading = next((at for at, (_, row) in enumerate(rows) if "x1" in _names(row)), None)
     if heading is not None:
-        names, rows = _names(rows[heading][1]), rows[heading + 1 :]
+        names = _names(rows[heading][1])
+        rows = rows[heading + 1 :]
         for column in filter(None, names):
             if column not in wanted or names.count(column) > 1:
                 cause = "twice" if column in wanted else f"but there are only {sources} sources"

@@ -29,7 +29,8 @@ class Motion:
     """Maps of change in two sources, at even steps of time."""
 
     def __init__(self, first: Footage, source: Footage) -> None:
-        self._first, self._source = first, source
+        self._first = first
+        self._source = source
         self._step = min(first.period, source.period)
         span = max(first.period, source.period, _SPAN)
         self._ours, self._theirs = (_changes(footage, self._step, span) for footage in (first, source))
@@ -57,7 +58,9 @@ class Motion:
         if shorter < 2 * _MIN_STEPS:
             return []
         ours, theirs = ours - ours.mean(axis=0), theirs - theirs.mean(axis=0)
-        products, our_power, their_power = ours @ theirs.T, np.square(ours).sum(axis=1), np.square(theirs).sum(axis=1)
+        products = ours @ theirs.T
+        our_power = np.square(ours).sum(axis=1)
+        their_power = np.square(theirs).sum(axis=1)
         minimum = max(round(_MIN_OVERLAP * shorter), _MIN_STEPS)
         shifts = np.arange(minimum - len(theirs), len(ours) - minimum + 1)
         scores, shares = np.zeros((2, len(shifts)))
@@ -82,7 +85,8 @@ class Motion:
 
 def _changes(footage: Footage, step: float, span: float) -> np.ndarray:
     """(steps, rows, columns): how much each place changes from each step to `span` seconds later."""
-    times, pictures = footage.times, footage.thumbnails.astype(np.float32)
+    times = footage.times
+    pictures = footage.thumbnails.astype(np.float32)
     pictures /= np.median(pictures.std(axis=(1, 2))) + 1
 
     def shown(moments: np.ndarray) -> np.ndarray:

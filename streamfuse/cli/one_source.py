@@ -21,6 +21,7 @@ def run_stage(name: str, flags: Mapping[str, Any], **fixed: Any) -> None:
     settings["sources"] = [settings.pop("source")]
     if is_live_source(flags["source"]) or any(map(is_live_output, flags["output"])):
         raise InputError(f"`streamfuse {name}` takes files; for live streams use `fuse` with --denoise or --inpaint.")
-    job, kind = JobSettings.checked(options.settings_of(settings)), STAGES.load(name)
+    job = JobSettings.checked(options.settings_of(settings))
+    kind = STAGES.load(name)
     with closing(kind(kind.Parameters.checked(given | fixed, f"{name} parameter"), new_context(job))) as stage:
         run_with_progress(job, lambda frames: stage.after(stage.before(frames)[0], frames))

@@ -23,5 +23,6 @@ def start_log() -> None:
     handler.setFormatter(_Lines())
     for name in "streamfuse", "aiohttp", "asyncio":
         logger = logging.getLogger(name)
-        logger.handlers, logger.propagate = [handler], False
+        logger.handlers = [handler]
+        logger.propagate = False
         logger.setLevel(logging.INFO if name == "streamfuse" else logging.ERROR)

@@ -23,7 +23,9 @@ class WorkerProcess:
         assert process.stdout
         assert process.stderr
         self.pid = process.pid
-        self._process, self._to, self._from = process, process.stdin, process.stdout
+        self._process = process
+        self._to = process.stdin
+        self._from = process.stdout
         self._printing = asyncio.create_task(_read_lines(process.stderr, on_line))
         self._deadline: asyncio.TimerHandle | None = None
 

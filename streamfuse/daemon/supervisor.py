@@ -19,7 +19,8 @@ log = logging.getLogger(__name__)
 _SILENT_SECONDS = 20.0  # it reports twice a second
 _SILENT_AT_START = 120.0  # loading libraries from a slow card holds the GIL
 _FLOWING_SECONDS = 5.0
-_FIRST_PAUSE, _MAX_PAUSE = 0.5, 30.0
+_FIRST_PAUSE = 0.5
+_MAX_PAUSE = 30.0
 _STEADY_SECONDS = 60.0  # after a run this long, the pauses start short again
 
 # These hold our own words, which must stay as they are even if one is also somebody's password.
@@ -30,7 +31,8 @@ class PipelineSupervisor:
     """It outlives restarts and changes of plan, and so do the viewers of its feeds."""
 
     def __init__(self, name: str, plan: PipelineConfig) -> None:
-        self.name, self.plan = name, plan
+        self.name = name
+        self.plan = plan
         self.pictures, self.stream = JpegBroadcast(self._send), H264Broadcast(self._send)
         self.hls = Hls(self.stream)
         self.finished = False
@@ -47,7 +49,9 @@ class PipelineSupervisor:
     def start(self, *, may_overwrite: bool) -> asyncio.Task[None]:
         self._stopping.clear()
         self._may_overwrite = may_overwrite
-        self.finished, self._failure, self._report = False, None, {}
+        self.finished = False
+        self._failure = None
+        self._report = {}
         self._task = asyncio.create_task(self._supervise())
         return self._task
 
@@ -115,7 +119,8 @@ class PipelineSupervisor:
             failure = f"Its process sent nonsense: {reason(error)}."
         finally:
             ending = await child.reap()
-            self._child, self._report = None, {}
+            self._child = None
+            self._report = {}
         return failure or ending
 
     async def _follow(self, child: WorkerProcess) -> str | None:
@@ -135,11 +140,13 @@ class PipelineSupervisor:
                 case "stream":
                     self.stream.deliver(header, body)
                 case "status":
-                    self._report, self._reported_at = header["status"], time.monotonic()
+                    self._report = header["status"]
+                    self._reported_at = time.monotonic()
                 case "log":
                     self.log(header["level"], header["text"])
                 case "end":
-                    failure, self.finished = header["failure"], header["failure"] is None
+                    failure = header["failure"]
+                    self.finished = header["failure"] is None
                     child.ask_to_stop()
 
     def _send(self, header: Header) -> None:

@@ -95,7 +95,8 @@ def _bloom(
 ) -> None:
     reach = round(radius * FINE * 1.15)
     down, across = (np.indices((2 * reach, 2 * reach), np.float32) - reach) / (radius * FINE)
-    lean, squash = np.exp(1j * random.uniform(-0.6, 0.6)), random.uniform(0.74, 0.9)
+    lean = np.exp(1j * random.uniform(-0.6, 0.6))
+    squash = random.uniform(0.74, 0.9)
     turned = (across + 1j * down) * complex(lean)
     place = turned.real + 1j * turned.imag / squash
     distance, angle = np.abs(place), np.angle(place)

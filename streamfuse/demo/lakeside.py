@@ -75,7 +75,8 @@ def _town(canvas: Canvas, random: np.random.Generator) -> None:
 
 
 def _tree(canvas: Canvas, random: np.random.Generator, column: float, row: float) -> None:
-    green, size = np.array([random.uniform(58, 104), random.uniform(112, 134), 62]), random.uniform(4, 7)
+    green = np.array([random.uniform(58, 104), random.uniform(112, 134), 62])
+    size = random.uniform(4, 7)
     if random.random() < 0.12:
         canvas.oval((column, row - 9), 2.4, 12, green * 0.48)
         canvas.oval((column - 0.9, row - 10), 1, 9, green * 0.72)
@@ -87,9 +88,13 @@ def _tree(canvas: Canvas, random: np.random.Generator, column: float, row: float
 
 def _house(canvas: Canvas, random: np.random.Generator, column: float, row: float) -> None:
     bays, floors = int(random.integers(2, 5)), int(random.integers(2, 4))
-    width, height, side = 6 * bays + 3, 7 * floors + 3, 7
+    width = 6 * bays + 3
+    height = 7 * floors + 3
+    side = 7
     left, top = column - width / 2, row - height
-    right, wall, roof = left + width, random.choice(_WALLS), random.choice(_ROOFS)
+    right = left + width
+    wall = random.choice(_WALLS)
+    roof = random.choice(_ROOFS)
     gable = [(right, row), (right, top), (right + side / 2, top - 6), (right + side, top - 1), (right + side, row - 1)]
     canvas.polygon(gable, wall * (0.56, 0.57, 0.68))
     canvas.box(left, top, width, height, wall)
@@ -101,7 +106,8 @@ def _house(canvas: Canvas, random: np.random.Generator, column: float, row: floa
 
 
 def _tower(canvas: Canvas, left: float, row: float) -> None:
-    stone, dark = np.array([250, 232, 198]), (58, 56, 66)
+    stone = np.array([250, 232, 198])
+    dark = (58, 56, 66)
     canvas.box(left, row - 76, 19, 76, stone)
     canvas.box(left + 19, row - 76, 6, 76, stone * (0.56, 0.57, 0.68))
     canvas.polygon([(left - 2, row - 76), (left + 12, row - 112), (left + 19, row - 76)], (196, 96, 58))
@@ -120,7 +126,8 @@ def _lake(canvas: Canvas, random: np.random.Generator) -> None:
     shape = ((ROWS - _SHORE) * FINE, COLUMNS * FINE)
     rows, columns = np.indices(shape, np.float32)
     ripple = fractal(random, shape, (60, 26), 3)
-    sideways, upward = columns + ripple * (4 + rows / 22), _SHORE * FINE - 2 - rows * 1.15 + ripple * rows / 9
+    sideways = columns + ripple * (4 + rows / 22)
+    upward = _SHORE * FINE - 2 - rows * 1.15 + ripple * rows / 9
     mirrored = cv2.remap(canvas.pixels, sideways, upward, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)[..., :3]
     water = ramp(rows[:, :1] / shape[0], [0, 1], [(44, 112, 136), (14, 70, 104)])
     share = (0.62 - 0.4 * rows / shape[0] + 0.1 * ripple)[..., None]

@@ -7,7 +7,9 @@ import numpy as np
 from .canvas import COLUMNS, Canvas, blur
 from .street import street
 
-_SKIN, _COAT, _TROUSERS = 252, 206, 222
+_SKIN = 252
+_COAT = 206
+_TROUSERS = 222
 STRIDE = 0.8
 """The way covered by two steps, in body heights."""
 
@@ -56,7 +58,8 @@ def walker(height: int, stride: float, *, long_coat: bool) -> tuple[np.ndarray, 
 
     `stride` runs from 0 to 1 over two steps.
     """
-    canvas, turn = Canvas(height, height), 2 * np.pi * stride
+    canvas = Canvas(height, height)
+    turn = 2 * np.pi * stride
     hip = np.array([0.5, 0.515 - 0.01 * np.cos(2 * turn)])
     shoulder = hip + np.array([0.015, -0.285])
 

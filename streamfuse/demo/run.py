@@ -20,10 +20,12 @@ from .footage import PICTURE, RESULTS, SCENES, VIDEO, claim, write_footage
 log = logging.getLogger(__name__)
 
 # Every place is even, so that subsampled chroma moves with its luma.
-_GAP, _INSET = 8, 12
+_GAP = 8
+_INSET = 12
 _SMALL = ((ROWS - _GAP) // 2, COLUMNS // 2 - _GAP)
 _PANELS = [((0, 0), _SMALL), ((_SMALL[0] + _GAP, 0), _SMALL), ((0, _SMALL[1] + _GAP), (ROWS, COLUMNS))]
-_PAPER, _INK = (255, 255, 255), (24, 28, 38)
+_PAPER = (255, 255, 255)
+_INK = (24, 28, 38)
 
 
 def run_demo(folder: Path, run: Callable[[JobSettings, Process | None], object]) -> None:

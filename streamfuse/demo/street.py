@@ -5,7 +5,8 @@ import numpy as np
 
 from .canvas import COLUMNS, FINE, ROWS, Canvas, blur, fractal, ramp
 
-PAVEMENT, KERB = 372, 410
+PAVEMENT = 372
+KERB = 410
 _LAMP = (186, 226)
 _IRON = (26, 28, 34, 74)
 # Left edge, width, top and wall paint.
@@ -34,7 +35,8 @@ def street(random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         lights.text(letter, (785, 177 + 23 * index), 23, (255, 84, 60))
     _road(things)
     _furniture(things, lights)
-    surfaces, glowing = things.reduced().astype(np.float32), lights.reduced()[..., :3].astype(np.float32)
+    surfaces = things.reduced().astype(np.float32)
+    glowing = lights.reduced()[..., :3].astype(np.float32)
     surfaces *= 1 + 0.07 * fractal(random, (ROWS, COLUMNS), (14, 24))[..., None]
     return _lit(surfaces[..., :3], glowing, random), blur(surfaces[..., 3], 0.8).clip(0, 255).astype(np.uint8)
 

@@ -22,7 +22,8 @@ from ..limits import check_size
 from .convert import convert
 
 MATRIX_CODES: dict[Matrix, int] = {"bt709": 1, "unknown": 2, "bt601": 6, "bt2020": 9}
-LIMITED_RANGE, FULL_RANGE = 1, 2
+LIMITED_RANGE = 1
+FULL_RANGE = 2
 
 _MATRICES: dict[int, Matrix] = {1: "bt709", 4: "bt601", 5: "bt601", 6: "bt601", 7: "bt709", 9: "bt2020", 10: "bt2020"}
 _SUBSAMPLINGS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "440": (2, 1), "411": (1, 4), "410": (4, 4)}
@@ -80,7 +81,8 @@ def matrix_of(code: int, rows: int, columns: int) -> Matrix:
 def from_av(decoded: av.VideoFrame, time: float) -> Frame:
     """The frame as it is stored; `Upright` also turns and stretches it."""
     check_size(decoded.height, decoded.width, "A frame")
-    stored, tag = decoded.format.name, decoded.color_range
+    stored = decoded.format.name
+    tag = decoded.color_range
     matrix = matrix_of(decoded.colorspace, decoded.height, decoded.width)
     primaries, transfer = int(decoded.color_primaries), int(decoded.color_trc)
     if (planar := nearest_planar(stored)) != stored:
@@ -91,7 +93,8 @@ def from_av(decoded: av.VideoFrame, time: float) -> Frame:
         full_range = tag == FULL_RANGE or stored.startswith("yuvj")
     else:
         # FFmpeg writes grey and RGB at full range whatever tag the file ends up with.
-        full_range, matrix = True, "bt601"
+        full_range = True
+        matrix = "bt601"
     colour = Colour(**layout._asdict(), full_range=full_range, matrix=matrix, primaries=primaries, transfer=transfer)
     planes = [_adopt(_view(plane, colour), colour) for plane in decoded.planes[: 1 if layout.model == "grey" else 3]]
     return Frame(tuple(planes[2:] + planes[:2] if layout.model == "rgb" else planes), colour, time)
@@ -120,7 +123,8 @@ def tag(target: "av.VideoFrame | av.VideoCodecContext", colour: Colour) -> None:
     """Say on a frame or an encoder what the numbers mean."""
     target.colorspace = {"rgb": 0, "grey": MATRIX_CODES["unknown"]}.get(colour.model, MATRIX_CODES[colour.matrix])
     target.color_range = FULL_RANGE if colour.full_range else LIMITED_RANGE
-    target.color_primaries, target.color_trc = colour.primaries, colour.transfer
+    target.color_primaries = colour.primaries
+    target.color_trc = colour.transfer
 
 
 def _view(plane: VideoPlane, colour: Colour) -> np.ndarray:
@@ -173,7 +177,8 @@ class Deinterlacer:
             return
         self._graph = self._graph or self._build(decoded)
         self._waiting.append((decoded.pts, decoded.dts))
-        decoded.pts, self._count = self._count, self._count + 1
+        decoded.pts = self._count
+        self._count = self._count + 1
         self._graph.push(decoded)
         yield from self._ready(self._graph)
 

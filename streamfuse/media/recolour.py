@@ -21,7 +21,8 @@ def greys(frames: Sequence[Frame]) -> list[Frame]:
 
 def in_first_colours(fuse: Fuse, frames: Sequence[Frame], context: Context) -> Frame:
     """Have `fuse` fuse the lumas, and give the result the first frame's colour. Chroma planes are shared."""
-    first, lumas = frames[0], greys(frames)
+    first = frames[0]
+    lumas = greys(frames)
     fused = fuse(lumas)
     if first.colour.model == "grey":
         return fused

@@ -32,7 +32,8 @@ class Exposure(Method):
         self._blend: _Blend | None = None
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        first, colour = frames[0], frames[0].colour
+        first = frames[0]
+        colour = frames[0].colour
         blend = self._blend = self._blend or _Blend(first, len(frames), self.parameters, self.context)
         blend.weigh([luma(frame) for frame in frames])
         same = list(zip(*(frame.planes for frame in frames), strict=True))
@@ -55,8 +56,10 @@ class _Blend:
     """The pyramids of one stream: the sources' weights, and the cells of the plane at hand."""
 
     def __init__(self, model: Frame, sources: int, parameters: Any, context: Context) -> None:
-        self._context, self._sources = context, sources
-        colour, (rows, columns) = model.colour, model.shape
+        self._context = context
+        self._sources = sources
+        colour = model.colour
+        (rows, columns) = model.shape
         self._maps, levels = layout.new_pyramid(model.shape, exposure.KINDS * sources, _TOP_SIDE, 2)
         self._levels = levels
         self._scratch = layout.new_scratch(context.workers.threads, sources, model.shape, colour.dtype)

@@ -21,7 +21,8 @@ class FocusEngine:
 
     def __init__(self, model: Frame, sources: int, context: Context, *, reach: float, softness: float) -> None:
         self._context = context
-        colour, (rows, columns) = model.colour, model.shape
+        colour = model.colour
+        (rows, columns) = model.shape
         self._layout = [(shape, np.dtype(colour.dtype)) for shape in colour.plane_shapes(model.shape)]
         self._like = np.empty(0, colour.dtype)
         self.cells = np.s_[..., : -(-rows // CELL), : -(-columns // CELL)]
@@ -49,7 +50,8 @@ class FocusEngine:
         fused = frames[0]
         if BLEND in phases:
             fused = fused.with_planes([self._context.pool.take(*layout) for layout in self._layout])
-        every, planes = [*frames, fused], self._planes
+        every = [*frames, fused]
+        planes = self._planes
         # The kernels go by address, so nothing else stands between a wrong frame and the memory beside it.
         for source, frame in zip(range(planes.shape[1]), every, strict=True):
             for index, (plane, layout) in enumerate(zip(frame.planes, self._layout, strict=True)):

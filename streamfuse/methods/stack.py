@@ -32,7 +32,8 @@ class StackAccumulator:
 
     def add(self, frame: Frame, stale: np.ndarray | None = None) -> None:
         """Fold a picture in. It wins outright in the cells of 4x4 pixels that the mask `stale` marks."""
-        engine, pair = self._engine, [self.picture.at(frame.time), frame]
+        engine = self._engine
+        pair = [self.picture.at(frame.time), frame]
         engine.run(pair, (MEASURE, SURVEY, DECIDE, SPREAD))
         lead = engine.maps.lead[0]
         lead -= _HANDICAP

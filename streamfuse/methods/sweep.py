@@ -50,7 +50,8 @@ class Sweep(Method):
         elif not self._follow(self._accumulator, frames[0]):
             self._accumulator.restart(frames[0])
             self._matcher.forget()
-            self._shift, self._growth = np.zeros(2), 0.0
+            self._shift = np.zeros(2)
+            self._growth = 0.0
         assert self._accumulator is not None
         for other in frames[1:]:
             self._accumulator.add(self._in_view(other))
@@ -63,7 +64,8 @@ class Sweep(Method):
     def _start(self, frame: Frame) -> None:
         self._accumulator = StackAccumulator(frame, self.context, self.parameters.reach)
         self._motion, self._matcher = Motion(frame), ExposureMatcher(self.context)
-        self._shift, self._growth = np.zeros(2), 0.0
+        self._shift = np.zeros(2)
+        self._growth = 0.0
         self._radius = float(np.hypot(*frame.shape)) / 2
         if self.context.live:  # so that no later frame waits for a compiler
             compile_warp(frame.colour.dtype)
@@ -128,13 +130,16 @@ class Motion:
         """What happened since the last frame; None if this one shows something else."""
         import cv2
 
-        last, now = self._last, self._thumbnail(frame)
+        last = self._last
+        now = self._thumbnail(frame)
         self._last = now
         gain = float((last.mean() + 1) / (now.mean() + 1))
         if not 1 / _MAX_FLICKER < gain < _MAX_FLICKER:
             return None
         moved = now = now * gain
-        x, y, total = self._x - self._centre[0], self._y - self._centre[1], np.zeros(3, np.float32)
+        x = self._x - self._centre[0]
+        y = self._y - self._centre[1]
+        total = np.zeros(3, np.float32)
         for _ in range(4):
             found = self._fit(last, moved, x, y)
             total += found
@@ -155,7 +160,8 @@ class Motion:
 
         middle = (last + now) / 2
         across, down = (cv2.Sobel(middle, -1, *order, scale=1 / 8) for order in ((1, 0), (0, 1)))
-        level, reach = middle - middle[self._inner].mean(), max(*self._centre, 1.0)
+        level = middle - middle[self._inner].mean()
+        reach = max(*self._centre, 1.0)
         terms = across, down, (across * x + down * y) / reach, cv2.Laplacian(middle, -1), level, np.ones_like(level)
         basis = np.stack([term[self._inner] for term in (*terms, last - now)]).reshape(len(terms) + 1, -1)
         # Not a matrix product, which would wake the threads of the linear algebra library for every frame.
@@ -166,7 +172,8 @@ class Motion:
     def _thumbnail(self, frame: Frame) -> np.ndarray:
         import cv2
 
-        plane, factor = luma(frame), self._factor
+        plane = luma(frame)
+        factor = self._factor
         rows, columns = (max(side // factor, 1) for side in plane.shape)
         small = cv2.resize(plane[: rows * factor, : columns * factor], (columns, rows), interpolation=cv2.INTER_AREA)
         return cv2.GaussianBlur(small.astype(np.float32) * (255 / frame.colour.peak), (0, 0), 1.2)

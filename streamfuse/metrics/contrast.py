@@ -9,7 +9,9 @@ from .windows import ratio
 
 # The published tables were made with these constants, a rounded stretch and Gaussians that are not renormalised.
 _PIXELS_A_DEGREE = 15
-_WIDE, _NARROW, _NARROW_GAIN = 15.3870, 1.3456, 0.7622
+_WIDE = 15.3870
+_NARROW = 1.3456
+_NARROW_GAIN = 0.7622
 _MASKING = 1e-4
 _REACH = 15
 

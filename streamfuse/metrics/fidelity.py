@@ -70,13 +70,17 @@ def vif(picture: np.ndarray, reference: np.ndarray) -> float:
 
 def _similarity(picture: np.ndarray, reference: np.ndarray) -> tuple[float, float]:
     """The mean SSIM, and the mean of its contrast and structure term alone."""
-    taps, dark, calm = gaussian(SSIM_WINDOW, 1.5), (0.01 * 255) ** 2, (0.03 * 255) ** 2
+    taps = gaussian(SSIM_WINDOW, 1.5)
+    dark = (0.01 * 255) ** 2
+    calm = (0.03 * 255) ** 2
     whole = part = count = 0.0
     for strip in strips([picture, reference], SSIM_WINDOW):
         first, second = (Moments(plane, taps) for plane in strip)
         structure = (2 * first.covariance(second) + calm) / (first.variance + second.variance + calm)
         brightness = (2 * first.mean * second.mean + dark) / (first.squared_mean + second.squared_mean + dark)
-        whole, part, count = whole + (brightness * structure).sum(), part + structure.sum(), count + structure.size
+        whole = whole + (brightness * structure).sum()
+        part = part + structure.sum()
+        count = count + structure.size
     return float(whole / count), float(part / count)
 
 

@@ -18,7 +18,9 @@ def qy(fused: np.ndarray, sources: Sequence[np.ndarray]) -> float:
 
     Where all sources agree, their likeness to `fused` is weighted by variance; elsewhere the best one counts.
     """
-    taps, total, count = gaussian(QY_WINDOW, 1.5), 0.0, 0
+    taps = gaussian(QY_WINDOW, 1.5)
+    total = 0.0
+    count = 0
     for strip in strips([fused, *sources], QY_WINDOW):
         result, *originals = (Moments(plane, taps) for plane in strip)
         likeness = [_quality_index(original, result) for original in originals]
@@ -38,8 +40,10 @@ def piella(fused: np.ndarray, sources: Sequence[np.ndarray]) -> tuple[float, flo
         result, *originals = (Moments(plane, taps) for plane in strip)
         quality = _by_variance([_quality_index(original, result) for original in originals], originals)
         saliency = np.maximum.reduce([original.variance for original in originals])
-        plain, count = plain + quality.sum(), count + quality.size
-        weighted, weights = weighted + (saliency * quality).sum(), weights + saliency.sum()
+        plain = plain + quality.sum()
+        count = count + quality.size
+        weighted = weighted + (saliency * quality).sum()
+        weights = weights + saliency.sum()
     return float(plain / count), float(weighted / weights if weights > FLAT * count else plain / count)
 
 

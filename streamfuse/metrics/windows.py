@@ -32,7 +32,8 @@ class Moments:
     """The mean and variance of a float64 plane in each window."""
 
     def __init__(self, plane: np.ndarray, taps: np.ndarray) -> None:
-        self._plane, self._taps = plane, taps
+        self._plane = plane
+        self._taps = taps
         self.mean = local_mean(plane, taps)
         self.squared_mean = self.mean**2
         self.variance = local_mean(plane**2, taps) - self.squared_mean

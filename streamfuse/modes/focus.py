@@ -51,10 +51,12 @@ def conformed(frame: Frame, colour: Colour) -> Frame:
 
 def coloured(grey: Frame, first: Frame, pool: BufferPool) -> Frame:
     """A grey frame in the colours of `first`, so that the picture does not lose them wherever the grey source wins."""
-    (own,), colour = grey.planes, first.colour
+    (own,) = grey.planes
+    colour = first.colour
     if colour.model == "yuv":
         return grey.with_planes((own, *first.planes[1:]), colour)
-    brightness, planes = luma(first), [pool.take(own.shape, own.dtype) for _ in first.planes]
+    brightness = luma(first)
+    planes = [pool.take(own.shape, own.dtype) for _ in first.planes]
     for plane, out in zip(first.planes, planes, strict=True):
         pixels.combine(plane, brightness, own, _OTHER_LUMA, out, 0, len(out))
     return grey.with_planes(planes, colour)

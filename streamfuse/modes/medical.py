@@ -27,7 +27,8 @@ class MedicalMode(Mode):
         fused = fuse(greys(frames))
         if frames[0].colour.model == "grey":
             return fused
-        bright, coloured = fused.planes[0], reduce(self._more_colourful, frames)
+        bright = fused.planes[0]
+        coloured = reduce(self._more_colourful, frames)
         if coloured.colour.model == "yuv":
             return coloured.with_planes([bright, *coloured.planes[1:]])
         out = tuple(self.context.pool.take(bright.shape, bright.dtype) for _ in range(3))
@@ -35,7 +36,8 @@ class MedicalMode(Mode):
         return coloured.with_planes(out)
 
     def _more_colourful(self, first: Frame, second: Frame) -> Frame:
-        run, take = self.context.workers.run, self.context.pool.take
+        run = self.context.workers.run
+        take = self.context.pool.take
         if first.colour.model == "rgb":
             out = tuple(take(plane.shape, plane.dtype) for plane in first.planes)
             run(pixels.stronger_colour, len(out[0]), first.planes, second.planes, out)

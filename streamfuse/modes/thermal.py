@@ -75,7 +75,9 @@ class Highlight:
 
     def _cover(self, index: int, frame: Frame, shape: Shape) -> np.ndarray:
         """How much one source tints each pixel, from 0 to 255."""
-        warmth, view, presence = frame.planes[0], self._view(index, shape), self._context.presence[index]
+        warmth = frame.planes[0]
+        view = self._view(index, shape)
+        presence = self._context.presence[index]
         levels = np.array(quantiles(warmth, 0.5, 0.998, within=view))
         held = self._levels.get(index, levels)
         usual, hot = self._levels[index] = held + _FOLLOW * (levels - held)
@@ -93,7 +95,8 @@ class Highlight:
     def _view(self, index: int, shape: Shape) -> np.ndarray | None:
         """255 where the source sees the output's scene; None if that is everywhere."""
         if self._placement != self._context.placement:
-            self._placement, self._views = self._context.placement, {}
+            self._placement = self._context.placement
+            self._views = {}
         if index not in self._views:
             view = self._context.place(index, np.full(shape, 255, np.uint8))
             self._views[index] = None if view.min() == 255 else view

@@ -26,7 +26,8 @@ def split_login(url: str) -> tuple[str, str, str]:
     found = _SCHEME.match(url)
     if not found:
         return "", "", url
-    head, rest = url[: found.end()], url[found.end() :]
+    head = url[: found.end()]
+    rest = url[found.end() :]
     marks = [index for index, letter in enumerate(rest) if letter == "@"]
     authority = re.split("[/?#]", rest)[0]
     if not marks or ("@" not in authority and (":" not in authority or _SURE_HOST.match(rest))):
@@ -50,7 +51,8 @@ def with_login(url: str, user: str | None = None, password: str | None = None) -
 def split_options(text: str) -> tuple[str, dict[str, str]]:
     """The address, and the options after it. A flag's value is `true`. The name of a file may hold # itself."""
     head, login, rest = split_login(text)
-    pieces, options = rest.split("#"), {}
+    pieces = rest.split("#")
+    options = {}
     while len(pieces) > 1 and (found := _OPTION.fullmatch(pieces[-1])):
         is_file_name = os.path.lexists("#".join(pieces)) or (found[2] is None and "." in found[1])
         if not head and (is_file_name or (found[2] is None and "/" in found[1])):

@@ -75,13 +75,16 @@ class Endpoint:
     """`tcp://HOST:PORT`, `zmq://HOST:PORT` or `ipc://PATH`, with its keys. Making one checks them and opens nothing."""
 
     def __init__(self, url: str, key: str | None, trust: str | None) -> None:
-        self.name, place = shown(url), url.partition("://")[2]
+        self.name = shown(url)
+        place = url.partition("://")[2]
         if scheme(url).endswith("ipc") and place:
-            self.address, local = f"ipc://{place}", True
+            self.address = f"ipc://{place}"
+            local = True
         elif (found := _HOST_AND_PORT.fullmatch(re.sub("^(localhost)?:", "127.0.0.1:", place))) and (
             0 < int(found[2]) < 2**16
         ):
-            self.address, local = f"tcp://{found[1]}:{found[2]}", _is_loopback(found[1])
+            self.address = f"tcp://{found[1]}:{found[2]}"
+            local = _is_loopback(found[1])
         else:
             raise InputError(f"{self.name} is not a ZeroMQ endpoint: write tcp://HOST:PORT or ipc://PATH.")
         if not (key and trust) and (key or trust or not local):
@@ -108,7 +111,9 @@ class Socket:
         self._guard: ThreadAuthenticator | None = None
         self.socket = self._context.socket(zmq.PUB if publish else zmq.SUB)
         try:
-            self.socket.linger, self.socket.hwm, self.socket.ipv6 = 0, _QUEUED, "[" in endpoint.address
+            self.socket.linger = 0
+            self.socket.hwm = _QUEUED
+            self.socket.ipv6 = "[" in endpoint.address
             if endpoint.own:
                 self.socket.curve_publickey, self.socket.curve_secretkey = endpoint.own
             (self._bind if publish else self._connect)(endpoint)

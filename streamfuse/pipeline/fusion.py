@@ -81,7 +81,8 @@ class Fusion:
         if self._steps is None or layouts != self._latest:
             self._latest, self._pinned = layouts, layouts | self._pinned
             self._steps = self._start(len(frames))
-        steps, context = self._steps, self.context
+        steps = self._steps
+        context = self.context
         shares = presence or [1.0] * len(frames)
         context.presence = tuple(float(share) if frame else 0.0 for frame, share in zip(frames, shares, strict=True))
         stand_in = next(frame for frame in frames if frame)

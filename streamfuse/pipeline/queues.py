@@ -29,9 +29,11 @@ class FrameQueue:
 
     def __init__(self, context: zmq.Context, stop: threading.Event, depth: int = 1) -> None:
         self._stop = stop
-        self._sender, self._receiver = context.socket(zmq.PAIR), context.socket(zmq.PAIR)
+        self._sender = context.socket(zmq.PAIR)
+        self._receiver = context.socket(zmq.PAIR)
         for socket in (self._sender, self._receiver):
-            socket.hwm, socket.linger = depth, 0
+            socket.hwm = depth
+            socket.linger = 0
             socket.sndtimeo = socket.rcvtimeo = _PATIENCE_MS
         self._receiver.bind(f"inproc://link-{id(self)}")
         self._sender.connect(f"inproc://link-{id(self)}")
@@ -81,7 +83,8 @@ class LiveFrameQueue:
         self.waiting = 0
         self.dropped = Counter()
         self._depth = depth
-        self._sender, self._receiver = _context.socket(zmq.PAIR), _context.socket(zmq.PAIR)
+        self._sender = _context.socket(zmq.PAIR)
+        self._receiver = _context.socket(zmq.PAIR)
         for socket in (self._sender, self._receiver):
             socket.hwm, socket.linger = 2 * depth + 2, 0  # a sender learns of free room only now and then
         address = f"inproc://live-{next(_numbers)}"

@@ -30,7 +30,8 @@ def fuse_stack(pictures: Iterable[Frame], settings: FusionSettings) -> tuple[Fra
     context = new_context(settings, presence=(1.0,))
     damage = _Damage(context)
     aligner, matcher = StackAligner(context), ExposureMatcher(context)
-    accumulator, count = None, 0
+    accumulator = None
+    count = 0
     with closing(Chain(context)) as stages:
         for count, picture in enumerate(pictures, 1):
             frame = damage.repair(picture, count)
@@ -59,7 +60,8 @@ class _Damage:
     """Takes the mask of one source out of the context's settings, and fills it in that picture alone."""
 
     def __init__(self, context: Context) -> None:
-        settings, self._source = context.settings, 0
+        settings = context.settings
+        self._source = 0
         _, parameters = chosen_stages(settings).get("inpaint", (None, None))
         if parameters and (values := parameters.model_dump(exclude_unset=True)).get("source"):
             self._source = values["source"]

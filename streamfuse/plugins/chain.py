@@ -107,7 +107,8 @@ def start_method(kind: type[Method], parameters: Parameters, context: Context) -
 class _WithFallback(Method):
     def __init__(self, name: str, kind: type[Method], parameters: Parameters, context: Context) -> None:
         super().__init__(parameters, context)
-        self._name, self._kind = name, kind
+        self._name = name
+        self._kind = kind
         self._method: Method | None = None
         self._bypassed = False
 
@@ -133,5 +134,6 @@ class _WithFallback(Method):
             return None
 
     def _bypass(self, error: Exception) -> None:
-        self._method, self._bypassed = None, True
+        self._method = None
+        self._bypassed = True
         report_bypass(self._name, error, self.context)

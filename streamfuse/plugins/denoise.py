@@ -19,7 +19,9 @@ from .noise import LEVEL, Noise, NoiseMeter
 _MIN_GAIN = 1 / 16
 _SHOCK = 0.2
 # In deviations of the noise:
-_SOFTNESS, _MAX_STEP, _SHOCK_WIDTH = 1.2, 2.5, 3.0
+_SOFTNESS = 1.2
+_MAX_STEP = 2.5
+_SHOCK_WIDTH = 3.0
 _LONE_FROM, _LONE_WHOLE = 4.0, 6.5  # a thing too small to show in its block comes through between these
 
 
@@ -45,10 +47,13 @@ class Denoise(Stage):
         if not self._filters:
             self._meters = [NoiseMeter(plane.shape, fused.colour, turn) for turn, plane in enumerate(fused.planes)]
             self._filters = [PlaneFilter(plane, self.context) for plane in fused.planes]
-        planes, leader, (down, across) = list(fused.planes), None, fused.colour.subsampling
+        planes = list(fused.planes)
+        leader = None
+        (down, across) = fused.colour.subsampling
         order = (1, 0, 2) if fused.colour.model == "rgb" else range(len(planes))  # green shows the most
         for index in order:
-            noise, plane_filter = self._noise(index, planes[index], fused.time), self._filters[index]
+            noise = self._noise(index, planes[index], fused.time)
+            plane_filter = self._filters[index]
             if noise.visible:
                 planes[index] = plane_filter.advance(planes[index], noise, leader)
             else:
@@ -76,19 +81,23 @@ class PlaneFilter:
     """Carries planes like `model` through time."""
 
     def __init__(self, model: np.ndarray, context: Context) -> None:
-        self._context, threads, (height, width) = context, context.workers.threads, model.shape
+        self._context = context
+        threads = context.workers.threads
+        (height, width) = model.shape
         dtype = np.int16 if model.itemsize == 1 else np.int32
         down, across = -(-height // blocks.BLOCK), -(-width // blocks.BLOCK)
         # One thread can work in place. More would overwrite the rows at each other's borders.
         states = [
             (padded((height,), width, dtype), padded((down,), across, np.float32)) for _ in range(min(threads, 2))
         ]
-        self._state, self._spare = states[0], states[-1]
+        self._state = states[0]
+        self._spare = states[-1]
         self._scratch = (
             padded((threads, incremental.RING_ROWS), width, dtype),
             padded((threads, blocks.MAP_ROWS), across, np.float32),
         )
-        self._floors, self._no_floors = padded((down,), across, np.float32), padded((1,), across, np.float32)
+        self._floors = padded((down,), across, np.float32)
+        self._no_floors = padded((1,), across, np.float32)
         self._inside = np.s_[:, SPAN : SPAN + across]
         self._fresh = True
 
@@ -108,7 +117,8 @@ class PlaneFilter:
         elif leader is not None:
             floors = self._floors
             floors[self._inside] = leader
-        out, terms = self._context.pool.take(plane.shape, plane.dtype), _terms(noise, plane.itemsize, self._fresh)
+        out = self._context.pool.take(plane.shape, plane.dtype)
+        terms = _terms(noise, plane.itemsize, self._fresh)
         states = self._state, self._spare
         self._context.workers.run(incremental.advance, len(plane), plane, *terms, floors, *states, self._scratch, out)
         self._spare, self._state = states
@@ -119,8 +129,10 @@ class PlaneFilter:
 @lru_cache(maxsize=32)
 def _terms(noise: Noise, depth: int, fresh: bool) -> tuple[blocks.Expectation, incremental.Strength]:
     """What the kernel needs to know of the noise, for pixels of `depth` bytes."""
-    deviation, peak = noise.deviation * blocks.FINE / (LEVEL if depth == 1 else 1), (256**depth - 1) * blocks.FINE
-    variance, in_pairs = deviation**2, 4 * noise.coarseness / (noise.coarseness + 3)
+    deviation = noise.deviation * blocks.FINE / (LEVEL if depth == 1 else 1)
+    peak = (256**depth - 1) * blocks.FINE
+    variance = deviation**2
+    in_pairs = 4 * noise.coarseness / (noise.coarseness + 3)
     # Neighbours that correlate by c differ by 1 - c times the variance, and 2x2 of them have (1 + c)^2 times theirs.
     scales = (2 - in_pairs**0.5) * variance, in_pairs * variance, noise.coarseness * variance
     return blocks.Expectation(variance, *scales, 1.0 if fresh else _MIN_GAIN), incremental.Strength(

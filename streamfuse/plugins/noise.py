@@ -21,7 +21,8 @@ _SPREAD = 1.6
 _COARSEST = 8.0
 _VISIBLE = 0.75  # levels; rounding alone gives 0.29
 # Medians for noise of variance 1: of one squared sample, and of the mean of 16.
-_MEDIAN_SQUARE, _MEDIAN_OF_16 = 0.455, 0.959
+_MEDIAN_SQUARE = 0.455
+_MEDIAN_OF_16 = 0.959
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,26 +45,32 @@ class NoiseMeter:
     """
 
     def __init__(self, shape: Shape, colour: Colour, turn: int = 0) -> None:
-        self._colour, self._phase = colour, turn * _PERIOD // 3
+        self._colour = colour
+        self._phase = turn * _PERIOD // 3
         starts = [np.linspace(0, size - SIDE, min(size // SIDE, _GRID)).astype(np.int64) for size in shape]
         self._corners = np.stack(np.meshgrid(*starts, indexing="ij"), axis=-1).reshape(-1, 2)
         self._previous = np.zeros((len(self._corners), SIDE, SIDE), np.int32)
         self._statistics = np.empty((STATISTICS, len(self._corners)))
-        self._count, self._latest = 0, Noise()
-        self._rows, self._second = b"", 0
+        self._count = 0
+        self._latest = Noise()
+        self._rows = b""
+        self._second = 0
 
     def follow(self, plane: np.ndarray, time: float = 0.0) -> Noise:
         """The noise of a stream, given its next plane. One too small to tell counts as clean."""
-        count, self._count = self._count, self._count + 1
+        count = self._count
+        self._count = self._count + 1
         # Turns are counted from a whole second, so a run that starts in mid-recording falls into step.
         if count >= 2 * _PERIOD and int(time) != self._second:
-            count, self._count = _PERIOD, _PERIOD + 1
+            count = _PERIOD
+            self._count = _PERIOD + 1
         self._second = int(time)
         due = count < 2 or (count + self._phase) % _PERIOD == 1
         if due or (count + self._phase) % _PERIOD == 0:
             measure(plane, self._corners, *self._colour.levels, self._previous, self._statistics)
         # Recorders repeat frames to keep their rate, and cameras freeze.
-        before, self._rows = self._rows, plane[:: len(plane) // _COMPARED_ROWS + 1].tobytes()
+        before = self._rows
+        self._rows = plane[:: len(plane) // _COMPARED_ROWS + 1].tobytes()
         repeated = before == self._rows
         if due:
             self._latest = self._estimate(started=count > 0 and not repeated)
@@ -81,7 +88,8 @@ class NoiseMeter:
         in_space = float(whiteness) * flat_fine / _MEDIAN_OF_16
         if not started:
             return self._noise(in_space)
-        flat_change, busy_change = _quantile(change[:third], 0.5), _quantile(change[-third:], 0.3)
+        flat_change = _quantile(change[:third], 0.5)
+        busy_change = _quantile(change[-third:], 0.3)
         if max(flat_change, busy_change) < 0.1 * in_space:
             return self._noise(in_space, frozen=True)
         # Noise changes flat and busy blocks alike, and leaves the detail in place. Motion does neither.

@@ -21,7 +21,9 @@ _MAX_STEPS = 100_000
 
 _NO_STEERING = np.empty((0, 0), np.float32)
 
-_STRIPS, _STRIP_ROWS, _SEAM = 6, 40, 4
+_STRIPS = 6
+_STRIP_ROWS = 40
+_SEAM = 4
 _MIN_NOISE = 1.5  # levels: so that a clean but blurred picture is sharpened, while a sharp one stops at once
 _REMOVED = 0.9  # the share of the noise's variance at which further steps would take detail
 _LONGEST = 6.0  # in the filter's time
@@ -83,7 +85,9 @@ class ShockFilter:
     """A complex picture, in 8-bit levels whatever the plane's depth. `begin` gives it its first values."""
 
     def __init__(self, shape: Shape, parameters: ShockParameters, context: Context) -> None:
-        self._parameters, self._context, (rows, self._columns) = parameters, context, shape
+        self._parameters = parameters
+        self._context = context
+        (rows, self._columns) = shape
         self._now, self._then = padded((2, 2, rows), self._columns, np.float32)
         self._flow = padded((4, rows if parameters.coherence else 0), self._columns, np.float32)
         self._inside = np.s_[:, SPAN : SPAN + self._columns]
@@ -129,7 +133,9 @@ class ShockFilter:
 
     def _flow_curvature(self) -> np.ndarray:
         """The smoothed picture's second derivative across the local flow (eq. 3.22 and 3.28)."""
-        run, (smooth, out), tensor = self._context.workers.run, self._flow[:2], self._flow[2:]
+        run = self._context.workers.run
+        (smooth, out) = self._flow[:2]
+        tensor = self._flow[2:]
         self._blur(self._now[0], self._parameters.sigma, smooth)
         self._repeat_ends(smooth)
         run(full.structure, len(out), self._now[0], self._columns, tensor)
@@ -186,7 +192,8 @@ class Restore(Stage):
             rows = (tops[:, None] + np.arange(_STRIP_ROWS)).ravel()
             judged = np.tile(np.pad(judged[: _STRIP_ROWS - 2 * _SEAM], _SEAM), _STRIPS)
         trial = self._begin(plane[rows])
-        start, enough = trial.picture[judged], _REMOVED * max(noise, _MIN_NOISE) ** 2
+        start = trial.picture[judged]
+        enough = _REMOVED * max(noise, _MIN_NOISE) ** 2
         steps = 0
         while steps * self.parameters.time_step < _LONGEST and np.square(trial.picture[judged] - start).mean() < enough:
             trial.step(1, 0)

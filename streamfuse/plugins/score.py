@@ -63,10 +63,12 @@ class Score(Stage):
         context.status["score"] = {}
 
     def after(self, fused: Frame, frames: Sequence[Frame]) -> Frame:
-        before, self._previous = self._previous, (fused, frames)
+        before = self._previous
+        self._previous = (fused, frames)
         if 0 in self.context.presence:
             # A lost source's frame is a stand-in, and old scores would hide the loss.
-            self._previous, self.context.status["score"] = None, {}
+            self._previous = None
+            self.context.status["score"] = {}
         elif self._due(fused.time):
             if self._work:
                 self._work.result()
@@ -101,4 +103,5 @@ class Score(Stage):
             self.context.status["score"] = values
         # The cheaper of two samples, or one that compiled a kernel would earn minutes of rest.
         cost = time.thread_time() - used
-        self._rested_at, self._cost = started + min(cost, self._cost) / _LIVE_CPU_SHARE, cost
+        self._rested_at = started + min(cost, self._cost) / _LIVE_CPU_SHARE
+        self._cost = cost

@@ -28,26 +28,31 @@ class ExposureMatcher:
         self._channels = 0
         self._state = new_state()
         self._verdict = 0
-        self._failures, self._warned = 0, False
+        self._failures = 0
+        self._warned = False
         self._patience = _LIVE_PATIENCE if context.live else 0
 
     def forget(self) -> None:
         """The next frame has nothing to do with the last."""
-        self._state, self._verdict = new_state(), 0
+        self._state = new_state()
+        self._verdict = 0
 
     def apply(self, first: Frame, frame: Frame, number: int, *, frozen: bool = False) -> Frame:
         """`frame`, of source `number`, matched to `first`; itself if they agree. If `frozen`, as it was last time."""
         if frozen and not self._verdict & DIFFERS:
             return frame
         colour, layout = _layout(frame.colour)
-        model, own, self._channels = convert(first, colour), convert(frame, colour), layout.channels
+        model = convert(first, colour)
+        own = convert(frame, colour)
+        self._channels = layout.channels
         if first.shape != frame.shape:
             raise ValueError("only frames of one size can be matched")
         out = tuple([self._context.pool.take(plane.shape, plane.dtype) for plane in own.planes])
         copies = 3 // len(out)
         three = [cast(Planes, planes * copies) for planes in (model.planes, own.planes, out)]
         arguments = three[0], three[1], three[2], layout, self._state
-        ends, progress = _FROZEN if frozen else _FOLLOWING, np.zeros(2, np.int64)
+        ends = _FROZEN if frozen else _FOLLOWING
+        progress = np.zeros(2, np.int64)
         if self._verdict & DIFFERS:
             self._context.workers.share(match, *arguments, ends, progress)
         else:  # most likely there is only the check to do, which is over before another thread is awake

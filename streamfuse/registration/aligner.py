@@ -43,14 +43,18 @@ class Aligner:
         self._warned: set[int] = set()
         self._thread: threading.Thread | None = None
         self._closed = self._looked = False
-        self._time, self._clock, self._due, self._rested = -np.inf, 0.0, -np.inf, 0.0
+        self._time = -np.inf
+        self._clock = 0.0
+        self._due = -np.inf
+        self._rested = 0.0
 
     def apply(self, frames: Sequence[Frame]) -> Sequence[Frame]:
         """The frames, each in its own colour description, at the first one's size and in its geometry."""
         presence = self._context.presence or (1.0,) * len(frames)
         if not self._views:
             self._start(frames, presence)
-        step, self._time = frames[0].time - self._time, frames[0].time
+        step = frames[0].time - self._time
+        self._time = frames[0].time
         self._clock = self._time if step == np.inf else self._clock + (step if step > 0 else _USUAL_STEP)
         if self._trackers and presence[0] > 0:
             self._schedule(frames, [index for index in self._trackers if presence[index] > 0])
@@ -121,8 +125,10 @@ class Aligner:
         for index in present:
             if self._closed:
                 return
-            tracker, source = self._trackers[index], ImagePyramid(luma(frames[index]))
-            before, settled = tracker.matrix, tracker.sure
+            tracker = self._trackers[index]
+            source = ImagePyramid(luma(frames[index]))
+            before = tracker.matrix
+            settled = tracker.sure
             tracker.look(Pair(first, source, alike), clock, neighbour if alike else None)
             view = self._news.get(index) or self._views[index]
             if tracker.matrix is not before:
@@ -176,7 +182,8 @@ class StackAligner:
 
     def add(self, frame: Frame) -> Frame:
         """The next picture, in its own colour description, at the first one's size and in its geometry."""
-        index, self._count = self._count, self._count + 1
+        index = self._count
+        self._count = self._count + 1
         if self._first is None:
             self._first = frame.with_planes(plane.copy() for plane in frame.planes)  # a caller may use its array again
         matrix = None
@@ -193,7 +200,8 @@ class StackAligner:
             self._rig.check([None] * self._count)
 
     def _follow(self, picture: ImagePyramid, first: Frame, index: int) -> np.ndarray | None:
-        last, self._last = self._last, picture
+        last = self._last
+        self._last = picture
         if last is None:
             return None
         pair = Pair(last, picture, self._context.settings.mode in ALIKE_MODES)

@@ -22,21 +22,27 @@ _HOPELESS = 2.5
 PLAUSIBLE = 4.5
 _LONE = 5.0  # will do for a modest move, if no other comes close
 SURE = 6.0
-_FAIR, _GOOD = 7.0, 8.0
+_FAIR = 7.0
+_GOOD = 8.0
 STRONG = 12.0
 _PERFECT = 18.0  # nearly every tile
 _MAX_DOUBT = 0.2  # the dissent past which two places are alike
 _confidence = attrgetter("confidence")
 
 # The geometric mean of a level's sides.
-_COARSE, _MIDDLE, _FINE, _FINEST, _PHOTOGRAPH = 112, 220, 320, 450, 1100
+_COARSE = 112
+_MIDDLE = 220
+_FINE = 320
+_FINEST = 450
+_PHOTOGRAPH = 1100
 _MAX_STEPS = 10
 _CANDIDATES = 3
 _SUSPECT = 0.7  # of the tolerance
 _MODEST_MOVE = 0.1  # of the side
 
 _SIDE = 112  # the geometric mean of the thumbnail's sides
-_ZOOM_STEP, _TURN_STEP = 1.04, np.radians(3)
+_ZOOM_STEP = 1.04
+_TURN_STEP = np.radians(3)
 _MIN_OVERLAP = 0.5
 _BROAD = 3.75  # a sigma, in pixels of the thumbnail
 
@@ -77,7 +83,8 @@ class Pair:
         A `trusted` start that still leads to a match spares the search for others.
         """
         near = best = self._optimise(start, SIMILARITY)
-        stayed, found = near.distance(start) < self.tolerance(near), [near]
+        stayed = near.distance(start) < self.tolerance(near)
+        found = [near]
         # A start that had to move may have slipped to the wrong course of a brick wall, and still match strongly.
         for poses, enough in ((NEAR, STRONG if stayed else _PERFECT), (FAR, _GOOD if self.alike else _FAIR)):
             if best.confidence >= (SURE if trusted else enough):
@@ -186,10 +193,12 @@ def search(first: ImagePyramid, source: ImagePyramid, poses: Iterable[Pose], cou
     # Broad areas of one direction, such as a horizon or a fence, match anywhere: leave them out.
     references = _spectra([part - cv2.GaussianBlur(part, (0, 0), _BROAD) for part in field], size)
     even = factor * np.sqrt(np.prod(source.shape) / np.prod(first.shape))
-    middle, reduce = (np.array(source.shape[::-1]) - 1) / 2, np.linalg.inv(scaling(factor, factor))
+    middle = (np.array(source.shape[::-1]) - 1) / 2
+    reduce = np.linalg.inv(scaling(factor, factor))
     found = []
     for zoom_steps, turn in poses:
-        scale, angle = even * _ZOOM_STEP**zoom_steps, _TURN_STEP * turn
+        scale = even * _ZOOM_STEP**zoom_steps
+        angle = _TURN_STEP * turn
         height, width = (
             max(1, min(int(side / scale), maximum)) for side, maximum in zip(source.shape, size, strict=True)
         )
@@ -217,7 +226,8 @@ def search(first: ImagePyramid, source: ImagePyramid, poses: Iterable[Pose], cou
 def _spectra(parts: Iterable[np.ndarray], size: list[int]) -> list[np.ndarray]:
     import cv2
 
-    padded, spectra = np.zeros(size, np.float32), []
+    padded = np.zeros(size, np.float32)
+    spectra = []
     for part in parts:
         np.subtract(part, cv2.mean(part)[0], out=padded[: part.shape[0], : part.shape[1]])
         spectra.append(cv2.dft(padded, nonzeroRows=len(part)))

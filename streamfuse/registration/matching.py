@@ -74,7 +74,9 @@ class Tiling:
 
     def __init__(self, shape: Shape, factor: int) -> None:
         rows, columns = shape[0] // factor, shape[1] // factor
-        self.shape, self.factor, self.enlarge = shape, factor, scaling(factor, factor)
+        self.shape = shape
+        self.factor = factor
+        self.enlarge = scaling(factor, factor)
         self.side = side = int(np.clip(np.sqrt(rows * columns) / 20, 6, 32))
         self.counts = max(rows - 2 * _BORDER, 0) // side, max(columns - 2 * _BORDER, 0) // side
         self.top, self.left = (rows - self.counts[0] * side) // 2, (columns - self.counts[1] * side) // 2
@@ -84,7 +86,8 @@ class Tiling:
 
     def cut(self, level: np.ndarray) -> np.ndarray:
         """The (tiles, pixels) values of the reduced picture."""
-        (rows, columns), side = self.counts, self.side
+        (rows, columns) = self.counts
+        side = self.side
         covered = level[self.top : self.top + rows * side, self.left : self.left + columns * side]
         return covered.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(-1, side * side)
 
@@ -139,11 +142,14 @@ class Match:
     def _derivatives(self) -> tuple[np.ndarray, np.ndarray]:
         """Each tile's gradient, and its downward curvature with any upward part left out."""
         a, b, c, d, e, f, g, h, i = self.scores[:, :9].T
-        across, down, mixed = 2 * e - d - f, 2 * e - b - h, (c + g - a - i) / 4
+        across = 2 * e - d - f
+        down = 2 * e - b - h
+        mixed = (c + g - a - i) / 4
         mean, half = (across + down) / 2, (across - down) / 2
         gap = np.hypot(half, mixed) + 1e-12
         maximum, minimum = np.maximum(mean + gap - 1e-12, 0), np.maximum(mean - gap, 0)
-        mean, share = (maximum + minimum) / 2, (maximum - minimum) / (2 * gap)
+        mean = (maximum + minimum) / 2
+        share = (maximum - minimum) / (2 * gap)
         hessians = np.stack([mean + share * half, share * mixed, share * mixed, mean - share * half], axis=1)
         return np.column_stack([f - d, h - b]) / 2, hessians.reshape(-1, 2, 2)
 
@@ -184,10 +190,12 @@ def refine(first: ImagePyramid, source: ImagePyramid, matrix: np.ndarray, factor
         moments = (values @ values.transpose(0, 2, 1)).astype(float) + 1e-2 * np.eye(len(layers))
         # What is left of the gradients and the difference once the blurred copies have explained what they can.
         rest = moments[:, 3:, 3:] - moments[:, 3:, :3] @ np.linalg.solve(moments[:, :3, :3], moments[:, :3, 3:])
-        hessians, gradients = rest[:, :2, :2], rest[:, :2, 2]
+        hessians = rest[:, :2, :2]
+        gradients = rest[:, :2, 2]
         misfit = rest[:, 2, 2] - (gradients * np.linalg.solve(hessians, gradients[..., None])[..., 0]).sum(axis=1)
         weights = tiling.seen(matrix, source.shape) / (np.abs(misfit) + 0.05 * tiling.side**2)
-        gradients, hessians = gradients * weights[:, None], hessians * weights[:, None, None]
+        gradients = gradients * weights[:, None]
+        hessians = hessians * weights[:, None, None]
         better = matrix @ newton_step(tiling.centres, gradients, hessians, first.shape, factor, freedom)
         matrix, step = better / better[2, 2], distances(matrix, better, lattice(first.shape, 4)).max()
         if step < 0.01 * factor:

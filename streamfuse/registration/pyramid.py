@@ -44,7 +44,8 @@ class ImagePyramid:
     def seen(self, matrix: np.ndarray, shape: Shape) -> np.ndarray:
         """A uint16 plane of `shape` whose pixels are this picture's at `matrix @ (column, row, 1)`."""
         factor = int(np.clip(zoom(matrix, shape) + 0.3, 1, min(self.shape)))
-        level, matrix = self.level(factor), np.linalg.solve(scaling(factor, factor), matrix)
+        level = self.level(factor)
+        matrix = np.linalg.solve(scaling(factor, factor), matrix)
         if level.shape == shape and np.abs(matrix - np.eye(3)).max() < 1e-9:
             return level
         out = np.empty(shape, np.uint16)

@@ -24,14 +24,16 @@ class Tracker:
         self._confidence = 0.0  # at the last check
         self._contrast = 0.0  # at the last estimate
         self._proposal: Match | None = None
-        self._pause, self._next_estimate = CHECK_PERIOD, -np.inf
+        self._pause = CHECK_PERIOD
+        self._next_estimate = -np.inf
 
     def look(self, pair: Pair, clock: float, neighbour: tuple[ImagePyramid, np.ndarray] | None = None) -> None:
         """Check the transform at `clock` seconds, and estimate it anew if it seems wrong.
 
         `neighbour` is another source with its transform: the way to go if this one shares too little with the first.
         """
-        opening, self.looked = not self.looked, True
+        opening = not self.looked
+        self.looked = True
         plain = stretch(pair.first.shape, pair.source.shape)
         current = plain if self.matrix is None else self.matrix
         now = pair.measure(current)
@@ -48,7 +50,8 @@ class Tracker:
             return
         self._contrast = contrast
 
-        proposal, self._proposal = self._proposal, None
+        proposal = self._proposal
+        self._proposal = None
         found = pair.estimate(
             proposal.matrix if proposal else current, trusted=bool(proposal) or (self.sure and not event)
         )
@@ -66,7 +69,9 @@ class Tracker:
             return
         elif opening or (proposal and found.distance(proposal.matrix) < 2 * pair.precision(found)):
             self.matrix = pair.refined(found) if pair.differs(found, plain) else None
-            self.sure, self._pause, self._next_estimate = True, CHECK_PERIOD, clock
+            self.sure = True
+            self._pause = CHECK_PERIOD
+            self._next_estimate = clock
         else:
             self._proposal = found
             if not proposal:  # a second look must find the same
@@ -77,7 +82,8 @@ class Tracker:
         unmoved = plain @ np.linalg.inv(to_neighbour)
         found = pair.estimate(stretch(pair.first.shape, pair.source.shape))
         if found and not fault_of(matrix := pair.refined(found) @ to_neighbour, first, pair.source.shape):
-            self.sure, self.matrix = True, matrix / matrix[2, 2] if pair.differs(found, unmoved) else None
+            self.sure = True
+            self.matrix = matrix / matrix[2, 2] if pair.differs(found, unmoved) else None
 
     def _holds(self, pair: Pair, now: Match) -> bool:
         """Whether the pictures match where they are, with no pull elsewhere."""

@@ -35,7 +35,8 @@ class BrightnessFeather:
 
     def __init__(self, context: Context, shape: Shape, side: float, lines: np.ndarray, gaps: np.ndarray) -> None:
         """`lines` give the distance inside each border of the view, and `gaps` how far the output reaches past it."""
-        self._context, width = context, max(_WIDTH * side, 1.0)
+        self._context = context
+        width = max(_WIDTH * side, 1.0)
         self._cell = int(np.clip(width / _CELLS, 1, min(shape)))
         self._knots = (shape[0] - 1) // self._cell + 2, (shape[1] - 1) // self._cell + 2
         rows, columns = np.indices(self._knots) * self._cell
@@ -51,7 +52,8 @@ class BrightnessFeather:
         cells = np.pad((theirs - ours) * np.float32(np.iinfo(first.dtype).max / 65535), (1, 2), "edge")
         weights = np.array([1, 3, 3, 1], np.float32) / 8  # smooths, and moves from the cells' centres to their corners
         difference = cv2.sepFilter2D(cells, -1, weights, weights, anchor=(1, 1))[: self._knots[0], : self._knots[1]]
-        stand_in, run = self._context.pool.take(first.shape, first.dtype), self._context.workers.run
+        stand_in = self._context.pool.take(first.shape, first.dtype)
+        run = self._context.workers.run
         run(feather.add_smooth, len(first), first, difference * self._share, self._cell, stand_in)
         run(feather.add_smooth, len(first), source, difference * (self._share - 1), self._cell, source)
         return stand_in
@@ -69,7 +71,9 @@ class Warper:
     """One transform, ready to apply. Without a matrix it only stretches."""
 
     def __init__(self, context: Context, first: Shape, source: Shape, matrix: np.ndarray | None = None) -> None:
-        self._context, self.first, self.source = context, first, source
+        self._context = context
+        self.first = first
+        self.source = source
         plain = stretch(first, source)
         self.moved = matrix is not None and not np.allclose(matrix, plain, rtol=0, atol=1e-7)
         self.matrix = plain if matrix is None else matrix
@@ -78,7 +82,8 @@ class Warper:
         """`frame` at the first's size. Outside its view stands `first`, or without that its own edge, repeated."""
         if not self.moved:
             return convert(frame, shape=self.first)
-        colour, context = frame.colour, self._context
+        colour = frame.colour
+        context = self._context
         stand_in = convert(first, colour) if first and len(self._borders) else None
         planes = []
         for index, (plane, shape) in enumerate(zip(frame.planes, colour.plane_shapes(self.first), strict=True)):
@@ -86,7 +91,8 @@ class Warper:
             to_luma = scaling(across, down)
             out = self._warp(plane, np.linalg.solve(to_luma, self.matrix @ to_luma), shape)
             if stand_in:
-                other, samples = stand_in.planes[index], (self._samples[:, 1] // down, self._samples[:, 0] // across)
+                other = stand_in.planes[index]
+                samples = (self._samples[:, 1] // down, self._samples[:, 0] // across)
                 chroma = index > 0 and colour.model == "yuv"
                 tones = tone_table(other[samples], out[samples], colour, chroma, context.settings.mode)
                 if context.settings.mode == "thermal" and not index:
@@ -111,7 +117,9 @@ class Warper:
         start, end = project(matrix, np.array([[0, shape[0] / 2], [shape[1], shape[0] / 2]]))
         heading = end - start
         if abs(heading[1]) > abs(heading[0]):
-            plane, matrix, heading = plane.T, matrix[[1, 0, 2]], heading[::-1]
+            plane = plane.T
+            matrix = matrix[[1, 0, 2]]
+            heading = heading[::-1]
         if heading[0] < 0:
             plane, matrix = plane[:, ::-1], np.array([[-1, 0, plane.shape[1] - 1], [0, 1, 0], [0, 0, 1]]) @ matrix
         out = self._context.pool.take(shape, plane.dtype)

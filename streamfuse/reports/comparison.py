@@ -22,7 +22,8 @@ log = logging.getLogger(__name__)
 
 _SCORES = ("qabf", "qy", "qmi", "qcb", "qw", "qsf")
 _REHEARSAL_SIDE = 128
-_QUICK_SECONDS, _SLOW_SECONDS = 0.25, 120
+_QUICK_SECONDS = 0.25
+_SLOW_SECONDS = 120
 
 
 @dataclass
@@ -59,7 +60,8 @@ class Comparison:
         with closing(Aligner(self._context)) as aligner:
             self._context.place = aligner.place
             self.sources = self._mode.match(aligner.apply(self._mode.conform(frames)))
-        (rows, columns), threads = self.sources[0].shape, self._context.workers.threads
+        (rows, columns) = self.sources[0].shape
+        threads = self._context.workers.threads
         moment = f" at {frames[0].time:.2f} s" if frames[0].time else ""
         self.facts = (
             f"{len(frames)} sources{moment}, fused to {columns}x{rows} in {settings.mode} mode"
@@ -88,13 +90,15 @@ class Comparison:
     def _run(self, trial: Trial) -> None:
         try:
             kind = METHODS.load(trial.method)
-            trial.use, trial.live = str(kind.use), kind.live
+            trial.use = str(kind.use)
+            trial.live = kind.live
             fused, trial.seconds = self._timed(trial.method, self.sources)
         except Exception as error:
             trial.note = f"Failed: {reason(error)}."
             log.warning("The method '%s' failed: %s.", trial.method, reason(error))
         else:
-            trial.scores, trial.fused = measure(self._metrics, Sample(fused, self.sources)), fused
+            trial.scores = measure(self._metrics, Sample(fused, self.sources))
+            trial.fused = fused
 
     def _timed(self, name: str, frames: Sequence[Frame]) -> tuple[Frame, float]:
         """A run that compiled or loaded a kernel is repeated, and so is a quick one, whose time is mostly noise."""

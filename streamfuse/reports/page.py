@@ -17,7 +17,8 @@ from ..media.convert import convert, to_array
 from ..metrics.registry import METRICS, grey
 from .comparison import Trial
 
-_SMALLEST, _LARGEST = 48, 160
+_SMALLEST = 48
+_LARGEST = 160
 
 _MAX_SIDE = 1920
 

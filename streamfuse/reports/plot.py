@@ -12,7 +12,10 @@ from ..sources.recording import Recording
 
 _MAX_POINTS = 512
 _PANEL_WIDTH, _PANEL_HEIGHT = 480, 170
-_LEFT, _RIGHT, _TOP, _BOTTOM = 66, 24, 34, 34
+_LEFT = 66
+_RIGHT = 24
+_TOP = 34
+_BOTTOM = 34
 _HEADING = 44
 _STYLE = (
     "text{font:11px system-ui,sans-serif;fill:#667085}.name{font-size:13px;font-weight:600;fill:#1d2433}"

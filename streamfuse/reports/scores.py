@@ -24,7 +24,8 @@ _JSON_VERSION = 1
 
 def usable_metrics(asked: Sequence[str], frames: Sequence[Frame], *, reference: bool, still: bool) -> list[str]:
     """The metrics asked for, each of which must suit this set of frames; or else all that do."""
-    shape, sources = frames[0].shape, len(frames) - 1 - reference
+    shape = frames[0].shape
+    sources = len(frames) - 1 - reference
     lacks = {
         name: METRICS[name].lacks(shape, sources=sources, reference=reference, still=still) for name in asked or METRICS
     }

@@ -32,7 +32,9 @@ class AudioCopy:
     """Adds the recording's sound tracks to `output`: copied where the container allows, else encoded again."""
 
     def __init__(self, recording: Recording, output: OutputContainer, form: str) -> None:
-        self._recording, self._output, self._form = recording, output, form
+        self._recording = recording
+        self._output = output
+        self._form = form
         self._input = open_input(file_url(recording.name))
         self._targets: dict[int, AudioStream] = {}
         self._encoded: set[int] = set()
@@ -48,7 +50,8 @@ class AudioCopy:
     def write_until(self, time: float) -> None:
         """Write the sound that starts before `time`, in seconds after the first frame."""
         while self._next is not None and _seconds(self._next) < time:
-            packet, self._next = self._next, next(self._packets, None)
+            packet = self._next
+            self._next = next(self._packets, None)
             index = packet.stream.index
             if index in self._encoded:
                 self._encode(packet, self._targets[index])

@@ -65,7 +65,8 @@ class Encoder:
             options = options | {"level": "1"}  # level 3 cuts the frame into slices
         stream = container.add_stream(codec.name, rate, options)
         assert isinstance(stream, VideoStream)
-        self.stream, context = stream, stream.codec_context
+        self.stream = stream
+        context = stream.codec_context
         context.height, context.width = self._padded
         context.pix_fmt = pixel_format
         context.time_base = stream.time_base = self.time_base
@@ -148,7 +149,8 @@ class Muxer:
         rate: float,
         key_seconds: float,
     ) -> None:
-        self.start, self._layout = first.time, (first.shape, first.colour)
+        self.start = first.time
+        self._layout = (first.shape, first.colour)
         self._container = av.open(file, "w", format=form, container_options={"flush_packets": "1"} | options)
         nominal = Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
         self._encoder = Encoder(

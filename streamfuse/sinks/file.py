@@ -72,7 +72,10 @@ class FileSink(ABC):
     """Making one checks the settings and writes nothing. `first` gives the sound and metadata, `leader` the rate."""
 
     def __init__(self, name: str, job: JobSettings, first: Recording, leader: Recording) -> None:
-        self.name, self.job, self.first, self.leader = name, job, first, leader
+        self.name = name
+        self.job = job
+        self.first = first
+        self.leader = leader
         self.temporary = staging_name(name)
 
     @abstractmethod
@@ -93,7 +96,8 @@ class FileSink(ABC):
         discard(self.temporary)
 
     def _free_name(self) -> str:
-        name, number = self.name, 0
+        name = self.name
+        number = 0
         while os.path.isfile(name) or (os.path.isdir(name) and os.listdir(name)):
             number += 1
             path = Path(self.name)

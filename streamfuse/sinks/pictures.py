@@ -90,7 +90,8 @@ def _tiff(picture: np.ndarray, metadata: Metadata) -> bytes:
     """EXIF data is a TIFF file without pixels, so Pillow's EXIF writer also serves for 16-bit colour."""
     from PIL import ExifTags, Image
 
-    tags, table = ExifTags.Base, Image.Exif()
+    tags = ExifTags.Base
+    table = Image.Exif()
     table.load(metadata.exif)
     channels = 3 if picture.ndim == 3 else 1
     table[tags.ImageLength], table[tags.ImageWidth] = picture.shape[:2]

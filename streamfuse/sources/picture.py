@@ -41,7 +41,8 @@ class PictureFile(Recording):
             self._pages = _pages(image)
             if image.format == "WEBP" and len(self._pages) > 1:
                 image.load()
-                self.timed, self.rate = True, Fraction(1000, image.info.get("duration") or 40)
+                self.timed = True
+                self.rate = Fraction(1000, image.info.get("duration") or 40)
         self.count = len(self._pages)
 
     def frames(self, start: float = 0.0, threads: int = 1) -> Iterator[Frame]:
@@ -84,7 +85,8 @@ class PictureFile(Recording):
 
     def _salvage(self, page: int, error: OSError) -> Image.Image:
         """What is left of a picture that ends early; `error` again if nothing is."""
-        before, ImageFile.LOAD_TRUNCATED_IMAGES = ImageFile.LOAD_TRUNCATED_IMAGES, True
+        before = ImageFile.LOAD_TRUNCATED_IMAGES
+        ImageFile.LOAD_TRUNCATED_IMAGES = True
         try:
             with _open(self.name) as image:
                 image.seek(page)

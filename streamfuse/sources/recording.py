@@ -59,7 +59,9 @@ class Sequence(Recording):
             except InputError as error:
                 failure = error
             else:
-                self.pixels, self.codec, self.metadata = first.pixels, first.codec, first.metadata
+                self.pixels = first.pixels
+                self.codec = first.codec
+                self.metadata = first.metadata
                 return
         raise failure
 

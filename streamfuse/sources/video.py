@@ -30,7 +30,9 @@ _SEEK_MARGINS = (0.0, 2.0, 10.0, 60.0)  # some containers land after the time as
 
 class Timeline:
     def __init__(self, rate: Fraction, time_base: Fraction, form: str) -> None:
-        self._period, self._tick, self._form = float(1 / rate), float(time_base), form
+        self._period = float(1 / rate)
+        self._tick = float(time_base)
+        self._form = form
         self._last: float | None = None
         self._shift = 0.0
 
@@ -67,7 +69,8 @@ class Timeline:
 class VideoFile(Recording):
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self._damaged, self._packets = False, 0
+        self._damaged = False
+        self._packets = 0
         container, stream = self._open()
         with container:
             self.codec = stream.codec_context.name
@@ -105,7 +108,9 @@ class VideoFile(Recording):
             stream.thread_type = "AUTO"
             if start and not self._seek(container, stream, start):
                 return
-            timeline, time, shown = self._timeline(container, stream), 0.0, 0.0
+            timeline = self._timeline(container, stream)
+            time = 0.0
+            shown = 0.0
             pixel_aspect = stream.sample_aspect_ratio
             for decoded in self._decode(container, stream):
                 time = timeline.place(decoded, self.origin)
@@ -159,14 +164,16 @@ class VideoFile(Recording):
     def _decode(self, container: InputContainer, stream: VideoStream, report: bool = True) -> Iterator[av.VideoFrame]:
         """Every frame that can be had: damage is stepped over."""
         deinterlacer = Deinterlacer(stream.time_base or 1 / self.rate)
-        self._packets, reached = 0, 0.0
+        self._packets = 0
+        reached = 0.0
         for packet in self._demux(container, stream):
             self._packets += packet is not None
             try:
                 decoded = stream.codec_context.decode(packet)
                 damaged = packet is not None and packet.is_corrupt
             except av.FFmpegError:
-                decoded, damaged = [], True
+                decoded = []
+                damaged = True
             if packet is not None and packet.pts is not None and packet.time_base:
                 reached = float(packet.pts * packet.time_base) - self.origin
             if damaged and report:

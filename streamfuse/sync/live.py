@@ -40,7 +40,8 @@ class StreamClock:
         self._minimum: deque[tuple[float, float]] = deque()  # arrival and delay, the delays rising
         self._stamp: float | None = None
         self._opened: float | None = None
-        self._late_since, self._last_late = inf, -inf
+        self._late_since = inf
+        self._last_late = -inf
         self._settled = not bursts
         self._time = -inf
 
@@ -100,7 +101,8 @@ class Arrival:
 class Track:
     def __init__(self, offset: float, span: float) -> None:
         """`offset` is added to the frames' times; `span` is how many seconds of frames may have to wait."""
-        self.offset, self._span = offset, span
+        self.offset = offset
+        self._span = span
         self.frames: deque[Arrival] = deque()
         self.period = _USUAL_PERIOD
         self.seen = False
@@ -122,7 +124,8 @@ class Track:
             self.period = max(fmean(steps[len(steps) // 4 : len(steps) - len(steps) // 4]), 1e-3)
         if rate and len(self._steps) < _ENOUGH_STEPS:
             self.period = 1 / rate
-        self._last, self.seen = held, True
+        self._last = held
+        self.seen = True
         self.frames.append(held)
         maximum = min(self._span / self.period + 4, _MAX_BYTES / sum(plane.nbytes for plane in held.frame.planes) + 2)
         excess = max(0, len(self.frames) - int(maximum))
@@ -155,7 +158,8 @@ class Track:
 
     def nearest(self, time: float) -> Arrival | None:
         """The frame nearest to `time`. Older ones are let go."""
-        aim, frames = self._aim(time), self.frames
+        aim = self._aim(time)
+        frames = self.frames
         while len(frames) > 1 and abs(frames[1].frame.time - aim) <= abs(frames[0].frame.time - aim):
             frames.popleft()
         return frames[0] if frames else None
@@ -218,7 +222,8 @@ class Synchroniser:
         return 1 / self._pacer().period
 
     def add(self, index: int, arrival: Arrival, rate: float | None = None) -> None:
-        track, now = self.tracks[index], arrival.received
+        track = self.tracks[index]
+        now = arrival.received
         oldest = track.frames[0] if track.frames else None
         lost = track.add(arrival, rate)
         if lost and self._time is not None and track is self._pacer():
@@ -242,7 +247,8 @@ class Synchroniser:
         self._beating = now < self._frame_due()
         if self._beating:
             assert self._time is not None
-            lead, time = None, self._time + pacer.period
+            lead = None
+            time = self._time + pacer.period
             if (latest := now - self._lag - self.wait) > time + _BACKLOG / 2:
                 time = latest
         else:

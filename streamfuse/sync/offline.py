@@ -15,7 +15,8 @@ class Track:
     """One source's frames, looked up at rising times."""
 
     def __init__(self, frames: Iterable[Frame], period: float, offset: float = 0.0, *, still: bool = False) -> None:
-        self.period, self.still = period, still
+        self.period = period
+        self.still = still
         self._frames = (frame.at(frame.time + offset) for frame in frames)
         self._current: Frame | None = None
         self._next = next(self._frames, None)

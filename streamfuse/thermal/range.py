@@ -36,7 +36,8 @@ class RangeMapper:
     """Maps one source's counts to the levels of the output, through a fixed range or one that follows the scene."""
 
     def __init__(self, index: int, context: Context) -> None:
-        self._index, self._context = index, context
+        self._index = index
+        self._context = context
         self._raw: bool | None = None
         self._range: tuple[float, float] | None = None
         self._time = self._interval = 0.0

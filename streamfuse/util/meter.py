@@ -21,7 +21,9 @@ class Meter:
         self._began = time.monotonic()
 
     def __exit__(self, *exception: object) -> None:
-        now, began, self._began = time.monotonic(), self._began, None
+        now = time.monotonic()
+        began = self._began
+        self._began = None
         spent = now - (began or now)
         self._total += spent
         self.longest = max(self.longest, spent)
@@ -37,7 +39,8 @@ class Meter:
     @property
     def busy(self) -> float:
         """The share of the last few seconds spent at work."""
-        now, marks = time.monotonic(), self._marks.copy()
+        now = time.monotonic()
+        marks = self._marks.copy()
         then, total = next((mark for mark in reversed(marks) if mark[0] <= now - _WINDOW), marks[0])
         return min(1.0, (self._total + self.stuck - total) / max(now - then, 1e-3))
 

@@ -17,7 +17,9 @@ class Registry(Generic[Entry]):
     """Names mapped to `module:attribute`, to which installed packages add through an entry-point group."""
 
     def __init__(self, noun: str, built_in: dict[str, str], *, group: str | None = None) -> None:
-        self._noun, self._built_in, self._group = noun, built_in, group
+        self._noun = noun
+        self._built_in = built_in
+        self._group = group
 
     def names(self) -> list[str]:
         return [*self._built_in, *sorted(self._outside())]

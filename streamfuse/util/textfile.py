@@ -60,7 +60,8 @@ def read_rows(path: str | os.PathLike[str]) -> list[tuple[int, list[str]]]:
     """The line number and trimmed cells of each row of a CSV file, without empty rows and `#` comment lines."""
     lines = read_text(path).split("\n")
     if lines[0].lower().startswith("sep=") and len(lines[0]) == 5:  # how Excel is told the delimiter
-        delimiter, lines[0] = lines[0][-1], ""
+        delimiter = lines[0][-1]
+        lines[0] = ""
     else:
         sample = [line for line in lines[:50] if not line.startswith("#")]
         # Decimal commas fill the rows of a semicolon file, but not its header: so count lines, and prefer the rarer.

@@ -63,7 +63,8 @@ def test_a_worker_is_killed_in_mid_job(jobs, cluster, batch):
     messages = batch.communicate(timeout=400)[1]
     assert batch.returncode == 0, messages
     assert "4 done" in messages
-    pieces, whole = Path("out/long.mkv"), fuse_files(sorted((jobs / "long").iterdir()), Path("whole.mkv"), codec="ffv1")
+    pieces = Path("out/long.mkv")
+    whole = fuse_files(sorted((jobs / "long").iterdir()), Path("whole.mkv"), codec="ffv1")
     assert frame_times(pieces) == frame_times(whole)
     assert min(map(psnr, decode(pieces), decode(whole))) >= 45
 

@@ -113,7 +113,8 @@ def test_the_report_replaces_no_other_file(jobs):
 
 
 def test_jobs_wait_for_memory():
-    gate, entered = MemoryGate(10 * 2**30), []
+    gate = MemoryGate(10 * 2**30)
+    entered = []
 
     def job(gigabytes):
         with gate.holding(gigabytes * 2**30):

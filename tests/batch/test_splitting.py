@@ -15,7 +15,8 @@ def split_and_whole(folder, sources, name, split, **settings):
     (folder / "jobs.csv").write_text(f"sources,output\n{'|'.join(map(str, sources))},{name}\n")
     [job] = run_batch(folder / "jobs.csv", folder / "out", settings, split=split).values()
     assert job.status == "done", job.error
-    pieces, whole = folder / "out" / name, fuse_files(sources, folder / name, **settings)
+    pieces = folder / "out" / name
+    whole = fuse_files(sources, folder / name, **settings)
     assert np.array_equal(frame_times(pieces), frame_times(whole), equal_nan=True)
     return pieces, whole
 

@@ -49,7 +49,8 @@ def test_spreadsheets_of_any_make_give_the_same(text, encoding, tmp_path):
 
 
 def test_a_source_without_spots_is_found_from_its_pictures(tmp_path):
-    scene, truth = texture(SHAPE), pose(SHAPE, turn=2, right=7)
+    scene = texture(SHAPE)
+    truth = pose(SHAPE, turn=2, right=7)
     (tmp_path / "spots.csv").write_text("x1,y1,x3,y3\n" + _rows(MIRROR))
     sources = photograph(tmp_path, scene, moved(scene, truth), scene[:, ::-1])
     rig = calibrated(tmp_path, sources, points=tmp_path / "spots.csv")

@@ -42,7 +42,8 @@ def test_a_moving_rig_is_not_taken_for_a_misplaced_one(name, start, tmp_path):
 
 
 def test_a_scene_without_motion_is_placed_but_not_timed(tmp_path, caplog):
-    wall, random = texture(SHAPE), np.random.default_rng(0)
+    wall = texture(SHAPE)
+    random = np.random.default_rng(0)
     first, other = (
         [cv2.add(view, random.integers(0, 9, SHAPE, np.uint8)) for _ in range(40)]
         for view in (wall, moved(wall, TRUTH))

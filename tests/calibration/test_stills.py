@@ -20,7 +20,8 @@ def _colourfulness(path):
 
 def test_the_command_writes_a_rig_that_fuse_takes(tmp_path):
     scene = texture(SHAPE)
-    sources, rig = photograph(tmp_path, scene, moved(scene, TRUTH)), tmp_path / "rig.json"
+    sources = photograph(tmp_path, scene, moved(scene, TRUTH))
+    rig = tmp_path / "rig.json"
     assert "Source 2 is moved" in streamfuse("calibrate", *sources, "-o", rig).stderr
     assert _colourfulness(tmp_path / "rig.overlay.png") < 8
     streamfuse("fuse", *sources, "--align", rig, "--method", "average", "-o", tmp_path / "out.png")
@@ -51,7 +52,8 @@ def test_unrelated_pictures_are_left_with_a_warning_and_a_colourful_overlay(tmp_
 
 def test_a_source_that_shares_nothing_with_the_first_goes_through_its_neighbour(tmp_path):
     left, right = texture(SHAPE, 1), texture(SHAPE, 2)
-    left[:, 160:], right[:, :160] = 128, 128
+    left[:, 160:] = 128
+    right[:, :160] = 128
     sources = photograph(tmp_path, left, np.hstack([left[:, :160], right[:, 160:]]), moved(right, TRUTH))
     assert error(calibrated(tmp_path, sources).transforms[2], TRUTH, SHAPE) < 0.5
 

@@ -28,7 +28,8 @@ def folder(tmp_path, monkeypatch, clip):
 def test_real_thermal_recordings():
     sources = [data(f"video/m3svd_0111_1716/{name}.mp4") for name in ("visible", "infrared")]
     done = streamfuse("fuse", *sources, "--mode", "thermal", "-o", "night.mp4")
-    [source], [fused] = streams(sources[0])[:1], streams(Path("night.mp4"))[:1]
+    [source] = streams(sources[0])[:1]
+    [fused] = streams(Path("night.mp4"))[:1]
     assert [fused[key] for key in ("width", "height", "nb_frames")] == [
         source[key] for key in ("width", "height", "nb_frames")
     ]
@@ -38,7 +39,8 @@ def test_real_thermal_recordings():
 
 def test_a_terminal_shows_progress():
     ours, theirs = pty.openpty()
-    environment, shown = os.environ | {"TERM": "xterm"}, b""
+    environment = os.environ | {"TERM": "xterm"}
+    shown = b""
     with subprocess.Popen([*STREAMFUSE, "fuse", "near.mp4", "far.mp4", "-o", "a.mp4"], stderr=theirs, env=environment):
         os.close(theirs)
         with suppress(OSError), open(ours, "rb", 0) as terminal:

@@ -47,7 +47,8 @@ def test_inpaint_a_recording(tmp_path, pan):
 
 
 def test_refusals_name_their_cause_and_lose_nothing(tmp_path, stamped):
-    output, mask = tmp_path / "out.png", mask_file(tmp_path, HOLE[:50])
+    output = tmp_path / "out.png"
+    mask = mask_file(tmp_path, HOLE[:50])
     assert "another shape" in refusal("inpaint", stamped, "--mask", mask, "-o", output)
     assert "absent.png" in refusal("inpaint", stamped, "--mask", tmp_path / "absent.png", "-o", output)
     assert "also a source" in refusal("inpaint", stamped, "--mask", mask, "-o", mask, "--overwrite")

@@ -36,7 +36,8 @@ def test_viewer_who_falls_behind_skips_to_a_key_frame():
 
 
 def test_new_viewer_gets_nothing_from_the_last_viewers_encoder():
-    sent, received = [], []
+    sent = []
+    received = []
     stream = H264Broadcast(sent.append)
     with stream.listening(received.append):
         pass

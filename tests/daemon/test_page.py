@@ -26,7 +26,8 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    page, errors = browser.new_page(viewport={"width": 1280, "height": 1400}), []
+    page = browser.new_page(viewport={"width": 1280, "height": 1400})
+    errors = []
     page.on("pageerror", lambda error: errors.append(error))
     page.on("request", lambda request: request.url.startswith("http://127.0.0.1:") or errors.append(request.url))
     yield page

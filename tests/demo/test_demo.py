@@ -50,7 +50,8 @@ def test_the_readme_shows_what_it_makes(folder):
 
 def test_the_focus_result_is_sharp_where_either_camera_is(folder):
     near, far, fused = (grey_frame(folder / f"{name}.mp4") for name in VIDEOS[:3])
-    grass, town = np.s_[480:], np.s_[200:320, 330:700]
+    grass = np.s_[480:]
+    town = np.s_[200:320, 330:700]
     for part, sharp, blurred in (grass, near, far), (town, far, near):
         edges = [np.abs(cv2.Sobel(picture[part], cv2.CV_32F, 1, 0)).mean() for picture in (fused, sharp, blurred)]
         assert edges[0] > 0.85 * edges[1] > 1.3 * edges[2]

@@ -18,7 +18,8 @@ def test_relighting_adds_the_change_of_luma(dtype):
 
 
 def test_a_tint_goes_half_way(dtype):
-    (plane, out), (cover,) = planes(2, dtype), planes(1, np.uint8, 1)
+    (plane, out) = planes(2, dtype)
+    (cover,) = planes(1, np.uint8, 1)
     pixels.tint(plane, cover, 200.0, out, 0, ROWS)
     assert np.abs(plane + cover / 510 * (200.0 - plane) - out).max() <= 0.51
 
@@ -34,7 +35,10 @@ def test_the_more_colourful_pixel_wins(dtype):
 
 
 def test_relighting_in_gamut_scales_a_colour_and_never_turns_it(dtype):
-    colour, (new,), out, peak = planes(3, dtype), planes(1, dtype, 1), planes(3, dtype, 2), np.iinfo(dtype).max
+    colour = planes(3, dtype)
+    (new,) = planes(1, dtype, 1)
+    out = planes(3, dtype, 2)
+    peak = np.iinfo(dtype).max
     old = np.rint(colour.mean(0)).astype(dtype)
     pixels.relight_in_gamut(tuple(colour), old, new, tuple(out), 0, ROWS)
     chroma = colour.astype(float) - old

@@ -11,7 +11,8 @@ from streamfuse_kernels.focus.fuse import BLEND, DECIDE, MEASURE, SPREAD, SURVEY
 from tests.registration.rigs import texture
 from tests.support.stages import noisy
 
-SHAPE, REACH = (128, 192), 16
+SHAPE = (128, 192)
+REACH = 16
 
 
 def engine_after(pictures, phases, softness=0.5):
@@ -44,7 +45,8 @@ def test_measure(dtype, step):
     pictures = random_pictures(2, dtype)
     maps = engine_after(pictures, (MEASURE,))[0].maps
     for source, picture in enumerate(pictures.astype(np.int64)):
-        halved, corner = block_sums(picture), picture[::2, ::2]
+        halved = block_sums(picture)
+        corner = picture[::2, ::2]
         detail = np.abs(cv2.Laplacian(halved.astype(float), -1, borderType=cv2.BORDER_REPLICATE))
         detail += np.abs(corner - picture[::2, 1::2]) + np.abs(corner - picture[1::2, ::2])
         assert np.array_equal(maps.sharpness[source], np.minimum(block_sums(detail) * step // 64, 65535))

@@ -17,7 +17,8 @@ def texture(channels=1, seed=0):
 @QUICK
 @given(st.integers(0, 1000), st.sampled_from([3, 9, 11]), st.integers(1, 20), st.integers(1, 20))
 def test_histograms_are_compared_on_known_pixels_only(seed, side, rows, columns):
-    channel, known = texture(seed=seed)[0], np.random.default_rng(seed).random((side, side)) < 0.6
+    channel = texture(seed=seed)[0]
+    known = np.random.default_rng(seed).random((side, side)) < 0.6
     known[0, 0] = True
     target = channel[20 : 20 + side, 25 : 25 + side][known].astype(float)
     width = max((np.ptp(target) + LEVEL) / (dictionary.BINS - 2), dictionary.FINEST_BIN)
@@ -28,16 +29,18 @@ def test_histograms_are_compared_on_known_pixels_only(seed, side, rows, columns)
 
     out = np.empty((rows, columns), np.uint8)
     dictionary.histogram_distances(channel, known, 20, 25, 2, 3, out)
-    patches = np.lib.stride_tricks.sliding_window_view(channel, (side, side))[2:, 3:]
+    windows = np.lib.stride_tricks.sliding_window_view(channel, (side, side))[2:, 3:]
     for place in np.ndindex(out.shape):
-        assert out[place] == np.abs(histogram(patches[place][known]) - histogram(target)).sum()
+        assert out[place] == np.abs(histogram(windows[place][known]) - histogram(target)).sum()
 
 
 @QUICK
 @given(st.integers(0, 1000), st.booleans(), st.integers(1, 200))
 def test_the_dictionary_holds_the_nearest_whole_patches(seed, by_max, size):
-    rng, out = np.random.default_rng(seed), np.empty(size, np.int64)
-    distances, whole = rng.integers(0, 160, (3, 12, 15), np.uint8), rng.integers(0, 2, (12, 15), np.uint8)
+    rng = np.random.default_rng(seed)
+    out = np.empty(size, np.int64)
+    distances = rng.integers(0, 160, (3, 12, 15), np.uint8)
+    whole = rng.integers(0, 2, (12, 15), np.uint8)
     chosen = out[: dictionary.nearest(distances, whole, 0, 0, by_max, out)]
     combined = (distances.max(axis=0) if by_max else distances.sum(axis=0)).ravel()
     assert whole.ravel()[chosen].all()
@@ -45,7 +48,8 @@ def test_the_dictionary_holds_the_nearest_whole_patches(seed, by_max, size):
 
 
 def test_pursuit_finds_the_patches_that_a_target_mixes():
-    picture, known = texture(3), np.tri(9, dtype=bool)
+    picture = texture(3)
+    known = np.tri(9, dtype=bool)
     picture[:, 30:39, 30:39] = 0.7 * picture[:, 2:11, 3:12] + 0.3 * picture[:, 9:18, 12:21]
     positions = (np.arange(20)[:, None] * 40 + np.arange(20)).ravel()
     chosen, weights = np.zeros(8, np.int64), np.zeros(8, np.float32)
@@ -59,15 +63,15 @@ def test_pursuit_finds_the_patches_that_a_target_mixes():
 @QUICK
 @given(st.integers(0, 1000), st.sampled_from([3, 9, 11]), st.sampled_from([1, 3]))
 def test_painting_mixes_the_atoms_and_carries_their_miss(seed, side, channels):
-    picture, when, box = (
-        texture(channels, seed),
-        np.full((40, 40), KNOWN, np.int32),
-        np.s_[20 : 20 + side, 9 : 9 + side],
-    )
+    picture = texture(channels, seed)
+    when = np.full((40, 40), KNOWN, np.int32)
+    box = np.s_[20 : 20 + side, 9 : 9 + side]
     when[box] = np.random.default_rng(seed).choice([KNOWN, 0, UNFILLED], (side, side))
     when[20, 9] = KNOWN
     guess = 0.75 * picture[:, :side, 1 : 1 + side] + 0.25 * picture[:, 2 : 2 + side, :side]
-    known, missing, expected = np.nonzero(when[box] == KNOWN), np.nonzero(when[box] == 0), picture.astype(float)
+    known = np.nonzero(when[box] == KNOWN)
+    missing = np.nonzero(when[box] == 0)
+    expected = picture.astype(float)
     miss = (picture[:, *box] - guess)[:, *known]
     near = np.maximum(sum((here - there[:, None]) ** 2 for here, there in zip(missing, known, strict=True)), 1) ** -2.0
     expected[:, *box][:, *missing] = (guess[:, *missing] + miss @ near / (near.sum(axis=0) + 0.02)).clip(0, 65535)
@@ -78,9 +82,11 @@ def test_painting_mixes_the_atoms_and_carries_their_miss(seed, side, channels):
 
 
 def test_the_fill_starts_where_an_edge_runs_into_the_hole():
-    luma, when = np.zeros((40, 40), np.uint16), np.full((40, 40), KNOWN, np.int32)
+    luma = np.zeros((40, 40), np.uint16)
+    when = np.full((40, 40), KNOWN, np.int32)
     luma[:20, 20:], when[14:28, 8:32] = 50000, UNFILLED
-    priority, row_best = np.zeros((40, 40), np.float32), np.zeros(40, np.float32)
+    priority = np.zeros((40, 40), np.float32)
+    row_best = np.zeros(40, np.float32)
     patches.rank(luma, when, (when == KNOWN).astype(np.float32), 4, priority, row_best, (0, 40, 0, 20 + 5))
     row, column = np.unravel_index(priority.argmax(), priority.shape)
     assert (row, abs(column - 20) <= 3) == (14, True)
@@ -97,7 +103,8 @@ def test_the_fill_starts_where_an_edge_runs_into_the_hole():
     st.floats(0, 1),
 )
 def test_any_mask_on_any_shape_changes_only_itself(tmp_path_factory, channels, shape, dtype, patch, share):
-    rng, peak = np.random.default_rng(0), np.iinfo(dtype).max
+    rng = np.random.default_rng(0)
+    peak = np.iinfo(dtype).max
     mask = rng.random(shape) < share
     mask[0, 0] = False
     given = {"mask": mask_file(tmp_path_factory.mktemp("mask"), mask), "patch": patch}

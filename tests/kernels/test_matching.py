@@ -24,7 +24,8 @@ def test_shrinking_takes_block_means_to_the_full_range(shape, dtype, factor):
 @seeded
 @given(SHAPES)
 def test_orientations_are_the_doubled_angles_of_the_sobel_gradient(shape):
-    plane, field = np.random.default_rng(0).integers(0, 65536, shape, np.uint16), np.empty((2, *shape), np.float32)
+    plane = np.random.default_rng(0).integers(0, 65536, shape, np.uint16)
+    field = np.empty((2, *shape), np.float32)
     matching.orient(plane, 0.5, field)
     across, down = np.zeros((2, *shape))
     for part, order in ((across, (1, 0)), (down, (0, 1))):
@@ -38,7 +39,8 @@ def test_orientations_are_the_doubled_angles_of_the_sobel_gradient(shape):
 @given(st.integers(1, 4), st.integers(1, 6), st.integers(1, 12))
 def test_tiles_sum_the_products_under_each_shift(rows, columns, side):
     first, other = np.random.default_rng(0).standard_normal((2, 2, rows * side + 6, columns * side + 8), np.float32)
-    shifts, out = np.array([[0, 0], [4, -3], [-4, 3]]), np.empty((rows, columns, 3), np.float32)
+    shifts = np.array([[0, 0], [4, -3], [-4, 3]])
+    out = np.empty((rows, columns, 3), np.float32)
     matching.correlate_tiles(first, other, shifts, 3, 4, side, out)
     for index, shift in enumerate(shifts):
         products = (first * np.roll(other, -shift, (2, 1))).sum(axis=0)[3:-3, 4:-4]

@@ -20,7 +20,8 @@ def assert_rounds(out, exact):
 @quick
 @given(SHAPES, TYPES, st.floats(-2, 2), st.floats(-99, 99))
 def test_rescale_and_combine(shape, dtype, gain, offset):
-    sources, out = planes(shape, dtype), np.empty(shape, dtype)
+    sources = planes(shape, dtype)
+    out = np.empty(shape, dtype)
     pixels.rescale(sources[0], gain, offset, out, 0, shape[0])
     assert_rounds(out, sources[0] * gain + offset)
     pixels.combine(*sources, np.float32([gain, 0.3, -0.2, offset]), out, 0, shape[0])
@@ -30,7 +31,8 @@ def test_rescale_and_combine(shape, dtype, gain, offset):
 @quick
 @given(SHAPES, TYPES, st.integers(0, 256))
 def test_crossfade(shape, dtype, steps):
-    (first, second, out), share = planes(shape, dtype), steps / 256
+    (first, second, out) = planes(shape, dtype)
+    share = steps / 256
     pixels.crossfade(first, second, share, out, 0, shape[0])
     assert_rounds(out, share * first + (1 - share) * second)
 
@@ -38,7 +40,8 @@ def test_crossfade(shape, dtype, steps):
 @quick
 @given(SHAPES, TYPES)
 def test_packing(shape, dtype):
-    sources, picture = planes(shape, dtype), np.empty((*shape, 3), dtype)
+    sources = planes(shape, dtype)
+    picture = np.empty((*shape, 3), dtype)
     pixels.interleave(*sources, picture)
     assert np.array_equal(picture, np.dstack(sources))
     again = np.empty_like(sources)

@@ -64,11 +64,13 @@ def fused_by(method, sources):
 
 def pair_fusion(shape, pixel, rule):
     """A function that calls the kernel on two planes, and its state."""
-    state, scratch = pair.new_state(shape, pixel), layout.new_scratch(1, 2, shape, pixel)._replace(ahead=True)
+    state = pair.new_state(shape, pixel)
+    scratch = layout.new_scratch(1, 2, shape, pixel)._replace(ahead=True)
     schedule = layout.schedule(pair.phases(state.levels))
 
     def push(first, second):
-        out, progress = np.empty(shape, pixel), np.zeros(2, np.int64)
+        out = np.empty(shape, pixel)
+        progress = np.zeros(2, np.int64)
         assert pair.fuse(first.astype(pixel), second.astype(pixel), out, rule, state, scratch, *schedule, progress, 0)
         return out.astype(int)
 
@@ -78,23 +80,24 @@ def pair_fusion(shape, pixel, rule):
 @quick
 @given(shapes, st.sampled_from([Rule(0, 255, 0, 0.5, 1.0, brighter=True), Rule(0, 255, 0, 0.3, 0.8, 24.0, 1.5)]))
 def test_the_pair_fusion_matches_numpy(shape, rule):
-    sources, (push, state) = sources_of(shape, 2), pair_fusion(shape, np.uint8, rule)
+    sources = sources_of(shape, 2)
+    (push, state) = pair_fusion(shape, np.uint8, rule)
     result = push(*sources)
     first, second = ([source, *levels_of(cells_of(source), 3, 3)] for source in sources)
     differences = [b - a for a, b in zip(first, second, strict=True)]
     fused = np.maximum(differences[-1], 0) if rule.brighter else rule.base * differences[-1]
     for level in reversed(range(len(first) - 1)):
-        step, power, difference = 2 if level else 4, max(8 >> level, 2), differences[level + 1]
+        step = 2 if level else 4
+        power = max(8 >> level, 2)
+        difference = differences[level + 1]
         warmth = 1 if rule.brighter else np.clip((second[level + 1] - state.scene[COOL]) / state.scene[RAMP], 0, 1)
         if level == 0:
             overshoot = np.minimum(np.minimum(abs(difference), 255 - second[1]) / 2, rule.overshoot)
             goal = np.maximum(difference, 0) if rule.brighter else difference + overshoot
             fused = fused + blurred(np.maximum(goal - fused, 0) * warmth * rule.strength)
         ours, theirs = (blurred(activity(side[level], step)) for side in (first, second))
-        weight, size = (
-            1 / (1 + ((ours + 0.2) / (theirs * (1 + rule.favour * warmth) + 0.2)) ** power),
-            first[level].shape,
-        )
+        weight = 1 / (1 + ((ours + 0.2) / (theirs * (1 + rule.favour * warmth) + 0.2)) ** power)
+        size = first[level].shape
         fused = enlarged(weight, size, step) * differences[level] + enlarged(fused - weight * difference, size, step)
     ceiling = np.minimum(np.maximum(*sources) + abs(differences[0]), 255) if rule.brighter else 255
     assert np.abs(result - np.clip(sources[0] + fused, 0, ceiling)).max() < 0.8
@@ -113,7 +116,8 @@ def test_the_exposure_fusion_matches_numpy(shape, count):
     pyramids = [[source, *own] for source, own in zip(sources, cells, strict=True)]
     rest = np.zeros_like(cells[0][-1])
     for level in reversed(range(len(cells[0]))):
-        step, size = 2 if level else 4, pyramids[0][level].shape
+        step = 2 if level else 4
+        size = pyramids[0][level].shape
         pairs = list(zip(weights, pyramids, strict=True))
         fused = enlarged(rest, size, step) + sum(enlarged(w[level], size, step) * own[level] for w, own in pairs)
         rest = fused - sum(w[level - 1] * own[level] for w, own in pairs) if level else None
@@ -123,31 +127,36 @@ def test_the_exposure_fusion_matches_numpy(shape, count):
 @pytest.mark.parametrize("pixel", [np.uint8, np.uint16])
 @pytest.mark.parametrize(("hold", "black"), [(3, 0), (16, 0), (4, 16)])
 def test_steadying_matches_numpy(pixel, hold, black):
-    random, peak, shape = np.random.default_rng(0), np.iinfo(pixel).max, (20, 99)
-    level, scene = (peak + 1) // 256, random.choice([0, 2, peak // 2, peak - 2, peak], (2, *shape))
+    random = np.random.default_rng(0)
+    peak = np.iinfo(pixel).max
+    shape = (20, 99)
+    level = (peak + 1) // 256
+    scene = random.choice([0, 2, peak // 2, peak - 2, peak], (2, *shape))
     (free, _), (steady, _) = (
         pair_fusion(shape, pixel, Rule(black * level, peak, maximum, 0.5, 1.0)) for maximum in (0, hold)
     )
-    before, shown = scene, steady(*scene)
+    before = scene
+    shown = steady(*scene)
     assert np.array_equal(shown, free(*scene))
     for age in range(2, 19):
         now = np.clip(scene + random.integers(-3 * level, 4 * level, scene.shape), 0, peak)
         allowed = np.maximum(abs(now - before).max(0) - level * (black > 0), 0)
-        wanted, maximum = free(*now), np.minimum(hold * level, abs(now[0] - now[1]))
+        wanted = free(*now)
+        maximum = np.minimum(hold * level, abs(now[0] - now[1]))
         pull = np.clip(wanted, shown - allowed, shown + allowed) - wanted
         if age % 8 == 0:
             maximum = np.minimum(maximum, np.maximum(abs(pull) - level, level))
-        before, shown = now, wanted + np.clip(pull, -maximum, maximum)
+        before = now
+        shown = wanted + np.clip(pull, -maximum, maximum)
         assert np.array_equal(steady(*now), shown)
 
 
 def test_warmth_comes_from_the_quantiles_of_the_cells_that_differ_and_are_not_clipped():
     second = np.rint(enlarged(np.random.default_rng(0).normal(100, 40, (20, 20)), (200, 200), 10)).clip(0, 255)
-    second[:, :60], second[:40] = 220, 255
-    first, (push, state) = (
-        np.where(np.arange(200) < 100, second, 0),
-        pair_fusion((200, 200), np.uint8, Rule(0, 255, 0, 0.5, 1.0)),
-    )
+    second[:, :60] = 220
+    second[:40] = 255
+    first = np.where(np.arange(200) < 100, second, 0)
+    (push, state) = pair_fusion((200, 200), np.uint8, Rule(0, 255, 0, 0.5, 1.0))
     push(first, second)
     cells = cells_of(second)[:, 24:]
     usual, hot = np.quantile(cells[cells < 254], (0.5, 0.99))

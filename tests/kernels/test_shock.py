@@ -38,7 +38,8 @@ def curvatures(picture, down, right, softness=1e-6):
 
 def steepness(picture):
     def minmod(*way):
-        back, forth = picture - shifted(picture, -way[0], -way[1]), shifted(picture, *way) - picture
+        back = picture - shifted(picture, -way[0], -way[1])
+        forth = shifted(picture, *way) - picture
         return np.where(back * forth > 0, np.minimum(abs(back), abs(forth)), 0)
 
     return np.hypot(minmod(1, 0), minmod(0, 1))
@@ -57,7 +58,8 @@ def flow_curvature(picture):
 
 @pytest.mark.parametrize("coherence", [False, True])
 def test_full_steps_follow_the_complex_equation(coherence):
-    parameters, start = ShockParameters(coherence=coherence), noisy(SCENE[0], 4)
+    parameters = ShockParameters(coherence=coherence)
+    start = noisy(SCENE[0], 4)
     evolution = ShockFilter(start.shape, parameters, Context())
     evolution.begin(start)
     for f1, f2 in (1, 0), (1, 0), (0.7, 0.5), (0, 1):
@@ -86,12 +88,14 @@ def plain_denoiser(frames, sigma):
     carried = gain = None
     for frame in (frame.astype(float) for frame in frames):
         if carried is None:
-            carried, gain = frame, np.ones_like(frame[::4, ::4])
+            carried = frame
+            gain = np.ones_like(frame[::4, ::4])
         else:
             change = frame - carried
             local = variance(change[::2] - change[1::2], 2, 2, 1).clip(1, 2.5) * sigma**2
             pairs = change.reshape(len(change) // 2, 2, -1, 2).sum(axis=(1, 3))
-            coarse, drift = blocks(pairs**2 / 4, 2, 2) / local, 144 * blocks(change, 1, 1) ** 2 / local
+            coarse = blocks(pairs**2 / 4, 2, 2) / local
+            drift = 144 * blocks(change, 1, 1) ** 2 / local
             surprise = np.maximum((coarse - 1.7) * 0.7, (drift - 8) * 0.06).clip(0)
             error = gain + surprise * (4 * surprise + 2)
             gain = error / (error + 1)
@@ -124,7 +128,8 @@ def test_the_denoiser_in_whole_numbers_follows_floats(unit):
     st.sampled_from([1, 2, -1]),
 )
 def test_any_shape_and_stride_gives_the_same_on_any_threads(chosen, shape, dtype, stride):
-    (name, parameters), peak = chosen, np.iinfo(dtype).max
+    (name, parameters) = chosen
+    peak = np.iinfo(dtype).max
     wide = np.random.default_rng(0).integers(0, 2, (3, shape[0], shape[1] * abs(stride)), dtype) * dtype(peak)
     frames = wide[..., ::stride]
     alone = through(name, np.ascontiguousarray(frames), **parameters)
@@ -141,10 +146,13 @@ def test_the_strongest_contrast_does_not_overflow():
 
 
 def test_noise_statistics_match_numpy():
-    plane, before = noisy(SCENE[0], 5)[:8, :8].copy(), SCENE[1, :8, :8].astype(np.int32)
-    previous, out = before[None].copy(), np.empty((noise.STATISTICS, 1))
+    plane = noisy(SCENE[0], 5)[:8, :8].copy()
+    before = SCENE[1, :8, :8].astype(np.int32)
+    previous = before[None].copy()
+    out = np.empty((noise.STATISTICS, 1))
     noise.measure(plane, np.zeros((1, 2), np.int64), 120, 255, previous, out)
-    cells, change = plane.reshape(4, 2, 4, 2).astype(float), plane - before
+    cells = plane.reshape(4, 2, 4, 2).astype(float)
+    change = plane - before
     fine = cells[:, 0, :, 0] + cells[:, 1, :, 1] - cells[:, 0, :, 1] - cells[:, 1, :, 0]
     slope = np.c_[np.ones(16), np.indices((4, 4)).reshape(2, -1).T]
     (residual,) = np.linalg.lstsq(slope, cells.sum(axis=(1, 3)).ravel())[1]

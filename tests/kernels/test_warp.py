@@ -43,7 +43,8 @@ def _warped(plane, matrix, shape, tension=0.75):
 @seeded
 @given(SHAPES, SHAPES, TYPES, st.floats(0.2, 3), st.floats(-90, 90), st.floats(-90, 90), st.sampled_from([0.5, 0.75]))
 def test_any_zoom_and_shift_is_plain_cubic_convolution(source, shape, dtype, zoom, right, down, tension):
-    plane, matrix = _noise(source, dtype), np.array([[zoom, 0, right], [0, zoom, down], [0, 0, 1]])
+    plane = _noise(source, dtype)
+    matrix = np.array([[zoom, 0, right], [0, zoom, down], [0, 0, 1]])
     difference = _warped(plane, matrix, shape, tension) - _cubic(plane, matrix, shape, tension)
     assert np.abs(difference).max() <= (0.51 if dtype is np.uint8 else 1.5)
 

@@ -38,7 +38,8 @@ def test_mef_ssim_is_one_for_a_copy_and_low_for_one_exposure():
 
 
 def test_shadows_and_highlights_both_keep_their_detail():
-    sources, fuser = bracket(room()), fusion("exposure")
+    sources = bracket(room())
+    fuser = fusion("exposure")
     fused = fuser.push([from_array(source) for source in sources]).planes[0]
     assert fused[:, :80].std() > 0.8 * sources[2][:, :80].std()
     assert fused[:, 120:].std() > 0.8 * sources[0][:, 120:].std()
@@ -60,7 +61,8 @@ def test_yuv_gives_the_picture_of_rgb(subsampling):
 
 
 def test_video_is_steadier_than_its_stills():
-    random, fuser = np.random.default_rng(0), streamfuse.Fuser(**EXPOSURE)
+    random = np.random.default_rng(0)
+    fuser = streamfuse.Fuser(**EXPOSURE)
     wall = np.tile(np.geomspace(0.01, 3, 200), (120, 1))
     frames = [bracket(wall, random) for _ in range(30)]
     video = [fuser.push(sources) for sources in frames][10:]

@@ -29,7 +29,8 @@ def mean_score(name, pairs, results):
 @pytest.mark.parametrize("align", ["off", "auto"])
 def test_lytro_is_as_sharp_as_the_recursive_method(align):
     pairs = lytro_pairs()
-    ours, peer = [streamfuse.fuse(pair, align=align) for pair in pairs], baseline("recursive", pairs)
+    ours = [streamfuse.fuse(pair, align=align) for pair in pairs]
+    peer = baseline("recursive", pairs)
     qabf, peer_qabf, qy = (
         mean_score("qabf", pairs, ours),
         mean_score("qabf", pairs, peer),
@@ -43,9 +44,11 @@ def test_lytro_is_as_sharp_as_the_recursive_method(align):
 
 @pytest.mark.parametrize("plain", [True, False], ids=["plain", "textured"])
 def test_unequal_cameras_give_the_video_that_the_recursive_method_makes_of_equal_ones(plain):
-    fuser, equal = streamfuse.Fuser(), list(focus_scene(plain))
+    fuser = streamfuse.Fuser()
+    equal = list(focus_scene(plain))
     ours = [fuser.push(frames[:2]) for frames in focus_scene(plain, gain=0.92)][SETTLING:]
-    peer, truth = baseline("recursive", [frames[:2] for frames in equal[SETTLING:]]), [f[2] for f in equal[SETTLING:]]
+    peer = baseline("recursive", [frames[:2] for frames in equal[SETTLING:]])
+    truth = [f[2] for f in equal[SETTLING:]]
     flicker, peer_flicker = (tool("judge").flicker(frames, truth) for frames in (ours, peer))
     print(f"flicker {flicker:.3f} and {peer_flicker:.3f}, PSNR {psnr(ours, truth):.2f} and {psnr(peer, truth):.2f}")
     assert flicker <= 1.05 * peer_flicker
@@ -54,7 +57,8 @@ def test_unequal_cameras_give_the_video_that_the_recursive_method_makes_of_equal
 
 @pytest.mark.parametrize("speed", [12, 40])
 def test_a_fast_object_leaves_no_trail(speed):
-    fuser, losses = streamfuse.Fuser(), []
+    fuser = streamfuse.Fuser()
+    losses = []
     for index, (*pair, truth) in enumerate(focus_scene(frames=10, speed=speed)):
         rear = 240 - 180 + speed * index
         behind = np.s_[200:340, max(rear - 60, 0) : rear]
@@ -65,7 +69,8 @@ def test_a_fast_object_leaves_no_trail(speed):
 
 
 def test_the_first_frame_after_a_cut_is_as_good_as_a_still():
-    film, fuser = decode(data("clips/bikes.mp4"), "gray")[..., 0], streamfuse.Fuser()
+    film = decode(data("clips/bikes.mp4"), "gray")[..., 0]
+    fuser = streamfuse.Fuser()
     cuts = (
         np.flatnonzero(
             [np.abs(np.diff(film[at : at + 2].astype(int), axis=0)).mean() > 30 for at in range(len(film) - 1)]
@@ -106,7 +111,8 @@ def test_a_blurred_light_leaves_no_halo():
 
 def test_noise_is_not_taken_for_sharpness():
     wall = np.full((240, 320), 120, np.uint8)
-    clean, grainy = noisy(wall, 1), noisy(wall, 8, seed=1)
+    clean = noisy(wall, 1)
+    grainy = noisy(wall, 8, seed=1)
     for order in (1, -1):
         assert streamfuse.fuse([clean, grainy][::order], align="off").std() < 4
 

@@ -41,11 +41,13 @@ def test_a_real_stack_is_as_sharp_as_its_reference_in_little_memory(tmp_path):
     command = *STREAMFUSE, "fuse", data("stack/pcb"), "-o", tmp_path / "pcb.png", "--overwrite"
     run(*command)  # the compiler takes memory of its own
     megabytes = run(*command).megabytes
-    fused, expected = read_grey(tmp_path / "pcb.png"), read_grey(data("stack/pcb_expected.jpg"))
+    fused = read_grey(tmp_path / "pcb.png")
+    expected = read_grey(data("stack/pcb_expected.jpg"))
     # The reference has another picture's magnification, so both are measured over one view and in our pixels.
     matrix = _similarity(fused, expected)
     there = cv2.warpAffine(_slopes(expected), matrix, fused.shape[::-1], flags=cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR)
-    ours, reference = _slopes(fused).mean(), there.mean() * matrix[0, 0]
+    ours = _slopes(fused).mean()
+    reference = there.mean() * matrix[0, 0]
     print(f"{megabytes:.0f} MB; sharpness {ours:.3f}, the reference's {reference:.3f}")
     assert megabytes < 500
     assert ours >= reference
@@ -85,7 +87,8 @@ def test_memory_does_not_grow_with_the_depth(tmp_path):
 
 @pytest.mark.parametrize("growth", [1, 1.001], ids=["steady", "magnifying"])
 def test_a_sweep_gathers_the_sharpest_of_each_place(growth):
-    fuser, scores = streamfuse.Fuser(method="sweep"), []
+    fuser = streamfuse.Fuser(method="sweep")
+    scores = []
     for index, picture in enumerate(slope(40)):
         fused = fuser.push([noisy(moved(picture, pose(SHAPE, scale=growth**index)), 1, index)])
         scores.append(psnr(fused[20:-20, 20:-20], TRUTH[20:-20, 20:-20]))
@@ -95,7 +98,8 @@ def test_a_sweep_gathers_the_sharpest_of_each_place(growth):
 
 @pytest.mark.parametrize("other", [texture(SHAPE, seed=1), np.roll(TRUTH, 12, 1)], ids=["replaced", "moved"])
 def test_a_sweep_starts_afresh_with_another_view(other):
-    fuser, soft = streamfuse.Fuser(method="sweep"), cv2.GaussianBlur(other, (0, 0), 2)
+    fuser = streamfuse.Fuser(method="sweep")
+    soft = cv2.GaussianBlur(other, (0, 0), 2)
     for picture in slope(20):
         fuser.push([picture])
     assert np.array_equal(fuser.push([soft]), soft)

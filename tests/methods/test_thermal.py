@@ -26,8 +26,11 @@ def test_video_keeps_its_targets_and_invents_little_change(name, tmp_path):
     """Grey arrays, not aligned, through a Fuser; and the files themselves through the command, with its defaults."""
     paths = [data(f"video/{name}/{source}.mp4") for source in ("visible", "infrared")]
     command.streamfuse("fuse", *paths, "--mode", "thermal", "--codec", "ffv1", "-o", tmp_path / "fused.mkv")
-    judge, fuser = tool("judge"), streamfuse.Fuser(**THERMAL)
-    contrasts, invented, earlier = [], [], None
+    judge = tool("judge")
+    fuser = streamfuse.Fuser(**THERMAL)
+    contrasts = []
+    invented = []
+    earlier = None
     for index, (*sources, written) in enumerate(zip(*map(_greys, [*paths, tmp_path / "fused.mkv"]), strict=True)):
         now = *sources, fuser.push(sources), written
         if earlier:
@@ -80,7 +83,8 @@ def test_a_fast_target_leaves_no_trail_and_the_hold_lets_go():
 
 @pytest.mark.parametrize("cut", [(0,), (1,), (0, 1)])
 def test_the_first_frame_after_a_cut_is_a_still(cut):
-    pair, fuser = [VISIBLE, with_target(100)], streamfuse.Fuser(**THERMAL)
+    pair = [VISIBLE, with_target(100)]
+    fuser = streamfuse.Fuser(**THERMAL)
     for _ in range(3):
         fuser.push(pair)
     for source in cut:
@@ -89,7 +93,9 @@ def test_the_first_frame_after_a_cut_is_a_still(cut):
 
 
 def test_a_caller_may_reuse_its_arrays_and_change_the_result():
-    kept, reusing, buffer = streamfuse.Fuser(**THERMAL), streamfuse.Fuser(**THERMAL), np.empty_like(VISIBLE)
+    kept = streamfuse.Fuser(**THERMAL)
+    reusing = streamfuse.Fuser(**THERMAL)
+    buffer = np.empty_like(VISIBLE)
     for left in (100, 103, 106):
         buffer[:] = with_target(left)
         result = reusing.push([VISIBLE, buffer])

@@ -30,7 +30,8 @@ def mean_of(first, second):
 
 @pytest.mark.parametrize("folder", ["focus/disk", "focus/newspaper", "focus/book", "medical/ct_mri"])
 def test_fusion_metrics_agree_with_the_judge(folder):
-    judge, sources = tool("judge"), pictures(folder, read_rgb)
+    judge = tool("judge")
+    sources = pictures(folder, read_rgb)
     fused = streamfuse.fuse(sources, align="off")
     ours = scores(fused, sources, sources[0], ["qabf", "qy", "qmi", "mi", "psnr", "target_contrast"])
     first, second, result = (np.ascontiguousarray(picture[..., ::-1]) for picture in (*sources, fused))
@@ -119,7 +120,8 @@ def test_sixteen_bits_score_as_eight():
 
 def test_every_source_counts_in_any_order():
     first, second = pair = pictures("focus/clock256")
-    fused, noise = mean_of(*pair), np.random.default_rng(0).integers(256, size=first.shape, dtype=np.uint8)
+    fused = mean_of(*pair)
+    noise = np.random.default_rng(0).integers(256, size=first.shape, dtype=np.uint8)
     names = ["qabf", "qy", "qmi", "qcb", "qsf", "q", "qw", "qe"]
     two = scores(fused, pair, names=names)
     assert scores(fused, pair * 2, names=names) == pytest.approx(two)

@@ -26,7 +26,8 @@ def picture(kind, shape, dtype, random):
 @settings(derandomize=True, deadline=None, max_examples=150)
 @given(SIDES, SIDES, st.lists(KINDS, min_size=4, max_size=6), st.sampled_from([np.uint8, np.uint16]), st.booleans())
 def test_any_pictures_give_finite_scores(rows, columns, kinds, dtype, colour):
-    random, shape = np.random.default_rng(0), (rows, columns, 3)[: 2 + colour]
+    random = np.random.default_rng(0)
+    shape = (rows, columns, 3)[: 2 + colour]
     made = [picture(kind, shape, dtype, random) for kind in kinds]
     values = measure(METRICS, sample(made[0], made[2:], made[1]), sample(made[1], made[2:], made[0]))
     assert set(values) == {name for name, metric in METRICS.items() if metric.smallest_side <= min(rows, columns)}

@@ -31,7 +31,8 @@ def test_yuv_chroma_is_shared_and_luma_stays_in_video_levels():
 
 @pytest.mark.parametrize("colour", [RGB, VIDEO])
 def test_without_its_infrared_source_the_output_is_the_visible_picture(colour):
-    visible, fuser = convert(from_array(GREEN), colour), fusion("thermal", highlight=True, black_hot=True)
+    visible = convert(from_array(GREEN), colour)
+    fuser = fusion("thermal", highlight=True, black_hot=True)
     fuser.push([visible, from_array(255 - with_target(150))])
     for _ in range(2):
         fused = fuser.push([visible, None])
@@ -59,7 +60,8 @@ def test_the_highlight_finds_no_target_in_an_even_scene():
 
 
 def test_the_highlight_stays_inside_the_infrared_view():
-    fuser, frames = fusion("thermal", highlight=True), [from_array(GREEN), from_array(with_target(150))]
+    fuser = fusion("thermal", highlight=True)
+    frames = [from_array(GREEN), from_array(with_target(150))]
     fuser.push(frames)
     fuser.context.place = lambda source, plane: plane * (np.arange(320) < 160).astype(np.uint8)
     fuser.context.placement += 1
@@ -89,13 +91,15 @@ def test_sources_of_other_sizes_and_channels_give_the_size_of_the_first(mode, si
 
 
 def test_without_its_visible_source_the_output_is_the_infrared_picture():
-    infrared, fuser = from_array(with_target(150)), fusion("thermal")
+    infrared = from_array(with_target(150))
+    fuser = fusion("thermal")
     fuser.push([from_array(GREEN), infrared])
     assert np.array_equal(fuser.push([None, infrared]).planes, infrared.planes * 3)
 
 
 def test_a_target_fades_with_its_source():
-    frames, fuser = [from_array(GREEN[..., 0]), from_array(with_target(150))], fusion("thermal")
+    frames = [from_array(GREEN[..., 0]), from_array(with_target(150))]
+    fuser = fusion("thermal")
     shown = [fuser.push(frames, [1, share]).planes[0][100:140, 155:165].mean() for share in np.linspace(1, 0, 21)]
     assert np.abs(np.diff(shown)).max() < 20
     assert shown[-1] == GREEN[100:140, 155:165, 0].mean()

@@ -19,7 +19,8 @@ JSON = st.recursive(
 
 @st.composite
 def frames(draw):
-    model, step = draw(st.sampled_from(["grey", "rgb", "yuv"])), st.sampled_from([1, 2, 4])
+    model = draw(st.sampled_from(["grey", "rgb", "yuv"]))
+    step = st.sampled_from([1, 2, 4])
     colour = Colour(
         model=model,
         bits=draw(st.integers(8, 16)),

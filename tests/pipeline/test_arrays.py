@@ -36,7 +36,8 @@ def test_callers_keep_their_arrays_and_own_the_results(pan, options):
     pairs = [half_blurred(picture[..., 0].copy()) for picture in pan[:12]]
     with streamfuse.Fuser(**options) as fuser:
         expected = [fuser.push([near.copy(), far.copy()]).copy() for near, far in pairs]
-    buffers, results = np.zeros((2, *pan.shape[1:3]), np.uint8), []
+    buffers = np.zeros((2, *pan.shape[1:3]), np.uint8)
+    results = []
     with streamfuse.Fuser(**options) as fuser:
         for pair in pairs:
             buffers[:] = pair
@@ -46,7 +47,8 @@ def test_callers_keep_their_arrays_and_own_the_results(pan, options):
 
 
 def test_a_deep_stack_from_a_generator_that_reuses_its_array(pan):
-    sharp, buffer = pan[0, :, :, 0], np.empty(pan.shape[1:3], np.uint8)
+    sharp = pan[0, :, :, 0]
+    buffer = np.empty(pan.shape[1:3], np.uint8)
     blurred = half_blurred(half_blurred(sharp.copy())[0])[1]
 
     def stack():

@@ -15,7 +15,8 @@ from ..support import data, live, media, pictures, read_rgb, tool
 from ..support.media import psnr
 from ..support.stages import noisy, stage, through
 
-SIZE, SPEED = (960, 540), 6
+SIZE = (960, 540)
+SPEED = 6
 SCENES = [("lytro/01", "lytro/05"), ("lytro/11", "lytro/17")]
 HQDN3D = ["", *(f"={space}:{space}:{time}:{time}" for space in (12, 22, 34) for time in (8, 18, 30))]
 
@@ -24,7 +25,8 @@ HQDN3D = ["", *(f"={space}:{space}:{time}:{time}" for space in (12, 22, 34) for 
 def rig(far, near):
     """Eleven frames of two cameras with noise 10: fused, fused with `denoise`, and true."""
     far, near = pictures(far, read_rgb)[1], pictures(near, read_rgb)[0]
-    plain, denoising = streamfuse.Fuser(threads=1), streamfuse.Fuser(threads=1, denoise=True)
+    plain = streamfuse.Fuser(threads=1)
+    denoising = streamfuse.Fuser(threads=1, denoise=True)
     scene = tool("scenes").focus_scene(far, near, frames=11, size=SIZE, noise=10, speed=SPEED)
     return np.array([(plain.push(pair), denoising.push(pair), truth) for *pair, truth in scene]).swapaxes(0, 1)
 
@@ -45,7 +47,8 @@ def test_gains_5_db_after_10_frames(scene):
 def test_beats_hqdn3d_at_any_strength(scene):
     plain, denoised, truth = rig(*scene)
     # It takes no RGB, so the planes pass as YUV: nothing is converted, and all three get one strength.
-    raw, planes = ("-f", "rawvideo", "-pix_fmt", "yuv444p"), plain.transpose(0, 3, 1, 2).tobytes()
+    raw = ("-f", "rawvideo", "-pix_fmt", "yuv444p")
+    planes = plain.transpose(0, 3, 1, 2).tobytes()
     scores = []
     for strength in HQDN3D:
         made = media.ffmpeg(
@@ -76,7 +79,8 @@ def test_leaves_no_trail_behind_the_disc(scene):
 
 
 def test_noise_is_not_taken_for_sharpness(photograph):
-    fuser, blurred = streamfuse.Fuser(denoise=True, align="off"), cv2.GaussianBlur(photograph, (0, 0), 3)
+    fuser = streamfuse.Fuser(denoise=True, align="off")
+    blurred = cv2.GaussianBlur(photograph, (0, 0), 3)
     for seed in range(0, 20, 2):
         fused = fuser.push([noisy(blurred, 10, seed), noisy(photograph, 3, seed + 1)])
     assert psnr(fused, photograph) > psnr(blurred, photograph) + 8
@@ -84,7 +88,8 @@ def test_noise_is_not_taken_for_sharpness(photograph):
 
 @pytest.mark.parametrize("deviation", [3, 10, 25])
 def test_measures_the_noise_of_a_still_and_removes_it(photograph, deviation):
-    denoise, picture = stage("denoise"), noisy(photograph, deviation)
+    denoise = stage("denoise")
+    picture = noisy(photograph, deviation)
     made = to_array(denoise.after(from_array(picture), []))
     assert denoise.context.status["denoise"]["noise"] == pytest.approx(deviation, rel=0.15)
     assert psnr(made, photograph) > psnr(picture, photograph) + 4
@@ -155,7 +160,8 @@ def test_a_deep_picture_that_uses_little_of_its_range(photograph):
 
 @pytest.mark.parametrize("subsampling", [(2, 2), (1, 2), (1, 4)])
 def test_subsampled_colour_of_an_odd_size(subsampling):
-    denoise, colour = stage("denoise"), Colour(model="yuv", subsampling=subsampling)
+    denoise = stage("denoise")
+    colour = Colour(model="yuv", subsampling=subsampling)
     truth = convert(from_array(media.panning(1, (131, 261))[0]), colour)
     for seed in range(6):
         made = denoise.after(truth.with_planes(noisy(plane, 8, seed) for plane in truth.planes), [])

@@ -72,7 +72,8 @@ def test_video_is_steady_whatever_the_mask_hides(tmp_path, scene):
 
 
 def test_the_fill_follows_the_light_at_once_and_a_cut_soon(tmp_path, scene):
-    mask, other = box(scene.shape), scene[::-1, ::-1]
+    mask = box(scene.shape)
+    other = scene[::-1, ::-1]
     path = mask_file(tmp_path, mask)
     made = through("inpaint", [scene, scene // 2] + [other] * 20, mask=path)
     assert hole_psnr(made[1], made[0] // 2, mask) > 35
@@ -119,7 +120,8 @@ def test_a_wrong_mask_is_refused(tmp_path, scene, mask, source, message):
 @pytest.mark.parametrize("source", [1, 2])
 @pytest.mark.parametrize("settings", [{}, {"match_exposure": False}, {"mode": "exposure"}])
 def test_another_source_shows_what_one_hides(tmp_path, scene, source, settings):
-    mask, views = box(scene.shape), [scene, (scene * 0.8).astype(np.uint8)]
+    mask = box(scene.shape)
+    views = [scene, (scene * 0.8).astype(np.uint8)]
     truth = streamfuse.fuse(views, align="off", **settings)
     views[source - 1] = spoilt(views[source - 1], mask)
     made = streamfuse.fuse(views, align="off", inpaint=f"{source}={mask_file(tmp_path, mask)}", **settings)
@@ -128,7 +130,8 @@ def test_another_source_shows_what_one_hides(tmp_path, scene, source, settings):
 
 def test_the_mask_of_a_source_moves_with_its_alignment(tmp_path):
     whole = pictures("lytro/01", read_rgb)[0]
-    first, mask = whole[100:420, 60:380], box((320, 320), (200, 220))
+    first = whole[100:420, 60:380]
+    mask = box((320, 320), (200, 220))
     second = spoilt(whole[106:426, 69:389], mask)
     made = streamfuse.fuse([first, second], inpaint=f"2={mask_file(tmp_path, mask)}")
     assert hole_psnr(made, first, np.roll(mask, (6, 9), (0, 1))) > 36
@@ -137,7 +140,8 @@ def test_the_mask_of_a_source_moves_with_its_alignment(tmp_path):
 @pytest.mark.parametrize("source", [0, 1])
 def test_the_damage_never_shows_while_cameras_come_and_go(tmp_path, source):
     truth = np.full((96, 128), 90, np.uint8)
-    mask, frames = box(truth.shape), [from_array(truth)] * 2
+    mask = box(truth.shape)
+    frames = [from_array(truth)] * 2
     frames[source] = from_array(spoilt(truth, mask))
     settings = FusionSettings(align="off", inpaint=f"{source + 1}={mask_file(tmp_path, mask)}")
     with closing(Fusion(settings)) as fusion:
@@ -147,7 +151,8 @@ def test_the_damage_never_shows_while_cameras_come_and_go(tmp_path, source):
 
 
 def test_infrared_is_filled_from_itself_and_not_from_visible_light(tmp_path, scene):
-    mask, infrared = box(scene.shape), np.tile(np.linspace(60, 120, 256).astype(np.uint8), (192, 1))
+    mask = box(scene.shape)
+    infrared = np.tile(np.linspace(60, 120, 256).astype(np.uint8), (192, 1))
     given = {"mode": "thermal", "align": "off"}
     made = streamfuse.fuse([scene, spoilt(infrared, mask)], inpaint=f"2={mask_file(tmp_path, mask)}", **given)
     assert hole_psnr(made, streamfuse.fuse([scene, infrared], **given), mask) > 36
@@ -156,6 +161,7 @@ def test_infrared_is_filled_from_itself_and_not_from_visible_light(tmp_path, sce
 @pytest.mark.parametrize("source", ["", "1="])
 def test_live(tmp_path, source):
     plain = "lavfi:color=gray:size=160x120:rate=30"
-    stamped, path = f"{plain},drawbox=50:40:40:20:white:fill", mask_file(tmp_path, box((120, 160)))
+    stamped = f"{plain},drawbox=50:40:40:20:white:fill"
+    path = mask_file(tmp_path, box((120, 160)))
     with live.running(stamped, plain, inpaint=source + path) as (_, collector):
         assert max(np.ptp(frame.planes[0]) for frame in collector.more(10)) <= 1

@@ -36,7 +36,8 @@ def test_the_gains_of_tables_3_3_and_3_4(blur, noise, steps, minimum):
 
 @pytest.mark.parametrize("parameters", [{}, {"control": "cosine"}, {"coherence": True, "rho": 2}])
 def test_does_not_diverge_over_10000_steps(parameters):
-    given, truth = ShockParameters(**parameters), samples.camera()[120:168, 200:264]
+    given = ShockParameters(**parameters)
+    truth = samples.camera()[120:168, 200:264]
     start = spoilt(truth, 1.5, 5)
     evolution = ShockFilter(start.shape, given, Context())
     evolution.begin(start)

@@ -35,7 +35,8 @@ def push_until(stream, reached):
 
 
 def test_a_recording_logs_the_means_of_its_samples(caplog):
-    stream, expected = fusion(metrics="qabf", interval=0.5), []
+    stream = fusion(metrics="qabf", interval=0.5)
+    expected = []
     for index in range(12):
         sources = frames(index)
         fused = stream.push(sources)
@@ -66,7 +67,8 @@ def test_scores_go_while_a_source_is_lost():
 
 
 def test_stuck_scoring_holds_up_no_live_frame_and_queues_nothing(monkeypatch):
-    release, calls = threading.Event(), []
+    release = threading.Event()
+    calls = []
     monkeypatch.setattr(score, "measure", lambda *samples: (calls.append(release.wait(60)), {})[1])
     stream = fusion(live=True, interval=0)
     for index in range(20):

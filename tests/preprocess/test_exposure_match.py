@@ -36,10 +36,12 @@ def test_exposure_and_white_balance_are_undone(colour):
 
 
 def test_the_correction_is_the_plain_line():
-    grey, matcher = SCENE[..., 1], ExposureMatcher(Context())
+    grey = SCENE[..., 1]
+    matcher = ExposureMatcher(Context())
     dim = levels(grey * 0.6 + 30)
     result = matched(grey, dim, matcher)
-    [gain], [offset] = matcher.status()["gain"], matcher.status()["offset"]
+    [gain] = matcher.status()["gain"]
+    [offset] = matcher.status()["offset"]
     assert (gain, offset) == pytest.approx((1 / 0.6, -50), rel=0.03)
     assert np.abs(result - (dim * gain + offset)).max() < 0.75
 

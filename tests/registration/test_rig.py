@@ -21,7 +21,8 @@ def rig(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_rig_is_applied_however_an_editor_saved_it(rig, encoding):
     rig.write_text(rig.read_text(), encoding=encoding, newline="\r\n")
-    picture, watched = texture(SHAPE), Watched(align=rig)
+    picture = texture(SHAPE)
+    watched = Watched(align=rig)
     assert np.abs(watched.push(picture, moved(picture, TRUTH))[1].astype(int) - picture).mean() < 1.5
     assert (watched.state(), read_rig(rig).offsets) == ("rig", (0, 0.4))
 

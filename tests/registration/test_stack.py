@@ -25,7 +25,8 @@ def _aligned(stack, **settings):
 
 def _shifts(one, other, side=256):
     """By phase correlation, how far apart each square with detail in both pictures is."""
-    window, shifts = cv2.createHanningWindow((side, side), cv2.CV_32F), []
+    window = cv2.createHanningWindow((side, side), cv2.CV_32F)
+    shifts = []
     for row, column in np.ndindex(len(one) // side, one.shape[1] // side):
         square = np.s_[row * side : (row + 1) * side, column * side : (column + 1) * side]
         shift, response = cv2.phaseCorrelate(np.float32(one[square]), np.float32(other[square]), window)

@@ -86,7 +86,8 @@ def test_unrelated_pictures_are_left_with_one_warning(caplog):
 
 def test_a_source_that_shares_nothing_with_the_first_goes_through_its_neighbour():
     left, right = texture((300, 400), 1), texture((300, 400), 2)
-    left[:, 200:], right[:, :200] = 128, 128
+    left[:, 200:] = 128
+    right[:, :200] = 128
     truth = pose(left.shape, scale=1.03, right=6)
     watched = aligned(left, np.hstack([left[:, :200], right[:, 200:]]), moved(right, truth))
     assert error(watched.matrix(2), truth, left.shape) < 0.5

@@ -27,7 +27,8 @@ def test_registered_pairs_are_not_resampled(pairs):
 
 
 def test_mutual_information_confirms_that_pairs_are_out_of_line_as_published(pairs):
-    inner, gains = np.s_[15:-15, 15:-15], {}
+    inner = np.s_[15:-15, 15:-15]
+    gains = {}
     for name, (visible, infrared, own) in pairs.items():
         if error(own, np.eye(3), visible.shape) > 2:
             visible, infrared = (cv2.GaussianBlur(picture, (0, 0), 1.5) for picture in (visible, infrared))
@@ -48,7 +49,8 @@ def test_a_known_scale_and_shift_is_recovered_or_warned_of(pairs, scale, right, 
     recovered = as_published = 0
     for name, (visible, infrared, own) in pairs.items():
         caplog.clear()
-        shape, move = visible.shape, pose(visible.shape, scale=scale, right=right, down=down)
+        shape = visible.shape
+        move = pose(visible.shape, scale=scale, right=right, down=down)
         other = cv2.warpPerspective(infrared, move, shape[::-1], borderMode=border)
         found = aligned(visible, other, mode="thermal").matrix()
         recovered += error(found, move @ own, shape) <= 2

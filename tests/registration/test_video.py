@@ -36,7 +36,9 @@ def test_a_turned_camera_fuses_within_2_db_of_a_straight_one():
 
 
 def test_a_change_of_magnification_is_undone_without_jitter():
-    truth, watched, matrices = pose(SHAPE, scale=1.025), Watched(), []
+    truth = pose(SHAPE, scale=1.025)
+    watched = Watched()
+    matrices = []
     for near, far, _ in focus_scene(frames=50, size=SHAPE[::-1], gain=0.92):
         watched.push(near, moved(far, truth))
         matrices.append(watched.matrix())
@@ -46,8 +48,12 @@ def test_a_change_of_magnification_is_undone_without_jitter():
 
 @pytest.mark.parametrize("parallax", [2, 12])
 def test_a_near_object_that_passes_or_stays_misleads_nothing(parallax):
-    random, wall, thing = np.random.default_rng(0), texture(SHAPE, 1), texture((270, 280), 2)
-    truth, watched, placements = pose(SHAPE, turn=1, right=5), Watched(), set()
+    random = np.random.default_rng(0)
+    wall = texture(SHAPE, 1)
+    thing = texture((270, 280), 2)
+    truth = pose(SHAPE, turn=1, right=5)
+    watched = Watched()
+    placements = set()
     for index in range(150):
         views = wall.copy(), wall.copy()
         for view, reach in zip(views, (0, parallax), strict=True):
@@ -62,9 +68,12 @@ def test_a_near_object_that_passes_or_stays_misleads_nothing(parallax):
 @pytest.mark.parametrize("mode", ["focus", "thermal"])
 @pytest.mark.parametrize("bump", [{"right": 8}, {"turn": 3}, {"right": -40, "down": 25, "turn": -4}], ids=str)
 def test_recovers_within_a_second_from_a_bump_and_from_its_undoing(mode, bump):
-    random, wall, watched = np.random.default_rng(0), texture(SHAPE), Watched(mode=mode)
+    random = np.random.default_rng(0)
+    wall = texture(SHAPE)
+    watched = Watched(mode=mode)
     for truth, state in ((np.eye(3), "agrees"), (pose(SHAPE, **bump), "aligned"), (np.eye(3), "agrees")):
-        other, before = moved(255 - wall if mode == "thermal" else wall, truth), watched.context.placement
+        other = moved(255 - wall if mode == "thermal" else wall, truth)
+        before = watched.context.placement
         for _ in range(32):
             watched.push(noisy(wall, random), noisy(other, random))
         assert error(watched.matrix(), truth, SHAPE) < 0.5
@@ -72,8 +81,11 @@ def test_recovers_within_a_second_from_a_bump_and_from_its_undoing(mode, bump):
 
 
 def test_darkness_keeps_the_transform_and_a_dark_start_is_made_up_for(caplog):
-    random, wall, watched = np.random.default_rng(0), texture(SHAPE), Watched()
-    truth, dark = pose(SHAPE, right=9), np.full(SHAPE, 10, np.uint8)
+    random = np.random.default_rng(0)
+    wall = texture(SHAPE)
+    watched = Watched()
+    truth = pose(SHAPE, right=9)
+    dark = np.full(SHAPE, 10, np.uint8)
     lit = wall, moved(wall, truth)
     for views, state in (((dark, dark), "unsure"), (lit, "aligned"), ((dark, dark), "aligned")):
         for _ in range(60):
@@ -103,7 +115,8 @@ def test_a_clip_with_cuts_is_not_moved_against_a_coarse_saving_of_itself(caplog)
 
 
 def test_a_recording_gives_the_same_pixels_on_every_run_and_thread_count():
-    wall, runs = texture(SHAPE), []
+    wall = texture(SHAPE)
+    runs = []
     others = moved(wall, pose(SHAPE, turn=1, right=4)), moved(wall, pose(SHAPE, turn=-2, down=9))
     for threads in (1, 2):
         with streamfuse.Fuser(method="average", threads=threads) as fuser:
@@ -113,7 +126,9 @@ def test_a_recording_gives_the_same_pixels_on_every_run_and_thread_count():
 
 @pytest.mark.parametrize("presence", [(0, 1), (1, 0)])
 def test_nothing_is_estimated_while_a_source_is_lost(presence, caplog):
-    wall, watched, truth = texture(SHAPE), Watched(), pose(SHAPE, right=9)
+    wall = texture(SHAPE)
+    watched = Watched()
+    truth = pose(SHAPE, right=9)
     watched.context.presence = presence
     for _ in range(20):
         watched.push(wall, texture(SHAPE, 1))
@@ -124,10 +139,14 @@ def test_nothing_is_estimated_while_a_source_is_lost(presence, caplog):
 
 
 def test_live_frames_do_not_wait_for_the_estimate(monkeypatch):
-    allowed, look = threading.Event(), Tracker.look
+    allowed = threading.Event()
+    look = Tracker.look
     monkeypatch.setattr(Tracker, "look", lambda *arguments: allowed.wait(120) and look(*arguments))
-    wall, watched, truth = texture(SHAPE), Watched(live=True), pose(SHAPE, turn=2, right=9)
-    other, deadline = moved(wall, truth), time.monotonic() + 300
+    wall = texture(SHAPE)
+    watched = Watched(live=True)
+    truth = pose(SHAPE, turn=2, right=9)
+    other = moved(wall, truth)
+    deadline = time.monotonic() + 300
     assert all(watched.push(wall, other)[1] is other for _ in range(20))
     assert watched.state() == "waiting"
     allowed.set()

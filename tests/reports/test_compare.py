@@ -39,7 +39,9 @@ def decoded(address):
 
 def test_the_page_shows_results_crops_scores_and_failures_and_needs_nothing_else(tmp_path, env):
     streamfuse("compare", *NAMES, "-o", "page.html", "--method", "average,unlucky,broken,brightest", *PLAIN, env=env)
-    brightest, address, events = np.maximum(*PAIR), (tmp_path / "page.html").as_uri(), []
+    brightest = np.maximum(*PAIR)
+    address = (tmp_path / "page.html").as_uri()
+    events = []
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(
             executable_path=program("chromium"), args=["--disable-background-networking"]
@@ -125,7 +127,8 @@ def test_a_run_that_compiles_is_not_the_one_that_is_timed(monkeypatch):
             kernel()
         return frames[0], 30 if compiles else 2
 
-    kernel, trial = njit(lambda: 0), Trial("average")
+    kernel = njit(lambda: 0)
+    trial = Trial("average")
     comparison = Comparison(
         [from_array(picture) for picture in PAIR], FusionSettings(align="off", match_exposure=False)
     )

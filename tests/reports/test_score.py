@@ -53,7 +53,8 @@ def bgr(footage):
 
 
 def test_a_still_gets_every_metric_that_needs_no_video(footage):
-    found, judge = report(*STILLS, "--reference", "truth.png"), tool("judge")
+    found = report(*STILLS, "--reference", "truth.png")
+    judge = tool("judge")
     first, second, fused, truth = (frames[0] for frames in bgr(footage))
     scores = found.pop("scores")
     assert found == {"version": 1, "fused": "fused.png", "sources": STILLS[1:], "reference": "truth.png", "frames": 1}
@@ -63,7 +64,8 @@ def test_a_still_gets_every_metric_that_needs_no_video(footage):
 
 
 def test_a_videos_scores_agree_with_the_judge(footage):
-    judge, (first, second, fused, truth) = tool("judge"), bgr(footage)
+    judge = tool("judge")
+    (first, second, fused, truth) = bgr(footage)
     expected = {
         "qabf": np.mean(list(map(judge.qabf, first, second, fused))),
         "target_contrast": np.mean(list(map(judge.target_contrast, second, fused))),

@@ -64,7 +64,8 @@ def write_counter(path, size=(160, 120), rate=30, level=128, frames=COUNTER_PERI
 
 class _Server:
     def __init__(self, password):
-        self.port, self._process = free_port(), None
+        self.port = free_port()
+        self._process = None
         self._folder = tempfile.TemporaryDirectory(prefix="streamfuse-rtsp-")
         self._settings = {"port": self.port, "password": password}
         login = f"admin:{quote(password, safe='')}@" if password else ""

@@ -35,7 +35,8 @@ class Daemon:
     """`streamfuse run`, or `command`. With `token` set, requests carry it."""
 
     def __init__(self, config, *, env=None, token=None, command=None):
-        self.config, self.token = config, token
+        self.config = config
+        self.token = token
         self._log = config.with_suffix(".log")
         with self._log.open("wb") as log:
             self.process = subprocess.Popen(

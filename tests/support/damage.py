@@ -5,7 +5,8 @@ import numpy as np
 
 
 def scratches(shape, seed=0):
-    rng, mask = np.random.default_rng(seed), np.zeros(shape, np.uint8)
+    rng = np.random.default_rng(seed)
+    mask = np.zeros(shape, np.uint8)
     for _ in range(5):
         points = rng.uniform(0.05, 0.95, (2, 2)) * shape[::-1]
         cv2.polylines(mask, [points.astype(np.int32)], False, 255, int(rng.integers(2, 5)))
@@ -20,7 +21,8 @@ def text(shape, seed=0):
 
 
 def blocks(shape, seed=0):
-    rng, mask = np.random.default_rng(seed), np.zeros(shape, np.uint8)
+    rng = np.random.default_rng(seed)
+    mask = np.zeros(shape, np.uint8)
     for row, column in rng.integers(8, np.subtract(shape, 28), (6, 2)):
         mask[row : row + 20, column : column + 20] = 255
     return mask
@@ -34,13 +36,16 @@ def best_single_patch(picture, mask, reach=32):
     """Criminisi's method: in his order, copy the one whole 9x9 patch within `reach` with the least squared error."""
     edge = reach + 4
     picture = np.pad(np.atleast_3d(picture), ((edge, edge), (edge, edge), (0, 0))).astype(np.float32)
-    hole, known = np.pad(mask > 0, edge), np.pad(mask == 0, edge)
+    hole = np.pad(mask > 0, edge)
+    known = np.pad(mask == 0, edge)
     whole = cv2.erode(known.view(np.uint8), np.ones((9, 9), np.uint8)) > 0
-    confidence, cross = known.astype(np.float32), cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
+    confidence = known.astype(np.float32)
+    cross = cv2.getStructuringElement(cv2.MORPH_CROSS, (3, 3))
     priority = np.zeros(hole.shape, np.float32)
 
     def rank(box):
-        there, grey = known[box].view(np.uint8), picture[box].mean(axis=2)
+        there = known[box].view(np.uint8)
+        grey = picture[box].mean(axis=2)
         sure = cv2.erode(there, cross)
         down, right = (cv2.Sobel(grey, cv2.CV_32F, *axes, ksize=1) * sure for axes in ((0, 1), (1, 0)))
         normal_down, normal_right = (cv2.Sobel(there, cv2.CV_32F, *axes) for axes in ((0, 1), (1, 0)))
@@ -66,6 +71,8 @@ def best_single_patch(picture, mask, reach=32):
         down, right = np.unravel_index(errors.argmin(), errors.shape)
         new = hole[patch].copy()
         picture[patch][new] = picture[around(row + down - reach, column + right - reach, 4)][new]
-        confidence[patch][new], known[patch][new], hole[patch] = confidence[patch].mean(), True, False
+        confidence[patch][new] = confidence[patch].mean()
+        known[patch][new] = True
+        hole[patch] = False
         rank(around(row, column, 12))
     return picture[edge:-edge, edge:-edge].astype(np.uint8).squeeze()

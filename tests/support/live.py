@@ -43,7 +43,8 @@ def running(*sources, resume=False, **values):
     """A started pipeline and its `Collector`. One source is relayed; more are averaged, unless told otherwise."""
     relay = len(sources) == 1 and "method" not in values
     settings = LiveSettings.checked({"sources": list(sources)} | PLAIN | values)
-    pipeline, collector = LivePipeline(settings, relay=relay, resume=resume), Collector()
+    pipeline = LivePipeline(settings, relay=relay, resume=resume)
+    collector = Collector()
     pipeline.attach(collector, "collector")
     pipeline.start()
     try:

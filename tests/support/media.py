@@ -86,5 +86,6 @@ def psnr(first, second):
 
 def half_blurred(picture):
     """Two views of it: one sharp on the left, and one on the right."""
-    blurred, middle = cv2.GaussianBlur(picture, (0, 0), 2.5), picture.shape[1] // 2
+    blurred = cv2.GaussianBlur(picture, (0, 0), 2.5)
+    middle = picture.shape[1] // 2
     return np.hstack([picture[:, :middle], blurred[:, middle:]]), np.hstack([blurred[:, :middle], picture[:, middle:]])

@@ -36,7 +36,8 @@ def camera(factory, settings):
         packets = pickle.load(file)
 
     def configure(_, media):
-        source, gone = media.get_element().get_by_name("source"), threading.Event()
+        source = media.get_element().get_by_name("source")
+        gone = threading.Event()
         media.connect("unprepared", lambda _: gone.set())
         threading.Thread(target=send, args=(source, packets, settings["rate"], gone), daemon=True).start()
 

@@ -24,7 +24,8 @@ def run(*cameras, offsets=None, work=0.0):
     sync = Synchroniser(offsets or [0.0] * len(cameras), tolerance=0.1)
     coming = [(index, arrival) for index, arrivals in enumerate(cameras) for arrival in arrivals]
     coming = deque(sorted(coming, key=lambda item: item[1].received))
-    now, taken = 0.0, []
+    now = 0.0
+    taken = []
     while coming:
         now = max(now, min(sync.due(True), coming[0][1].received))
         while coming and coming[0][1].received <= now:

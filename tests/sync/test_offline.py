@@ -102,7 +102,8 @@ def test_duration(clip, tmp_path):
 @pytest.mark.parametrize("name", ["a.mp4", "a.mkv", "a.ts", "a.avi", "a.h264"])
 def test_reading_from_the_middle_gives_the_same_frames(tmp_path, name):
     recording = open_recording(encode(tmp_path / name, panning(60), "-c:v", "libx264", "-g", 12, "-pix_fmt", "yuv420p"))
-    whole, rest = list(recording.frames()), list(recording.frames(start=1.3))
+    whole = list(recording.frames())
+    rest = list(recording.frames(start=1.3))
     assert len(whole) == 60
     assert rest[0].time <= 1.3
     for ours, theirs in zip(rest[::-1], whole[::-1], strict=False):

@@ -36,11 +36,14 @@ def _patch(
 ) -> tuple[float, float, float]:
     """The mean and variance of every `stride`th row of a patch, and the share of those pixels at black or white."""
     sums = clipped = fill(np.int32(0), _COLUMNS)
-    squares, count = fill(np.float32(0), _COLUMNS), 0
+    squares = fill(np.float32(0), _COLUMNS)
+    count = 0
     for row in range(top, min(top + rows, len(plane)), stride):
         pixels = cast(load_within(plane, (row, left), _COLUMNS), np.int32)
         real = cast(pixels, np.float32)
-        sums, squares, count = sums + pixels, squares + real * real, count + 1
+        sums = sums + pixels
+        squares = squares + real * real
+        count = count + 1
         clipped += minimum(maximum(maximum(pixels - levels[1], levels[0] - pixels) + 1, 0), 1)
     width = min(width, plane.shape[1] - left)
     inside = minimum(maximum(width - load(_LANE_NUMBERS, (0,), _COLUMNS), 0), 1)
@@ -66,7 +69,10 @@ def sample_row(
     They are the colour (0 to 255); the trust in it (0 to 1); and the texture, which is the share by which a lens
     would raise the mean by blurring the patch completely, since it blurs light and the levels are about its root.
     """
-    colours, trust, textures, texture = patches[0], patches[1], patches[2], 0.0
+    colours = patches[0]
+    trust = patches[1]
+    textures = patches[2]
+    texture = 0.0
     rows, columns = planes[0].shape
     top = max(rows - _ROWS, 0) * grid_row // (GRID - 1)
     for patch in range(grid_row * GRID, (grid_row + 1) * GRID):
@@ -102,7 +108,10 @@ def _moments(
         error = abs((x + 128) * gain + (offset - 128) - y)
         nearness = 1 / (1 + error * error * (1 / (tolerance * tolerance)))
         weight = load(trust, (patch,), TILE) * nearness * nearness
-        weights, xs, ys, errors = weights + weight, xs + weight * x, ys + weight * y, errors + weight * error
+        weights = weights + weight
+        xs = xs + weight * x
+        ys = ys + weight * y
+        errors = errors + weight * error
         xx, yy = xx + weight * x * x, yy + weight * y * y
     count = total(weights) + 1e-20
     x_mean, y_mean = total(xs) / count, total(ys) / count
@@ -119,11 +128,15 @@ def _line(own: np.ndarray, wanted: np.ndarray, trust: np.ndarray) -> tuple[float
     """
     best = 1.0, 0.0, np.inf
     for free in range(2):
-        gain, offset, tolerance, error = 1.0, 0.0, 1e4, 0.0
+        gain = 1.0
+        offset = 0.0
+        tolerance = 1e4
+        error = 0.0
         for _ in range(_ROUNDS):
             _, x, y, x_spread, y_spread, error = _moments(own, wanted, trust, gain, offset, tolerance)
             gain = (y_spread + 1e-3) / (x_spread + 1e-3) if free else y / x
-            offset, tolerance = y - gain * x, _TOLERANCE * error + 0.1
+            offset = y - gain * x
+            tolerance = _TOLERANCE * error + 0.1
         if not free or (error + 0.1 < _WORTH_AN_OFFSET * best[2] and 0.5 < gain / best[0] < 2):
             best = gain, offset, error
     return best
@@ -141,10 +154,13 @@ def _weigh(patches: np.ndarray, channel: int, weights: np.ndarray) -> tuple[floa
     apart = count = doubts = weighed = 0.0
     for patch in range(weights.size):
         first, second = patches[0, :, channel, patch], patches[1, :, channel, patch]
-        trust, doubt = min(first[1], second[1]), abs(first[2] - second[2]) * first[0]
+        trust = min(first[1], second[1])
+        doubt = abs(first[2] - second[2]) * first[0]
         weights[patch] = weight = trust / (1 + (doubt / _VISIBLE) * (doubt / _VISIBLE))
-        apart, count = apart + first[0] - second[0], count + trust
-        doubts, weighed = doubts + weight * doubt, weighed + weight
+        apart = apart + first[0] - second[0]
+        count = count + trust
+        doubts = doubts + weight * doubt
+        weighed = weighed + weight
     return apart / weights.size, count, doubts / (weighed + 1e-20)
 
 

@@ -49,7 +49,8 @@ def correct_planes(
 ) -> None:
     """Grey or RGB, whose planes do not mix: rows `start` to `stop`."""
     for channel in range(channels):
-        gain, lift = terms[channel, channel], fill(terms[channel, 3] + np.float32(0.5), _RUN)
+        gain = terms[channel, channel]
+        lift = fill(terms[channel, 3] + np.float32(0.5), _RUN)
         source, model, target = own[channel], first[channel], out[channel]
         for row in range(start, stop):
             for column in range(0, target.shape[1], _RUN):
@@ -61,10 +62,21 @@ def correct_yuv(
     first: Planes, own: Planes, down: int, terms: np.ndarray, white: int, out: Planes, start: int, stop: int
 ) -> None:
     """YUV with one chroma sample to two columns and `down` rows: chroma rows `start` to `stop`."""
-    (luma, blue, red), (luma_out, blue_out, red_out), model = own, out, first[0]
-    yy, yu, yv, y1 = terms[0, 0], terms[0, 1], terms[0, 2], terms[0, 3] + np.float32(0.5)
-    uy, uu, uv, u1 = terms[1, 0], terms[1, 1], terms[1, 2], terms[1, 3] + np.float32(0.5)
-    vy, vu, vv, v1 = terms[2, 0], terms[2, 1], terms[2, 2], terms[2, 3] + np.float32(0.5)
+    (luma, blue, red) = own
+    (luma_out, blue_out, red_out) = out
+    model = first[0]
+    yy = terms[0, 0]
+    yu = terms[0, 1]
+    yv = terms[0, 2]
+    y1 = terms[0, 3] + np.float32(0.5)
+    uy = terms[1, 0]
+    uu = terms[1, 1]
+    uv = terms[1, 2]
+    u1 = terms[1, 3] + np.float32(0.5)
+    vy = terms[2, 0]
+    vu = terms[2, 1]
+    vv = terms[2, 2]
+    v1 = terms[2, 3] + np.float32(0.5)
     for row in range(start, stop):
         for column in range(0, blue.shape[1], _HALF_RUN):
             at = row, column
@@ -84,8 +96,12 @@ def correct_mixed(
 ) -> None:
     """YUV with a chroma sample for each pixel: rows `start` to `stop`."""
     for channel in range(3):
-        ky, ku, kv, lift = terms[channel, 0], terms[channel, 1], terms[channel, 2], terms[channel, 3] + np.float32(0.5)
-        (luma, blue, red), target = own, out[channel]
+        ky = terms[channel, 0]
+        ku = terms[channel, 1]
+        kv = terms[channel, 2]
+        lift = terms[channel, 3] + np.float32(0.5)
+        (luma, blue, red) = own
+        target = out[channel]
         for row in range(start, stop):
             for column in range(0, target.shape[1], _RUN):
                 at = row, column
@@ -159,8 +175,11 @@ def match(
         fresh = state.verdict[0] < 0
         differs = not fresh and state.verdict[0] & DIFFERS > 0
         if phase == SAMPLE:
-            source, stride = task % 2, 1 if fresh else _SPARSE
-            planes, patches, to_rgb = own if source else first, state.patches[source], layout.to_rgb
+            source = task % 2
+            stride = 1 if fresh else _SPARSE
+            planes = own if source else first
+            patches = state.patches[source]
+            to_rgb = layout.to_rgb
             sample_row(planes, layout.channels, layout.yuv, subsampling, levels, to_rgb, stride, task // 2, patches)
         elif phase == FIT:
             state.verdict[0] = follow(state.patches, layout.channels, fresh, differs, state.lines)

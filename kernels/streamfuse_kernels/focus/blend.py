@@ -45,10 +45,8 @@ def _widen(cell_shares: np.ndarray, chroma_step: int, shares: np.ndarray) -> Non
     cells = cell_shares.shape[1] - 2 * TILE
     for other in range(len(cell_shares)):
         for cell in range(0, cells, TILE):
-            left, here = (
-                load(cell_shares, (other, TILE + cell - 1), TILE),
-                load(cell_shares, (other, TILE + cell), TILE),
-            )
+            left = load(cell_shares, (other, TILE + cell - 1), TILE)
+            here = load(cell_shares, (other, TILE + cell), TILE)
             right = load(cell_shares, (other, TILE + cell + 1), TILE)
             pixels = interleave(
                 interleave(left * 3 + here * 5, here * 7 + right), interleave(left + here * 7, here * 5 + right * 3)
@@ -77,7 +75,8 @@ def _blend_row(
             )
             running = cast(between >> 6, wide)
             pixels = load_within(plane_at(sources[source], rows, columns, out), (row, column), SPAN)
-            mixed, before = mixed + cast(pixels, wide) * (running - before), running
+            mixed = mixed + cast(pixels, wide) * (running - before)
+            before = running
         pixels = load_within(plane_at(sources[last], rows, columns, out), (row, column), SPAN)
         mixed += cast(pixels, wide) * (_WHOLE - before)
         # The sum may have wrapped into the sign bit, but the bits that are kept are right.
@@ -97,7 +96,9 @@ def blend_band(
     worker: int,
 ) -> None:
     """Write one band of every plane. `planes` holds addresses by plane and source, and the result's after them."""
-    cell_shares, shares, wide = scratch.cell_shares[worker], scratch.shares[worker], scratch.lines.dtype
+    cell_shares = scratch.cell_shares[worker]
+    shares = scratch.shares[worker]
+    wide = scratch.lines.dtype
     cell_rows = -(-shape[0] // CELL)
     top = band * TILE
     stop = top + TILE if top + TILE < cell_rows else cell_rows + 1

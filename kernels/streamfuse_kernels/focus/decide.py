@@ -15,7 +15,9 @@ _DISTRUST = 1.05  # slightly too much noise is taken off, so that a tie leans to
 _FLOOR = 4  # sharpness under this many times that of the noise counts for less, so that plain areas are blended
 _ROUNDING = 0.3  # 8-bit levels of noise that even a clean source has
 _EDGE = 15  # the step between cells, in 8-bit levels, that halves what passes between them
-_GLARE, _FULL_GLARE, _OWN_DETAIL = 1.5, 16, 5.5
+_GLARE = 1.5
+_FULL_GLARE = 16
+_OWN_DETAIL = 5.5
 _NEARBY = 12  # cells to each side
 _HISTORY = 8192  # steps of the stored evidence in 1
 _TIE = 65535
@@ -34,7 +36,8 @@ def _share(value: Vector) -> Vector:
 @part
 def _look_around(maps: Maps, top: int, floor: float, peaks: np.ndarray, nearby: np.ndarray) -> None:
     """For the block at row `top`: by what share each source's sharpest detail nearby falls short of the best one's."""
-    sharpness, noise = maps.sharpness, maps.noise
+    sharpness = maps.sharpness
+    noise = maps.noise
     sources, rows, cells = sharpness.shape
     for source in range(sources):
         for cell in range(0, cells, TILE):
@@ -61,27 +64,37 @@ def _weigh_row(
     maps: Maps, row: int, sigma: float, reach: float, memory: float, nearby: np.ndarray, tile: np.ndarray
 ) -> None:
     """Write a row's ties to the right into `tile[0]`, its leads into `tile[1:]`, and its ties upwards into the maps."""
-    sharpness, brightness, movement, noise = maps.sharpness, maps.brightness, maps.movement, maps.noise
-    history, ties, unit = maps.history, maps.ties, maps.scene[0]
+    sharpness = maps.sharpness
+    brightness = maps.brightness
+    movement = maps.movement
+    noise = maps.noise
+    history = maps.history
+    ties = maps.ties
+    unit = maps.scene[0]
     sources, _, cells = sharpness.shape
     line = row % TILE
-    loose, per_level = np.float32(1 + 1 / reach), np.float32(1 / (_EDGE * unit))
-    floor, per_glare = np.float32(_FLOOR * WHITE_NOISE * sigma), np.float32(1 / (_FULL_GLARE * unit))
-    per_movement, per_noise = np.float32(16 / (sigma + 0.5 * unit)), np.float32(_DISTRUST * WHITE_NOISE)
+    loose = np.float32(1 + 1 / reach)
+    per_level = np.float32(1 / (_EDGE * unit))
+    floor = np.float32(_FLOOR * WHITE_NOISE * sigma)
+    per_glare = np.float32(1 / (_FULL_GLARE * unit))
+    per_movement = np.float32(16 / (sigma + 0.5 * unit))
+    per_noise = np.float32(_DISTRUST * WHITE_NOISE)
     for cell in range(0, cells, TILE):
         sharpest = moved = brightest = fill(np.float32(0), TILE)
         darkest = across = down = fill(np.float32(np.inf), TILE)
         for source in range(sources):
             level = _real(brightness, (source, row, cell))
             sharpest = maximum(sharpest, _real(sharpness, (source, row, cell)))
-            moved, darkest = maximum(moved, _real(movement, (source, row, cell))), minimum(darkest, level)
+            moved = maximum(moved, _real(movement, (source, row, cell)))
+            darkest = minimum(darkest, level)
             brightest = maximum(brightest, level)
             # An edge must show in every source: the rim of a blurred light does not.
             across = minimum(across, abs(level - _real(brightness, (source, row, cell + 1))))
             down = minimum(down, abs(level - _real(brightness, (source, max(row - 1, 0), cell))))
         store(tile, (0, line, cell), 1 / (across * per_level + loose))
         store(ties, (row, cell), cast(cast(_TIE / (down * per_level + loose), np.int32), np.uint16))
-        scale, still = 1 / (sharpest + floor), _share(2 - moved * per_movement) * memory
+        scale = 1 / (sharpest + floor)
+        still = _share(2 - moved * per_movement) * memory
         first = sharpest
         for source in range(sources):
             own = _real(sharpness, (source, row, cell))
@@ -102,9 +115,12 @@ def _weigh_row(
 @part
 def decide_band(maps: Maps, band: int, reach: float, memory: float, scratch: Scratch, worker: int) -> None:
     """Fill one band of `lead`, filtered along the rows, and of `ties`. `reach` is in cells."""
-    lead, tile, turned = maps.lead, scratch.tile[worker], scratch.turned[worker]
+    lead = maps.lead
+    tile = scratch.tile[worker]
+    turned = scratch.turned[worker]
     peaks, nearby = scratch.peaks[worker], scratch.nearby[worker]
-    cells, top = lead.shape[2], band * TILE
+    cells = lead.shape[2]
+    top = band * TILE
     sigma = 0.0
     for source in range(len(maps.noise)):
         sigma = max(sigma, maps.noise[source])
@@ -138,7 +154,8 @@ def _pass_on(carried: Vector, own: Vector, tie: Vector) -> Vector:
 @part
 def spread_strip(maps: Maps, rows: int, source: int, strip: int) -> None:
     """Filter one strip of `lead[source]` down its first `rows` rows and up again."""
-    lead, ties = maps.lead[source], maps.ties
+    lead = maps.lead[source]
+    ties = maps.ties
     for step in range(1, 2 * rows - 1):
         row = step if step < rows else 2 * rows - 2 - step
         previous = row - 1 if step < rows else row + 1

@@ -36,7 +36,8 @@ class FocusPlan(NamedTuple):
 def phase_ends(maps: Maps, phases: Sequence[int] = PHASES) -> np.ndarray:
     """The number of tasks up to the end of each phase, if only `phases` have any."""
     sources, rows, cells = maps.sharpness.shape
-    bands, strips = rows // TILE, -(-cells // STRIP)
+    bands = rows // TILE
+    strips = -(-cells // STRIP)
     counts = bands * sources, 1, bands, strips * (sources - 1), bands
     return np.cumsum([count * (phase in phases) for phase, count in enumerate(counts)], dtype=np.int64)
 
@@ -57,7 +58,8 @@ def fuse(
     `planes` holds the addresses of C-contiguous planes of the type of `like`, by plane and source, with the result
     as the last source. For `ends` and `progress`, see `tasks`.
     """
-    shape, sources = (plan.rows, plan.columns), len(maps.bands)
+    shape = (plan.rows, plan.columns)
+    sources = len(maps.bands)
     while True:
         phase, task = tasks.take(progress, ends, worker)
         if phase == MEASURE:

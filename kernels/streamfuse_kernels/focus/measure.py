@@ -48,11 +48,15 @@ def _luma(planes: np.ndarray, shape: tuple[int, int], like: np.ndarray, row: int
 @part
 def _halve(planes: np.ndarray, shape: tuple[int, int], like: np.ndarray, row: int, lines: np.ndarray) -> None:
     """For a row of 2x2 blocks, put the sums into `lines[0]` and the steps into `lines[1]`, from column SPAN on."""
-    slot, top = row & 3, max(min(2 * row, shape[0] - 1 & -2), 0)
+    slot = row & 3
+    top = max(min(2 * row, shape[0] - 1 & -2), 0)
     bottom = min(top + 1, shape[0] - 1)
     for column in range(0, shape[1], SPAN):
         upper, lower = _luma(planes, shape, like, top, column), _luma(planes, shape, like, bottom, column)
-        corner, right, below, at = wide_evens(upper), wide_odds(upper), wide_evens(lower), SPAN + (column >> 1)
+        corner = wide_evens(upper)
+        right = wide_odds(upper)
+        below = wide_evens(lower)
+        at = SPAN + (column >> 1)
         store(lines, (0, slot, at), corner + right + below + wide_odds(lower))
         store(lines, (1, slot, at), abs(corner - right) + abs(corner - below))
     end = SPAN + max(shape[1] >> 1, 1)
@@ -92,17 +96,22 @@ def measure_band(
     planes: np.ndarray, shape: tuple[int, int], like: np.ndarray, maps: Maps, source: int, band: int, lines: np.ndarray
 ) -> None:
     """Fill one band of a source's sharpness, brightness, movement, grain and band summary."""
-    sharpness, brightness, movement = maps.sharpness, maps.brightness, maps.movement
-    step, cells = 256 if like.itemsize == 1 else 1, sharpness.shape[2]
+    sharpness = maps.sharpness
+    brightness = maps.brightness
+    movement = maps.movement
+    step = 256 if like.itemsize == 1 else 1
+    cells = sharpness.shape[2]
     moved = brightest = fill(np.int32(0), TILE)
     halved = 2 * band * TILE - 1
     for row in range(band * TILE, (band + 1) * TILE):
         while halved <= 2 * row + 2:
             _halve(planes, shape, like, halved, lines)
             halved += 1
-        first, second = 2 * row & 3, 2 * row + 1 & 3
+        first = 2 * row & 3
+        second = 2 * row + 1 & 3
         for cell in range(0, cells, TILE):
-            at, index = SPAN + 2 * cell, (source, row, cell)
+            at = SPAN + 2 * cell
+            index = (source, row, cell)
             upper, lower = load(lines, (0, first, at), _HALF), load(lines, (0, second, at), _HALF)
             above = load(lines, (0, first, at - 1), _HALF) + load(lines, (0, first, at + 1), _HALF) + lower
             below = load(lines, (0, second, at - 1), _HALF) + load(lines, (0, second, at + 1), _HALF) + upper
@@ -111,7 +120,8 @@ def measure_band(
             detail += load(lines, (1, first, at), _HALF) + load(lines, (1, second, at), _HALF)
             level = (_cell_sums(upper + lower) * step) >> 4
             change = abs(level - cast(load(brightness, index, TILE), np.int32)) >> 4
-            moved, brightest = moved + minimum(maximum(change - _FAR, 0), 1), maximum(brightest, level)
+            moved = moved + minimum(maximum(change - _FAR, 0), 1)
+            brightest = maximum(brightest, level)
             store(sharpness, index, cast(minimum((_cell_sums(detail) * step) >> 6, 65535), np.uint16))
             store(brightness, index, cast(level, np.uint16))
             store(movement, index, cast(minimum(change, 255), np.uint8))
@@ -127,7 +137,8 @@ def _quantile(samples: np.ndarray, ceiling: float) -> float:
     count = 0
     for index in range(samples.size):
         count += samples[index] < np.inf
-    low, stride = np.float32(0), np.float32(ceiling)
+    low = np.float32(0)
+    stride = np.float32(ceiling)
     for _ in range(10):
         stride *= np.float32(0.5)
         under = np.int32(0)

@@ -36,14 +36,16 @@ def histogram_distances(
     `out` (rows, columns) stands for the patches that start at (`top`, `left`) and on. Only the pixels that are set in
     `known` (side, side; at most 127) count, in every patch. The six inner bins span the values of the first patch.
     """
-    side, (rows, columns) = len(known), out.shape
+    side = len(known)
+    (rows, columns) = out.shape
     lowest, highest = np.float32(65535), np.float32(0)
     for down, right in np.ndindex(side, side):
         if known[down, right]:
             value = np.float32(channel[row + down, column + right])
             lowest, highest = min(lowest, value), max(highest, value)
     width = max(float((highest - lowest + LEVEL) / (BINS - 2)), FINEST_BIN)
-    low, per_bin = np.float32((lowest + highest - BINS * width) / 2), np.float32(1 / width)
+    low = np.float32((lowest + highest - BINS * width) / 2)
+    per_bin = np.float32(1 / width)
     wanted = np.uint64(0)
     for down, right in np.ndindex(side, side):
         if known[down, right]:
@@ -52,7 +54,8 @@ def histogram_distances(
     span = columns + side
     sums = np.empty((rows + side) * span, np.uint64)
     for down in range(rows + side - 1):
-        pixels, counts = channel[top + down, left:], sums[down * span + 1 :]
+        pixels = channel[top + down, left:]
+        counts = sums[down * span + 1 :]
         for right in range(span - 1):
             counts[right] = _one_count(pixels[right], low, per_bin)
         sums[down * span] = 0
@@ -75,9 +78,11 @@ def histogram_distances(
 @inline
 def _subtract(found: np.ndarray, wanted: np.uint64, span: int, out: np.ndarray) -> None:
     """Sum the absolute differences of the bytes. No count reaches 128, so the top bit of each takes its borrow."""
-    tops, seven = _BYTE_SUM << np.uint64(7), np.uint64(7)
+    tops = _BYTE_SUM << np.uint64(7)
+    seven = np.uint64(7)
     for row in range(len(out)):
-        words, target = found[row * span :], out[row]
+        words = found[row * span :]
+        target = out[row]
         for column in range(target.size):
             excess = (words[column] | tops) - wanted
             ahead = excess & tops
@@ -95,10 +100,12 @@ def nearest(distances: np.ndarray, whole: np.ndarray, top: int, left: int, by_ma
     """
     channels, rows, columns = distances.shape
     never = 256 * channels * _RINGS
-    keys, counts = np.zeros((rows, columns), np.int32), np.zeros(never + 1, np.int32)
+    keys = np.zeros((rows, columns), np.int32)
+    counts = np.zeros(never + 1, np.int32)
     per_ring = np.float32(_RINGS / (max(rows, columns) + 1))
     for row in range(rows):
-        key, usable = keys[row], whole[top + row, left:]
+        key = keys[row]
+        usable = whole[top + row, left:]
         for channel in range(channels):
             values = distances[channel, row]
             for column in range(columns):
@@ -109,7 +116,8 @@ def nearest(distances: np.ndarray, whole: np.ndarray, top: int, left: int, by_ma
         for column in range(columns):
             if usable[column]:
                 counts[key[column]] += 1
-    limit, room = 0, out.size
+    limit = 0
+    room = out.size
     while limit < never - 1 and counts[limit] < room:
         limit, room = limit + 1, room - counts[limit]
     count = 0
@@ -145,14 +153,17 @@ def _dot(first: np.ndarray, second: np.ndarray) -> Real:
 def differences(picture: np.ndarray, known: np.ndarray, corner: int, positions: np.ndarray) -> np.ndarray:
     """For each flat position, its patch minus the one at `corner`, on the `known` pixels: float32, in 8-bit levels."""
     channels, rows, columns = picture.shape
-    flat, places, count = picture.reshape(-1), np.empty(channels * known.size, np.uint64), 0
+    flat = picture.reshape(-1)
+    places = np.empty(channels * known.size, np.uint64)
+    count = 0
     for channel in range(channels):
         for down in range(len(known)):
             for right in range(len(known)):
                 if known[down, right]:
                     places[count] = (channel * rows + down) * columns + right
                     count += 1
-    target, out = np.empty(count, Real), np.empty((positions.size, count), Real)
+    target = np.empty(count, Real)
+    out = np.empty((positions.size, count), Real)
     for index in range(count):
         target[index] = flat[np.uint64(corner) + places[index]]
     for atom in range(positions.size):
@@ -170,16 +181,21 @@ def pursue(misses: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> int:
     light changes. That is non-negative least squares with one more equation, sum = 1, and then a division by the sum.
     Gives the number chosen, at most the size of `weights`.
     """
-    atoms, maximum = len(misses), weights.size
-    norms, residual = np.empty(atoms, Real), np.zeros(misses.shape[1], Real)
+    atoms = len(misses)
+    maximum = weights.size
+    norms = np.empty(atoms, Real)
+    residual = np.zeros(misses.shape[1], Real)
     minimum = Real(np.inf)
     for atom in range(atoms):
         norms[atom] = _dot(misses[atom], misses[atom])
         minimum = min(minimum, norms[atom])
     # The squared factor of the extra equation. The optimum does not depend on it; at this size it is reached soonest.
-    tie, total, gram = minimum + Real(1e-3), Real(0), np.empty((maximum, maximum), Real)
+    tie = minimum + Real(1e-3)
+    total = Real(0)
+    gram = np.empty((maximum, maximum), Real)
     for count in range(maximum):
-        best, best_score = -1, Real(1e-5) * tie
+        best = -1
+        best_score = Real(1e-5) * tie
         for atom in range(atoms):
             match = tie * (Real(1) - total) - _dot(misses[atom], residual)
             if match > 0 and match * match > best_score * (norms[atom] + tie):
@@ -187,11 +203,13 @@ def pursue(misses: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> int:
                 for earlier in range(count):
                     taken |= chosen[earlier] == atom
                 if not taken:
-                    best, best_score = atom, match * match / (norms[atom] + tie)
+                    best = atom
+                    best_score = match * match / (norms[atom] + tie)
         if best < 0:
             maximum = count
             break
-        chosen[count], weights[count] = best, 0
+        chosen[count] = best
+        weights[count] = 0
         for other in range(count + 1):
             gram[count, other] = gram[other, count] = _dot(misses[best], misses[chosen[other]]) + tie
         # A few known pixels can be fitted too well. The ridge spreads the weight over atoms that are about as good.
@@ -206,7 +224,8 @@ def pursue(misses: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> int:
         residual.fill(0)
         for one in range(count + 1):
             total += weights[one]
-            miss, weight = misses[chosen[one]], weights[one]
+            miss = misses[chosen[one]]
+            weight = weights[one]
             for index in range(residual.size):
                 residual[index] += weight * miss[index]
     for one in range(maximum):

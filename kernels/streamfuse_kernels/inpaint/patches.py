@@ -33,7 +33,9 @@ def _edge_into_hole(luma: np.ndarray, when: np.ndarray, row: int, column: int) -
     for down in range(-1, 2):
         for right in range(-1, 2):
             if when[row + down, column + right] < UNFILLED:
-                normal_down, normal_right, neighbours = normal_down + down, normal_right + right, neighbours + 1
+                normal_down = normal_down + down
+                normal_right = normal_right + right
+                neighbours = neighbours + 1
     if not neighbours:
         return -1.0
     strongest = 0.0
@@ -111,7 +113,8 @@ def _carry(misses: np.ndarray, nearness: np.ndarray, row: int) -> tuple[Vector, 
             if misses[_KNOWN, down, right]:
                 near = load(nearness, (row - down + side - 1, _SIMD_WIDTH - right), _SIMD_WIDTH)
                 first, second = first + near * misses[0, down, right], second + near * misses[1, down, right]
-                third, weight = third + near * misses[2, down, right], weight + near
+                third = third + near * misses[2, down, right]
+                weight = weight + near
     scale = 1 / (weight + _FAR)
     return first * scale, second * scale, third * scale
 
@@ -133,8 +136,12 @@ def paint(
     What the atoms miss on the known pixels is carried into the filled ones by `nearness`, so that no seam shows; its
     mean square, in 8-bit levels, goes to `errors`. A step with no weight interpolates. There are at most 3 channels.
     """
-    channels, columns, side = len(picture), picture.shape[2], (len(nearness) + 1) // 2
-    flat, marks, zero = picture.reshape(-1), when.reshape(-1), fill(np.float32(0), _SIMD_WIDTH)
+    channels = len(picture)
+    columns = picture.shape[2]
+    side = (len(nearness) + 1) // 2
+    flat = picture.reshape(-1)
+    marks = when.reshape(-1)
+    zero = fill(np.float32(0), _SIMD_WIDTH)
     guesses, misses = (
         np.zeros((_KNOWN + 1, side, _SIMD_WIDTH), np.float32),
         np.zeros((_KNOWN + 1, side, _SIMD_WIDTH), np.float32),
@@ -143,18 +150,22 @@ def paint(
         guesses[_KNOWN, 0, lane] = 1
     inside = load(guesses, (_KNOWN, 0, 0), _SIMD_WIDTH)
     for step in range(start, stop):
-        corner, counts, squares = corners[step], zero, zero
+        corner = corners[step]
+        counts = zero
+        squares = zero
         for row in range(side):
             known = _positive(step - load(marks, (corner + row * columns,), _SIMD_WIDTH)) * inside
             store(misses, (_KNOWN, row, 0), known)
             counts += known
         for channel in range(channels):
-            plane, sums = channel * marks.size, zero
+            plane = channel * marks.size
+            sums = zero
             for row in range(side):
                 sums += _floats(flat, plane + corner + row * columns) * load(misses, (_KNOWN, row, 0), _SIMD_WIDTH)
             mean = total(sums) / total(counts)
             for row in range(side):
-                guess, line = zero + mean, plane + row * columns
+                guess = zero + mean
+                line = plane + row * columns
                 for atom in range(weights.shape[1]):
                     guess += (_floats(flat, line + positions[step, atom]) - mean) * weights[step, atom]
                 miss = (_floats(flat, line + corner) - guess) * load(misses, (_KNOWN, row, 0), _SIMD_WIDTH)

@@ -71,15 +71,19 @@ def diffuse(
     stop: int,
 ) -> None:
     """`change` is `rate` times the diffusion operator (eq. 5.45), and `edges` the slope across structure (eq. 5.46)."""
-    along, across, scale = np.float32(1 / k_along**2), np.float32(1 / k_across**2), np.float32(rate)
+    along = np.float32(1 / k_along**2)
+    across = np.float32(1 / k_across**2)
+    scale = np.float32(rate)
     lines = np.empty((3, plane.shape[1] + 2), np.float32)
     for row in range(start, stop):
         above, level, below = pad_rows(plane, row, lines)
         cosines, sines, changes, slopes = cosine[row], sine[row], change[row], edges[row]
         for left in range(changes.size):
             c, s = cosines[left], sines[left]
-            up, down = _rise(above, level, below, left, c, s), _rise(above, level, below, left, -c, -s)
-            ahead, behind = _rise(above, level, below, left, -s, c), _rise(above, level, below, left, s, -c)
+            up = _rise(above, level, below, left, c, s)
+            down = _rise(above, level, below, left, -c, -s)
+            ahead = _rise(above, level, below, left, -s, c)
+            behind = _rise(above, level, below, left, s, -c)
             flow = _flux(up, across) + _flux(down, across) + _flux(ahead, along) + _flux(behind, along)
             changes[left], slopes[left] = scale * flow, _HALF * abs(up - down)
 

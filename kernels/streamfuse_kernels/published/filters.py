@@ -19,8 +19,10 @@ PYRAMID_TAPS = np.array([0.05, 0.25, 0.4, 0.25, 0.05], np.float32)
 def correlate(plane: np.ndarray, taps: np.ndarray, stride: int, out: np.ndarray, start: int, stop: int) -> None:
     """Filter both ways with an odd number of taps and mirrored edges, keeping every `stride`th row and column."""
     rows, columns = plane.shape
-    radius, reached = taps.size // 2, np.empty(taps.size, np.int64)
-    line, filtered = np.zeros(columns + 2 * radius + _WIDE, np.float32), np.empty(columns + _WIDE, np.float32)
+    radius = taps.size // 2
+    reached = np.empty(taps.size, np.int64)
+    line = np.zeros(columns + 2 * radius + _WIDE, np.float32)
+    filtered = np.empty(columns + _WIDE, np.float32)
     for row in range(start, stop):
         for tap in range(taps.size):
             reached[tap] = mirrored(row * stride - radius + tap, rows)
@@ -64,8 +66,11 @@ def add_expanded(small: np.ndarray, sign: float, out: np.ndarray, start: int, st
     line = np.empty(columns + 2, np.float32)
     middle, right = line[1:], line[2:]
     for row in range(start, stop):
-        centre, target = row // 2, out[row]
-        above, level, below = small[max(centre - 1, 0)], small[centre], small[min(centre + 1, rows - 1)]
+        centre = row // 2
+        target = out[row]
+        above = small[max(centre - 1, 0)]
+        level = small[centre]
+        below = small[min(centre + 1, rows - 1)]
         taps = (0.0, 0.5, 0.5) if row % 2 else (0.1, 0.8, 0.1)
         ka, kb, kc = np.float32(sign * taps[0]), np.float32(sign * taps[1]), np.float32(sign * taps[2])
         for column in range(columns):
@@ -98,7 +103,11 @@ def split_blocks(plane: np.ndarray, basis: np.ndarray, bands: np.ndarray, start:
 def join_blocks(bands: np.ndarray, basis: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
     """The inverse of `split_blocks` for an orthonormal basis."""
     for row in range(start, stop):
-        a, b, c, d, target = bands[0, row // 2], bands[1, row // 2], bands[2, row // 2], bands[3, row // 2], out[row]
+        a = bands[0, row // 2]
+        b = bands[1, row // 2]
+        c = bands[2, row // 2]
+        d = bands[3, row // 2]
+        target = out[row]
         left, right = 2 * (row % 2), 2 * (row % 2) + 1
         la, lb, lc, ld = basis[0, left], basis[1, left], basis[2, left], basis[3, left]
         ra, rb, rc, rd = basis[0, right], basis[1, right], basis[2, right], basis[3, right]
@@ -125,7 +134,9 @@ def band_products(bands: np.ndarray, products: np.ndarray, start: int, stop: int
     for row in range(start, stop):
         for first in range(4):
             for second in range(first + 1):
-                a, b, total = bands[first, row], bands[second, row], 0.0
+                a = bands[first, row]
+                b = bands[second, row]
+                total = 0.0
                 for column in range(a.size):
                     total += np.float64(a[column]) * np.float64(b[column])
                 products[row, first, second] = products[row, second, first] = total

@@ -16,7 +16,8 @@ def pad_rows(plane: np.ndarray, row: int, lines: np.ndarray) -> tuple[np.ndarray
     """Copy a row and its two neighbours into `lines`, which is (3, columns + 2), and give them from the top."""
     rows, columns = plane.shape
     for offset in range(3):
-        source, target = plane[min(max(row + offset - 1, 0), rows - 1)], lines[offset]
+        source = plane[min(max(row + offset - 1, 0), rows - 1)]
+        target = lines[offset]
         for column in range(columns):
             target[column + 1] = source[column]
         target[0], target[columns + 1] = source[0], source[columns - 1]
@@ -87,7 +88,9 @@ def variability(plane: np.ndarray, radius: int, out: np.ndarray, start: int, sto
     """The RMS difference between each pixel and its neighbours within `radius` that lie in the picture (eq. 4.8)."""
     rows, columns = plane.shape
     side = 2 * radius + 1
-    sums, squares, widths = np.zeros(columns + side), np.zeros(columns + side), np.empty(columns)
+    sums = np.zeros(columns + side)
+    squares = np.zeros(columns + side)
+    widths = np.empty(columns)
     window_sums, window_squares = np.zeros(columns + side), np.zeros(columns + side)
     for column in range(columns):
         widths[column] = min(column + radius + 1, columns) - max(column - radius, 0)
@@ -104,9 +107,13 @@ def variability(plane: np.ndarray, radius: int, out: np.ndarray, start: int, sto
         for column in range(columns + side):
             total, total_square = total + sums[column], total_square + squares[column]
             window_sums[column], window_squares[column] = total, total_square
-        line, target, right_sums, right_squares = plane[row], out[row], window_sums[side:], window_squares[side:]
+        line = plane[row]
+        target = out[row]
+        right_sums = window_sums[side:]
+        right_squares = window_squares[side:]
         for column in range(columns):
-            value, count = np.float64(line[column]), widths[column] * (bottom - top)
+            value = np.float64(line[column])
+            count = widths[column] * (bottom - top)
             linear, square = right_sums[column] - window_sums[column], right_squares[column] - window_squares[column]
             spread = np.float32(square - 2 * value * linear + count * value * value)
             target[column] = np.sqrt(max(spread, np.float32(0)) / np.float32(max(count - 1, 1.0)))
@@ -124,7 +131,8 @@ def softmax_share(
         scores, peaks, totals = score[row], highest[row], total[row]
         for column in range(scores.size):
             new, old, earlier = scores[column], peaks[column], totals[column]
-            ratio, leads = decay(abs(new - old)), opens | (new > old)
+            ratio = decay(abs(new - old))
+            leads = opens | (new > old)
             weight = np.float32(1) if leads else ratio
             earlier = np.float32(0) if opens else earlier * ratio if leads else earlier
             peaks[column], totals[column] = new if leads else old, earlier + weight
@@ -134,7 +142,8 @@ def softmax_share(
 @kernel
 def disbelief(score: np.ndarray, lowest: float, span: float, doubt: float, start: int, stop: int) -> None:
     """Turn variability into one minus the plausibility of blur (eq. 4.11 to 4.14), whose least marks the winner."""
-    origin, slope = np.float32(lowest), np.float32((1 - doubt) / span)
+    origin = np.float32(lowest)
+    slope = np.float32((1 - doubt) / span)
     for row in range(start, stop):
         scores = score[row]
         for column in range(scores.size):

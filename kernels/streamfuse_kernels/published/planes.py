@@ -54,7 +54,8 @@ def project(
 @kernel
 def keep_best(score: np.ndarray, source: int, best: np.ndarray, winners: np.ndarray, start: int, stop: int) -> None:
     """Enter a source's score in a contest that source 0 opens. A tie stays with the earlier source."""
-    index, opens = np.uint16(source), source == 0
+    index = np.uint16(source)
+    opens = source == 0
     for row in range(start, stop):
         offered, held, holder = score[row], best[row], winners[row]
         for column in range(offered.size):

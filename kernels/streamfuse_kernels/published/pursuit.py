@@ -70,13 +70,19 @@ def pursue(
     each unit impulse. Each signal's atoms go to its row of `chosen` and their coefficients, then zeros, to `weights`.
     The state and the orthonormal directions have that layout too, so one update serves residual and products.
     """
-    (atoms, width), length = table.shape, len(pixels)
-    maximum, enough = chosen.shape[1], np.float32(bound * bound)
-    state, directions = _aligned(width), _aligned(maximum * width).reshape(maximum, width)
+    (atoms, width) = table.shape
+    length = len(pixels)
+    maximum = chosen.shape[1]
+    enough = np.float32(bound * bound)
+    state = _aligned(width)
+    directions = _aligned(maximum * width).reshape(maximum, width)
     triangle = np.empty((maximum, maximum), np.float32)
-    residual, bits = state[:length], state[length : length + atoms].view(np.int32)
+    residual = state[:length]
+    bits = state[length : length + atoms].view(np.int32)
     for item in range(start, stop):
-        signal, coefficients, used = signals[item], weights[item], 0
+        signal = signals[item]
+        coefficients = weights[item]
+        used = 0
         coefficients[:] = 0
         if _energy(signal) <= enough:
             continue
@@ -122,7 +128,8 @@ def refit_atom(residuals: np.ndarray, users: np.ndarray, weights: np.ndarray, at
     for _ in range(3):
         fitted[:] = 0
         for user in range(users.size):
-            lack, weight = residuals[users[user]], weights[user]
+            lack = residuals[users[user]]
+            weight = weights[user]
             for index in range(atom.size):
                 fitted[index] += weight * lack[index]
         norm = np.sqrt(_energy(fitted))
@@ -131,7 +138,8 @@ def refit_atom(residuals: np.ndarray, users: np.ndarray, weights: np.ndarray, at
         for index in range(atom.size):
             atom[index] = fitted[index] / norm
         for user in range(users.size):
-            lack, weight = residuals[users[user]], np.float32(0)
+            lack = residuals[users[user]]
+            weight = np.float32(0)
             for index in range(atom.size):
                 weight += lack[index] * atom[index]
             weights[user] = weight

@@ -100,7 +100,8 @@ def filter_rows(across: np.ndarray, iteration: int, weight: np.ndarray, start: i
 @kernel
 def filter_columns(down: np.ndarray, iteration: int, weight: np.ndarray, start: int, stop: int) -> None:
     """Down and back, in place, for the columns `start` to `stop`, which are whole tiles."""
-    rows, line = len(weight), np.empty(weight.shape[1], np.float32)
+    rows = len(weight)
+    line = np.empty(weight.shape[1], np.float32)
     for left in range(start, stop, TILE):
         store(line, (left,), _real(weight, (0, left)))
     for step in range(1, 2 * rows - 1):

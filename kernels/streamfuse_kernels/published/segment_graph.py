@@ -19,7 +19,8 @@ def assign(
     `centres` is (cell rows, cell columns, 3): row, column and grey level. A cell's side counts as `compactness` levels.
     """
     cell_rows, cell_columns, _ = centres.shape
-    spatial, nearest = (compactness / size) ** 2, np.empty(plane.shape[1])
+    spatial = (compactness / size) ** 2
+    nearest = np.empty(plane.shape[1])
     for row in range(start, stop):
         nearest[:] = np.inf
         for cell_row in range(max(row // size - 1, 0), min(row // size + 2, cell_rows)):
@@ -73,7 +74,8 @@ def grow_trees(
     gives a pixel's parent as a place in that run, and `segments` its segment.
     """
     segments[:] = -1
-    costs, frontier = np.full(values.size, np.inf, np.float32), np.empty(values.size, np.int32)
+    costs = np.full(values.size, np.inf, np.float32)
+    frontier = np.empty(values.size, np.int32)
     count = done = 0
     for root in range(values.size):
         if segments[root] >= 0:
@@ -84,7 +86,8 @@ def grow_trees(
             for place in range(1, waiting):
                 if costs[frontier[place]] < costs[frontier[cheapest]]:
                     cheapest = place
-            pixel, waiting = frontier[cheapest], waiting - 1
+            pixel = frontier[cheapest]
+            waiting = waiting - 1
             frontier[cheapest], segments[pixel], order[done] = frontier[waiting], count, pixel
             for side in range(4):
                 other = beside(pixel, side, columns, values.size)
@@ -133,7 +136,8 @@ def gather_within(
     """`inner` (2, pixels): the weighted sum of a pixel's own segment (eq. 2.10), and the sum of the weights."""
     for segment in range(start, stop):
         pixels = order[starts[segment] : starts[segment + 1]]
-        links, amounts = _links(values, pixels, parents, sigma), np.empty(pixels.size)
+        links = _links(values, pixels, parents, sigma)
+        amounts = np.empty(pixels.size)
         for term in range(2):
             for place in range(pixels.size):
                 amounts[place] = 1 if term else values[pixels[place]]
@@ -145,7 +149,10 @@ def gather_within(
 @kernel
 def _window_shares(members: np.ndarray, pixels: np.ndarray, columns: int, radius: int, shares: np.ndarray) -> None:
     """The share of `members` inside the window around each of `pixels` (eq. 2.11), from a summed-area table."""
-    top, left, bottom, right = members[0] // columns, columns, 0, 0
+    top = members[0] // columns
+    left = columns
+    bottom = 0
+    right = 0
     for member in members:
         left, right = min(left, member % columns), max(right, member % columns + 1)
         bottom = max(bottom, member // columns + 1)
@@ -159,7 +166,8 @@ def _window_shares(members: np.ndarray, pixels: np.ndarray, columns: int, radius
     for place in range(pixels.size):
         row, column = pixels[place] // columns - top, pixels[place] % columns - left
         above, below = min(max(row - radius, 0), height), min(max(row + radius + 1, 0), height)
-        before, after = min(max(column - radius, 0), width), min(max(column + radius + 1, 0), width)
+        before = min(max(column - radius, 0), width)
+        after = min(max(column + radius + 1, 0), width)
         inside = table[below, after] - table[above, after] - table[below, before] + table[above, before]
         shares[place] = inside / members.size
 
@@ -167,7 +175,8 @@ def _window_shares(members: np.ndarray, pixels: np.ndarray, columns: int, radius
 @kernel
 def _bridges(values: np.ndarray, segments: np.ndarray, pixels: np.ndarray, columns: int) -> np.ndarray:
     """The lightest edge to each neighbouring segment (eq. 2.13): rows of its place in `pixels` and its far pixel."""
-    bridges, count = np.empty((4 * pixels.size, 2), np.int64), 0
+    bridges = np.empty((4 * pixels.size, 2), np.int64)
+    count = 0
     for place in range(pixels.size):
         for side in range(4):
             far = beside(pixels[place], side, columns, values.size)
@@ -198,7 +207,8 @@ def gather_across(
     stop: int,
 ) -> None:
     """The filter's 2-D output (eq. 2.15): a pixel's own segment, and those joined to it by a step of at most `tau`."""
-    columns, flat = out.shape[1], out.reshape(-1)
+    columns = out.shape[1]
+    flat = out.reshape(-1)
     for segment in range(start, stop):
         pixels = order[starts[segment] : starts[segment + 1]]
         links = _links(values, pixels, parents, sigma)

@@ -27,7 +27,8 @@ MEASURE, SHRINK, WEIGH, HALVE_CELLS, HALVE_WEIGHTS, DESCEND, BLEND = range(7)
 def follow(maps: np.ndarray, level: Level, sources: int, source: int, rate: float, start: int, stop: int) -> None:
     """Move a source's STEADY activity at least `rate` of the way to its ACTIVITY."""
     for row in range(start, stop):
-        cells, activities = place(level, source, row), place(level, ACTIVITY * sources + source, row)
+        cells = place(level, source, row)
+        activities = place(level, ACTIVITY * sources + source, row)
         steadies, earlier = place(level, STEADY * sources + source, row), place(level, EARLIER * sources + source, row)
         for column in range(0, level[1], SIMD_WIDTH):
             now, steady = load(maps, (cells + column,), SIMD_WIDTH), load(maps, (steadies + column,), SIMD_WIDTH)
@@ -115,7 +116,10 @@ def _blend(
     plan: ExposurePlan,
     band: Task,
 ) -> None:
-    sources, wide, start, stop = len(planes) - 1, lines.dtype, band[2], band[3]
+    sources = len(planes) - 1
+    wide = lines.dtype
+    start = band[2]
+    stop = band[3]
     for below in range(start - 1, stop + 1):
         for source in range(sources):
             stretch(maps, place(level, WEIGHT * sources + source, below), level[1], lines, source, below)
@@ -148,7 +152,9 @@ def fuse(
 
     `planes` holds the address of each source's C-contiguous plane, and then the result's.
     """
-    sources, ring, sums = len(planes) - 1, scratch.pixels[worker], scratch.sums[worker]
+    sources = len(planes) - 1
+    ring = scratch.pixels[worker]
+    sums = scratch.sums[worker]
     while True:
         phase, task = tasks.take(progress, ends, worker)
         if phase < 0:

@@ -56,7 +56,8 @@ def new_pyramid(
 
 
 def new_scratch(threads: int, sources: int, shape: tuple[int, int], pixel: DTypeLike) -> Scratch:
-    width, wide = shape[1] + -shape[1] % SPAN + 2 * SPAN, 2 * np.dtype(pixel).itemsize
+    width = shape[1] + -shape[1] % SPAN + 2 * SPAN
+    wide = 2 * np.dtype(pixel).itemsize
     return Scratch(
         pixels=aligned_zeros((threads, 2 * CELL, width), pixel),
         sums=aligned_zeros((threads, width), f"u{wide}"),

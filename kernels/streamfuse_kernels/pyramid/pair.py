@@ -84,7 +84,11 @@ def survey(
     maps: np.ndarray, fine: Level, coarse: Level, step: int, white: float, notes: np.ndarray, scene: np.ndarray
 ) -> None:
     """Bring `scene` up to date from levels 0 and 1."""
-    counts, samples, counted, first_change, second_change = notes[2], 0, 0, 0.0, 0.0
+    counts = notes[2]
+    samples = 0
+    counted = 0
+    first_change = 0.0
+    second_change = 0.0
     for level in range(_LEVELS):
         counts[level] = 0
     for row in range(0, fine[0], step):
@@ -117,7 +121,8 @@ def decide(
     Level 0 also gets its LIFT: what the result lacks of the second's brightness, where that is warm.
     """
     top = len(levels) - 1
-    level, above = entry(levels, index), entry(levels, min(index + 1, top))
+    level = entry(levels, index)
+    above = entry(levels, min(index + 1, top))
     cool, slope, brighter = (-1.0, 1.0, 0.5) if rule.brighter else (scene[COOL] * 1.0, 1.0 / scene[RAMP], 0.0)
     white = white_level(rule)
     for row in range(start, stop):
@@ -190,11 +195,15 @@ def compose(
     A pixel is never held further from its true value than the rule says, which rules out trails, nor than the sources
     are apart, which spares a lone source.
     """
-    one, wide, pixel = 1 if out.itemsize == 1 else 256, lines.dtype, out.dtype
-    hold, drift = rule.hold * one if age > 1 else 0, 0 if age % _DRIFT_PERIOD else one
+    one = 1 if out.itemsize == 1 else 256
+    wide = lines.dtype
+    pixel = out.dtype
+    hold = rule.hold * one if age > 1 else 0
+    drift = 0 if age % _DRIFT_PERIOD else one
     rounding = one if rule.black else 0  # a step in video levels may show as one grey level or as two
     for below in range(start - 1, stop + 1):
-        rests, inside = place(level, REST, below), min(max(below, 0), level[0] - 1)
+        rests = place(level, REST, below)
+        inside = min(max(below, 0), level[0] - 1)
         for column in range(0, level[1], SIMD_WIDTH):
             lift = blurred(maps, level, LIFT, inside, column)
             store(cells, (SIMD_WIDTH + column,), load(maps, (rests + column,), SIMD_WIDTH) + lift)
@@ -214,12 +223,15 @@ def compose(
                 a, b = load_within(first, (row, column), SPAN), load_within(second, (row, column), SPAN)
                 change = weighted(a, b, enlarged(lines, _WEIGHT_LINES, row, column), wide)
                 change += enlarged(lines, _REST_LINES, row, column)
-                value, apart = changed(a, change, rule.black, rule.white, wide, pixel), distance(a, b)
+                value = changed(a, change, rule.black, rule.white, wide, pixel)
+                apart = distance(a, b)
                 if rule.brighter:  # no further over the brighter than they are apart, so shared black gets no haze
                     value = minimum(value, maximum(a, b)) + minimum(
                         maximum(value, maximum(a, b)) - maximum(a, b), apart
                     )
-                old_a, old_b, shown = (row, 3 * column), (row, 3 * column + SPAN), (row, 3 * column + 2 * SPAN)
+                old_a = (row, 3 * column)
+                old_b = (row, 3 * column + SPAN)
+                shown = (row, 3 * column + 2 * SPAN)
                 seen = maximum(distance(a, load(past, old_a, SPAN)), distance(b, load(past, old_b, SPAN)))
                 allowed = maximum(seen, rounding) - rounding
                 value = _steadied(value, load(past, shown, SPAN), allowed, minimum(apart, hold), drift)
@@ -269,13 +281,16 @@ def fuse(
     """Work on the frame, and say whether it is finished. For `table` and `ends` see `schedule`; `progress`, `tasks`."""
     maps, levels, step, notes, scene, past = state
     ring, sums = scratch.pixels[worker], scratch.sums[worker]
-    lines, cells, ahead = scratch.lines[worker], scratch.cells[worker], scratch.ahead
+    lines = scratch.lines[worker]
+    cells = scratch.cells[worker]
+    ahead = scratch.ahead
     while True:
         phase, task = tasks.take(progress, ends, worker)
         if phase < 0:
             return phase == tasks.FINISHED
         job, index, start, stop = entry(table[phase], task)
-        level, below = entry(levels, index), entry(levels, max(index - 1, 0))
+        level = entry(levels, index)
+        below = entry(levels, max(index - 1, 0))
         if job == SHRINK:
             for plane in range(2):
                 pixels = second if plane else first

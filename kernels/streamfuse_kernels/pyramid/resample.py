@@ -18,7 +18,8 @@ from ..tasks import part
 from .layout import CELL, SIMD_WIDTH, SPAN, Level, place, seal
 
 NO_PLANE = -1
-_HALF, _DOUBLE = SIMD_WIDTH // 2, SIMD_WIDTH * 2
+_HALF = SIMD_WIDTH // 2
+_DOUBLE = SIMD_WIDTH * 2
 
 _RING = 2 * CELL
 
@@ -31,7 +32,9 @@ _DIFFERENCE_SCALE = 1 << 7  # with _WHOLE_WEIGHT, it makes up the 16 bits that a
 @part
 def blurred(maps: np.ndarray, level: Level, plane: int, row: int, column: int) -> Vector:
     """Cells through the filter 1 2 1, both ways."""
-    a, b, c = place(level, plane, row - 1), place(level, plane, row), place(level, plane, row + 1)
+    a = place(level, plane, row - 1)
+    b = place(level, plane, row)
+    c = place(level, plane, row + 1)
     left, right = column - 1, column + 1
     corners = load(maps, (a + left,), SIMD_WIDTH) + load(maps, (a + right,), SIMD_WIDTH)
     corners += load(maps, (c + left,), SIMD_WIDTH) + load(maps, (c + right,), SIMD_WIDTH)
@@ -64,7 +67,9 @@ def halve(maps: np.ndarray, fine: Level, coarse: Level, plane: int, activity: in
     The plane `activity`, unless it is NO_PLANE, gets the mean slope below, as absolute central differences both ways.
     """
     for row in range(start, stop):
-        top, out, slopes = 2 * row, place(coarse, plane, row), place(coarse, activity, row)
+        top = 2 * row
+        out = place(coarse, plane, row)
+        slopes = place(coarse, activity, row)
         upper = place(fine, plane, top - 1), place(fine, plane, top)
         rows = upper[0], upper[1], place(fine, plane, top + 1), place(fine, plane, top + 2)
         for column in range(0, coarse[1], SIMD_WIDTH):
@@ -96,7 +101,9 @@ def _by_cell(sums: Vector) -> Vector:
 
 @part
 def _slope(ring: np.ndarray, row: int, at: int, wide: np.dtype) -> Vector:
-    above, here, below = (row - 1) % _RING, row % _RING, (row + 1) % _RING
+    above = (row - 1) % _RING
+    here = row % _RING
+    below = (row + 1) % _RING
     down = distance(load(ring, (above, at), SPAN), load(ring, (below, at), SPAN))
     return cast(down, wide) + cast(distance(load(ring, (here, at - 1), SPAN), load(ring, (here, at + 1), SPAN)), wide)
 
@@ -118,12 +125,14 @@ def shrink(
 
     The last eight rows of pixels are kept in `ring`, with their edges repeated, so that no filter has a special case.
     """
-    (rows, columns), wide = pixels.shape, sums.dtype
+    (rows, columns) = pixels.shape
+    wide = sums.dtype
     grey_level = 1.0 if pixels.itemsize == 1 else 1 / 256
     for row in range(start - 1, stop):
         top = CELL * row
         for new in range(top + 2, top + 2 + CELL):
-            slot, source = new % _RING, min(max(new, 0), rows - 1)
+            slot = new % _RING
+            source = min(max(new, 0), rows - 1)
             for column in range(0, columns, SPAN):
                 if ahead:
                     prefetch(pixels, (source + CELL) * columns + column)

@@ -14,18 +14,26 @@ def fill_outside(
 
     `edges` has up to four rows (a, b, c). The source's share is the least `a * column + b * row + c`, within 0 to 1.
     """
-    width, rates, shares = out.shape[1], np.zeros(4, np.float32), np.empty(4, np.float32)
+    width = out.shape[1]
+    rates = np.zeros(4, np.float32)
+    shares = np.empty(4, np.float32)
     zero, half, one, three = np.float32(0), np.float32(0.5), np.float32(1), np.float32(3)
     for row in range(start, stop):
         # The share is above 0 between the outer pair of columns, and 1 between the inner pair.
-        outer_left, inner_left, inner_right, outer_right = 0.0, 0.0, float(width), float(width)
+        outer_left = 0.0
+        inner_left = 0.0
+        inner_right = float(width)
+        outer_right = float(width)
         for edge in range(len(edges)):
-            rate, share = edges[edge, 0], edges[edge, 1] * row + edges[edge, 2]
+            rate = edges[edge, 0]
+            share = edges[edge, 1] * row + edges[edge, 2]
             if rate >= 0:
                 reach = 1 / max(rate, 1e-12)
-                outer_left, inner_left = max(outer_left, -share * reach), max(inner_left, (1 - share) * reach + 1)
+                outer_left = max(outer_left, -share * reach)
+                inner_left = max(inner_left, (1 - share) * reach + 1)
             else:
-                outer_right, inner_right = min(outer_right, 1 - share / rate), min(inner_right, (1 - share) / rate)
+                outer_right = min(outer_right, 1 - share / rate)
+                inner_right = min(inner_right, (1 - share) / rate)
         a = int(bounded(outer_left, 0, width))
         d = int(bounded(outer_right, a, width))
         b = int(bounded(inner_left, a, d))
@@ -37,10 +45,8 @@ def fill_outside(
         shares[:] = 1
         for edge in range(len(edges)):
             rates[edge], shares[edge] = edges[edge, 0], edges[edge, 1] * row + edges[edge, 2]
-        (p, q, r, s), (t, u, v, w) = (
-            (rates[0], rates[1], rates[2], rates[3]),
-            (shares[0], shares[1], shares[2], shares[3]),
-        )
+        (p, q, r, s) = (rates[0], rates[1], rates[2], rates[3])
+        (t, u, v, w) = (shares[0], shares[1], shares[2], shares[3])
         for low, high in ((a, b), (c, d)):
             for column in range(np.uint32(low), np.uint32(high)):
                 at = np.float32(np.int32(column))
@@ -56,19 +62,25 @@ def add_smooth(plane: np.ndarray, levels: np.ndarray, cell: int, out: np.ndarray
 
     The surface has the float32 `levels[i, j]` at row `i * cell` and column `j * cell`, and they reach past the plane.
     """
-    width, peak, half = plane.shape[1], np.float32(np.iinfo(out.dtype).max), np.float32(0.5)
+    width = plane.shape[1]
+    peak = np.float32(np.iinfo(out.dtype).max)
+    half = np.float32(0.5)
     ramp = (np.arange(cell) / cell).astype(np.float32)
     above, rise = np.empty(levels.shape[1] * cell, np.float32), np.empty(levels.shape[1] * cell, np.float32)
     values = np.empty(width, np.float32)
     for row in range(start, stop):
         if row == start or row % cell == 0:
             for knot in range(levels.shape[1] - 1):
-                a, b = levels[row // cell, knot], levels[row // cell, knot + 1]
-                c, d = levels[row // cell + 1, knot] - a, levels[row // cell + 1, knot + 1] - b
+                a = levels[row // cell, knot]
+                b = levels[row // cell, knot + 1]
+                c = levels[row // cell + 1, knot] - a
+                d = levels[row // cell + 1, knot + 1] - b
                 for step in range(cell):
                     above[knot * cell + step] = a + (b - a) * ramp[step] + half
                     rise[knot * cell + step] = c + (d - c) * ramp[step]
-        source, target, share = plane[row], out[row], ramp[row % cell]
+        source = plane[row]
+        target = out[row]
+        share = ramp[row % cell]
         for column in range(width):  # two loops, since one that reads what it writes is not vectorised
             values[column] = np.float32(source[column]) + above[column] + rise[column] * share
         for column in range(width):

@@ -41,7 +41,11 @@ def orient(plane: np.ndarray, softness: float, field: np.ndarray) -> None:
     smooth, slope = np.empty(columns, np.float32), np.empty(columns, np.float32)
     total = 0.0
     for row in range(2, rows - 2):
-        a, b, c, d, e = plane[row - 2], plane[row - 1], plane[row], plane[row + 1], plane[row + 2]
+        a = plane[row - 2]
+        b = plane[row - 1]
+        c = plane[row]
+        d = plane[row + 1]
+        e = plane[row + 2]
         for at in range(columns):
             p, q, r, s, t = (
                 np.float32(a[at]),
@@ -51,7 +55,9 @@ def orient(plane: np.ndarray, softness: float, field: np.ndarray) -> None:
                 np.float32(e[at]),
             )
             smooth[at], slope[at] = p + t + four * (q + s) + six * r, t - p + two * (s - q)
-        across, down, strength = field[0, row], field[1, row], np.float32(0)
+        across = field[0, row]
+        down = field[1, row]
+        strength = np.float32(0)
         for at in range(columns - 4):
             x = smooth[at + 4] - smooth[at] + two * (smooth[at + 3] - smooth[at + 1])
             y = slope[at] + slope[at + 4] + four * (slope[at + 1] + slope[at + 3]) + six * slope[at + 2]

@@ -30,14 +30,16 @@ def _lanes() -> int:
 
 
 SIMD_WIDTH = _lanes()
-_FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), SIMD_WIDTH), ir.VectorType(_INDEX, SIMD_WIDTH)
+_FLOATS = ir.VectorType(ir.FloatType(), SIMD_WIDTH)
+_INTEGERS = ir.VectorType(_INDEX, SIMD_WIDTH)
 
 
 class _Code:
     """Emits the operations that both passes share."""
 
     def __init__(self, context: Any, builder: Any) -> None:
-        self.context, self.builder = context, builder
+        self.context = context
+        self.builder = builder
 
     def address(self, kind: Any, array: Any, index: Any) -> Any:
         data = self.context.make_array(kind)(self.context, self.builder, array).data
@@ -70,7 +72,8 @@ class _Code:
 
     def cubic(self, taps: Sequence[Any], phase: Any, tension: Any) -> Any:
         """The Hermite curve between the middle taps, whose slopes are `tension` times the central differences."""
-        build, gain = self.builder, self.spread(tension)
+        build = self.builder
+        gain = self.spread(tension)
         fall = build.fsub(taps[1], taps[2])
         early = self.times_plus(build.fsub(taps[2], taps[0]), gain, fall)
         late = self.times_plus(build.fsub(taps[3], taps[1]), gain, fall)
@@ -153,14 +156,20 @@ def _trace(
 ) -> None:
     """Sample columns `low` to `high` on the straight line `row = height + slope * column`."""
     rows, columns = plane.shape
-    pixels, last, run = plane.reshape(-1), rows - 1, 1 / max(abs(slope), 1 / _FAR)
+    pixels = plane.reshape(-1)
+    last = rows - 1
+    run = 1 / max(abs(slope), 1 / _FAR)
     place = height + slope * low
-    column, row, turn = low, int(np.floor(place)), -1 if slope < 0 else 1
+    column = low
+    row = int(np.floor(place))
+    turn = -1 if slope < 0 else 1
     crossing = low + 1 + (place - row if slope < 0 else row + 1 - place) * run
     while column < high:
         # The same four rows serve until the line crosses the next row.
-        end, phase = min(high, int(crossing)), np.float32(height - row + slope * column)
-        above, upper = min(max(row - 1, 0), last) * columns, min(max(row, 0), last) * columns
+        end = min(high, int(crossing))
+        phase = np.float32(height - row + slope * column)
+        above = min(max(row - 1, 0), last) * columns
+        upper = min(max(row, 0), last) * columns
         lower, below = min(max(row + 1, 0), last) * columns, min(max(row + 2, 0), last) * columns
         while column < end and below + column + SIMD_WIDTH <= pixels.size:
             starts = above + column, upper + column, lower + column, below + column
@@ -175,7 +184,9 @@ def _trace(
             line[_MARGIN + column] = b + phase * (c - b + (1 - phase) * (early - phase * (early + late)))
             column += 1
             phase += np.float32(slope)
-        column, row, crossing = end, row + turn, crossing + run
+        column = end
+        row = row + turn
+        crossing = crossing + run
     left, right = line[_MARGIN + low], line[_MARGIN + high - 1]
     for index in range(_MARGIN):
         line[low + index], line[_MARGIN + high + index] = left, right
@@ -190,14 +201,16 @@ def warp(plane: np.ndarray, matrix: np.ndarray, tension: float, out: np.ndarray,
     and turn by no more than about 45 degrees. `tension` is 0.5 for the Catmull-Rom spline, and more for a crisper one.
     """
     columns, width = plane.shape[1], out.shape[1]
-    line, levels = np.zeros(columns + 2 * _MARGIN + SIMD_WIDTH, np.float32), np.empty(width + SIMD_WIDTH, out.dtype)
+    line = np.zeros(columns + 2 * _MARGIN + SIMD_WIDTH, np.float32)
+    levels = np.empty(width + SIMD_WIDTH, out.dtype)
     wholes, phases, steps = np.empty(width, np.int32), np.empty(width, np.float32), np.empty(width, np.float32)
     across, down, deep = matrix[0, 0], matrix[1, 0], matrix[2, 0]
     for row in range(start, stop):
         left = matrix[0, 1] * row + matrix[0, 2]
         top = matrix[1, 1] * row + matrix[1, 2]
         depth = matrix[2, 1] * row + matrix[2, 2]
-        far_depth, speed = depth + deep * width, across * depth - deep * left
+        far_depth = depth + deep * width
+        speed = across * depth - deep * left
         slope = bounded((down * depth - deep * top) / speed, -_STEEPEST, _STEEPEST)
         low = int(bounded(left / depth - 2, 0, columns - 1))
         high = int(bounded((left + across * width) / far_depth + 4, low + 1, columns))

@@ -65,10 +65,14 @@ def _slot(block_row: int) -> int:
 @inline
 def measure(plane: np.ndarray, carried: np.ndarray, block_row: int, maps: np.ndarray) -> None:
     """Sums over each block: of the change, its 2x2 sums squared, its finest detail, and the plane's own detail."""
-    top, columns, slot = block_row * BLOCK, plane.shape[1], _slot(block_row)
+    top = block_row * BLOCK
+    columns = plane.shape[1]
+    slot = _slot(block_row)
     for column in range(0, columns, _WIDE):
-        (a, change_a), (b, change_b) = _read(plane, carried, top, column), _read(plane, carried, top + 1, column)
-        (c, change_c), (d, change_d) = _read(plane, carried, top + 2, column), _read(plane, carried, top + 3, column)
+        (a, change_a) = _read(plane, carried, top, column)
+        (b, change_b) = _read(plane, carried, top + 1, column)
+        (c, change_c) = _read(plane, carried, top + 2, column)
+        (d, change_d) = _read(plane, carried, top + 3, column)
         upper, lower = real(_pairs(change_a + change_b)), real(_pairs(change_c + change_d))
         at = SPAN + column // BLOCK
         store(maps, (slot + _DRIFT, at), _pairs(upper + lower))
@@ -112,7 +116,8 @@ def decide(
     per_detail = FINE**2 / (4 * 36**2 * _SQUARED_MEAN_SIZE * noise.variance)
     slots = _slot(max(row - 1, 0)), _slot(row), _slot(min(row + 1, len(gains) - 1))
     for at in range(SPAN, SPAN - (-columns // BLOCK), SPAN):
-        error, grain = load(errors, (row, at), SPAN), _around(maps, slots, _GRAIN, at)
+        error = load(errors, (row, at), SPAN)
+        grain = _around(maps, slots, _GRAIN, at)
         # Noise is stronger in bright places, and where fusion took one source. Motion is coarser than noise.
         local = minimum(maximum(grain * grain * per_grain, 1), _MAX_LOCAL)
         drift = _around(maps, slots, _DRIFT, at)

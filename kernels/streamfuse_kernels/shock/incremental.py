@@ -19,7 +19,12 @@ from .blocks import BLOCK, FINE, FINE_BITS, PACE, Expectation, decide, measure
 from .terms import SPAN, WHOLE, across_edge, as_share, curvatures, limited_gradient, repeat_ends, times, window
 
 # Where each ring starts. An edge is a direction and the curvature across it; steps last for two rows of blocks.
-_MIXED, _STEPPED, _EDGE, _FIRST_STEP, _SECOND_STEP, _KEPT = 0, 4, 8, 16, 18, 20
+_MIXED = 0
+_STEPPED = 4
+_EDGE = 8
+_FIRST_STEP = 16
+_SECOND_STEP = 18
+_KEPT = 20
 RING_ROWS = 21
 TIME_STEP = 0.22  # explicit diffusion is stable up to 0.25
 _BLOCKS = SPAN // BLOCK
@@ -65,9 +70,11 @@ def _per_pixel(blocks: Vector, like: Vector) -> Vector:
 @inline
 def spread(gains: np.ndarray, maps: np.ndarray, block_row: int, columns: int, rows: np.ndarray) -> None:
     """Write the shares of a row of blocks for each pixel. Only a vector that takes no step starts with -1."""
-    like, turn = fill(rows[0, 0], _BLOCKS), block_row & 1
+    like = fill(rows[0, 0], _BLOCKS)
+    turn = block_row & 1
     for column in range(0, columns, SPAN):
-        block, at = SPAN + column // BLOCK, SPAN + column
+        block = SPAN + column // BLOCK
+        at = SPAN + column
         pace = load(maps, (PACE, block), _BLOCKS)
         store(rows, (_KEPT, at), _per_pixel(1 - load(gains, (block_row, block), _BLOCKS), like))
         if total(pace) > 0:
@@ -105,7 +112,8 @@ def mix(plane: np.ndarray, carried: np.ndarray, row: int, strength: Strength, ro
 @inline
 def first_step(rows: np.ndarray, row: int, shape: tuple[int, int], strength: Strength) -> None:
     above, here, below = _neighbours(_MIXED, row, shape[0] - 1)
-    steps, edge = _FIRST_STEP + (row // BLOCK & 1), _EDGE + (row & 1) * 4
+    steps = _FIRST_STEP + (row // BLOCK & 1)
+    edge = _EDGE + (row & 1) * 4
     for at in range(SPAN, SPAN + shape[1], SPAN):
         value = load(rows, (here, at), SPAN)
         if rows[steps, np.uint64(at)] >= 0:
@@ -122,7 +130,9 @@ def first_step(rows: np.ndarray, row: int, shape: tuple[int, int], strength: Str
 @inline
 def second_step(rows: np.ndarray, row: int, strength: Strength, carried: np.ndarray, out: np.ndarray) -> None:
     above, here, below = _neighbours(_STEPPED, row, len(out) - 1)
-    turn, edge, ahead = row // BLOCK & 1, _EDGE + (row & 1) * 4, min(row + 2, len(out) - 1)
+    turn = row // BLOCK & 1
+    edge = _EDGE + (row & 1) * 4
+    ahead = min(row + 2, len(out) - 1)
     for at in range(SPAN, SPAN + out.shape[1], SPAN):
         prefetch(out[ahead], at - SPAN)
         value = load(rows, (here, at), SPAN)
@@ -156,9 +166,13 @@ def advance(
     A state is the carried picture and the gains. `scratch` is (threads, RING_ROWS, like the picture) and
     (threads, MAP_ROWS, like the gains).
     """
-    (carried, errors), (next_carried, gains), (height, columns) = state, next_state, plane.shape
+    (carried, errors) = state
+    (next_carried, gains) = next_state
+    (height, columns) = plane.shape
     band = start * len(scratch[0]) // height
-    rows, maps, top = scratch[0][band], scratch[1][band], max(start - 2, 0)
+    rows = scratch[0][band]
+    maps = scratch[1][band]
+    top = max(start - 2, 0)
     measured = max(top // BLOCK - 1, 0)
     for lead in range(top, stop + 2):
         if lead < height:

@@ -38,7 +38,8 @@ def measure(
                 falling = np.int64(previous[block, row, column]) + previous[block, row + 1, column + 1]
                 rising = np.int64(previous[block, row, column + 1]) + previous[block, row + 1, column]
                 cell = falling + rising
-                coarse, fine = coarse + cell * cell, fine + (falling - rising) * (falling - rising)
+                coarse = coarse + cell * cell
+                fine = fine + (falling - rising) * (falling - rising)
                 down, right = down + cell * (row - 3), right + cell * (column - 3)
         sloping = (down * down + right * right) / 80  # the squares of the factors add up to that
         out[0, block] = (coarse - total * total / cells - sloping) / (4 * (cells - 3))

@@ -91,7 +91,8 @@ def root(typing: Any, floats: Any) -> Any:
     """The square roots of float32 lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind, name = values[0].type, f"llvm.sqrt.v{floats.count}f32"
+        kind = values[0].type
+        name = f"llvm.sqrt.v{floats.count}f32"
         return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), values)
 
     return floats(floats), generate
@@ -130,7 +131,8 @@ def gradient(pixels: Window) -> tuple[Vector, Vector]:
 def across_edge(pixels: Window, softness: np.float32) -> Direction:
     """The gradient's direction. A `gradient` whose square is well under `softness` is no edge, and has no shares."""
     down, right = gradient(pixels)
-    scale, like = 1 / (down * down + right * right + softness), pixels[4]
+    scale = 1 / (down * down + right * right + softness)
+    like = pixels[4]
     lean = down * scale
     return as_share(down * lean, like), as_share(right * lean * 0.5, like), as_share(right * right * scale, like)
 

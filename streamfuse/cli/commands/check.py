@@ -11,5 +11,6 @@ def command(config: Annotated[Path, typer.Argument(metavar="CONFIG.toml", help="
     """Check the daemon's file and say what it would run. No camera is opened and nothing is written."""
     from ...daemon.config import describe, load_config
 
-    text, encoding = describe(load_config(config)), sys.stdout.encoding
+    text = describe(load_config(config))
+    encoding = sys.stdout.encoding
     print(text.encode(encoding, "backslashreplace").decode(encoding))

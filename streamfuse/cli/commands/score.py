@@ -48,7 +48,8 @@ def command(
     scores.check_frames(files, first, reference=bool(truth))
     names = scores.usable_metrics(asked, first, reference=bool(truth), still=result.count == 1)
 
-    means, traces = Means(), defaultdict[str, Trace](Trace)
+    means = Means()
+    traces = defaultdict[str, Trace](Trace)
     rows = scores.CsvRows(sys.stdout, fused, names) if csv else None
     # Rows show their own progress, and a bar would draw over them.
     with nullcontext(lambda done, total: None) if csv and sys.stdout.isatty() else progress_bar("frames") as progress:

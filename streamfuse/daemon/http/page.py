@@ -20,7 +20,8 @@ _PICTURE_SECONDS = 3.0
 
 class Page:
     def __init__(self, supervisor: Supervisor, viewers: Viewers) -> None:
-        self._supervisor, self._viewers = supervisor, viewers
+        self._supervisor = supervisor
+        self._viewers = viewers
         # Read now, so that an upgrade on disk cannot pair a new page with this old daemon.
         self._files = {file.name: file.read_bytes() for file in (files("streamfuse.daemon") / "static").iterdir()}
 
@@ -65,7 +66,8 @@ class Page:
     async def _answer(
         self, request: web.Request, socket: web.WebSocketResponse, label: bytes, name: str, view: str
     ) -> None:
-        pipeline, jpeg = self._supervisor.pipelines.get(name), b""
+        pipeline = self._supervisor.pipelines.get(name)
+        jpeg = b""
         if pipeline and view in views(len(pipeline.plan.settings.sources)):
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_PICTURE_SECONDS):

@@ -57,7 +57,8 @@ class Server:
 
     async def apply(self, settings: HttpSettings) -> None:
         """Serve by these settings, or raise an `InputError` and go on as before."""
-        old, listener = self._settings, self._listener
+        old = self._settings
+        listener = self._listener
         if self._runner.server is None:
             await self._runner.setup()
         if listener is None:
@@ -70,7 +71,8 @@ class Server:
             except InputError:
                 await (await self._bind(old.address[0], port)).start_serving()
                 raise
-        self._settings, self.viewers.maximum = settings, settings.max_viewers
+        self._settings = settings
+        self.viewers.maximum = settings.max_viewers
         if (settings.token, settings.address) != (old.token, old.address):
             self._disconnect()
         assert self._listener
@@ -92,7 +94,8 @@ class Server:
         except OSError as error:
             cause = os.strerror(error.errno) if error.errno and error.errno > 0 else reason(error)
             raise InputError(f"The daemon cannot listen on {name}:{port}: {cause}.") from None
-        self._listener, self.url = listener, f"http://{name}:{listener.sockets[0].getsockname()[1]}/"
+        self._listener = listener
+        self.url = f"http://{name}:{listener.sockets[0].getsockname()[1]}/"
         return listener
 
     def _accept(self) -> asyncio.Protocol:

@@ -13,13 +13,15 @@ from ..supervisor import PipelineSupervisor, Supervisor
 from .access import Viewers, in_time
 
 Result = TypeVar("Result")
-_PICTURE_SECONDS, _PLAYLIST_SECONDS = 5.0, 12.0
+_PICTURE_SECONDS = 5.0
+_PLAYLIST_SECONDS = 12.0
 _UNSENT_BYTES = 2**16
 
 
 class Video:
     def __init__(self, supervisor: Supervisor, viewers: Viewers) -> None:
-        self._supervisor, self._viewers = supervisor, viewers
+        self._supervisor = supervisor
+        self._viewers = viewers
 
     def routes(self) -> list[web.RouteDef]:
         handlers = {
@@ -32,7 +34,8 @@ class Video:
         return [web.get("/pipelines/{name:[^/]+}/" + file, handler) for file, handler in handlers.items()]
 
     async def _h264(self, request: web.Request) -> web.StreamResponse:
-        pipeline, backlog = self._pipeline(request), ViewerQueue()
+        pipeline = self._pipeline(request)
+        backlog = ViewerQueue()
         async with self._viewers.seat(request, pipeline.name):
             response = await _begin(request, "video/mp2t")
             if request.method != "HEAD":

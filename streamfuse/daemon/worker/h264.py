@@ -26,7 +26,9 @@ class H264Sink(Sink):
     backlog = 4
 
     def __init__(self, pipeline: LivePipeline, pipe: DaemonPipe, run: int) -> None:
-        self._pipeline, self._pipe, self._run = pipeline, pipe, run
+        self._pipeline = pipeline
+        self._pipe = pipe
+        self._run = run
         self._written = io.BytesIO()
         self._container: OutputContainer | None = None
         self._encoder: Encoder | None = None
@@ -41,7 +43,8 @@ class H264Sink(Sink):
         if self._container is None or self._encoder is None:
             self._written = io.BytesIO()
             self._container = av.open(self._written, "w", format="mpegts", container_options=dict(_MUXER))
-            encoder_config, rate = EncoderConfig("mpegts", _SETTINGS), max(round(self._pipeline.rate), 1)
+            encoder_config = EncoderConfig("mpegts", _SETTINGS)
+            rate = max(round(self._pipeline.rate), 1)
             options = encoder_config.options(frame, rate, key_seconds=2 * _KEY_SECONDS)
             self._encoder = Encoder(self._container, encoder_config.codec, frame, Fraction(rate), options)
         # By time and not by count, so that a viewer waits no longer when the rate falls.
@@ -57,7 +60,9 @@ class H264Sink(Sink):
             self._written.truncate()
 
     def close(self) -> None:
-        container, self._container, self._encoder = self._container, None, None
+        container = self._container
+        self._container = None
+        self._encoder = None
         if container:
             with contextlib.suppress(av.FFmpegError):
                 container.close()

@@ -26,7 +26,8 @@ class DaemonPipe(logging.Handler):
 
     def __init__(self) -> None:
         super().__init__()
-        self._from, self._to = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+        self._from = os.fdopen(os.dup(0), "rb")
+        self._to = os.fdopen(os.dup(1), "wb")
         self._sending = threading.Lock()
         with open(os.devnull, "rb") as nothing:
             os.dup2(nothing.fileno(), 0)

@@ -16,8 +16,10 @@ from ...sinks.live.base import Sink
 from .heartbeat import DaemonPipe
 
 _JFIF = Colour(model="yuv", full_range=True, matrix="bt601", subsampling=(2, 2))
-_QUANTISER, _PAGE_QUANTISER = 3, 4
-_PAGE_FUSED_SIDE, _PAGE_OTHER_SIDE = 1280, 640
+_QUANTISER = 3
+_PAGE_QUANTISER = 4
+_PAGE_FUSED_SIDE = 1280
+_PAGE_OTHER_SIDE = 640
 _IDLE_SECONDS = 3.0
 
 # Okabe and Ito's colours, which the colour-blind can tell apart. static/pipeline.js has the same.
@@ -32,7 +34,8 @@ class JpegSink(Sink):
     sampling = True
 
     def __init__(self, pipeline: LivePipeline, pipe: DaemonPipe) -> None:
-        self._pipeline, self._pipe = pipeline, pipe
+        self._pipeline = pipeline
+        self._pipe = pipe
         self._lock = threading.Lock()
         self._asked: dict[tuple[str, bool], int] = {}  # with the frames that each has waited
         self._asked_at = 0.0
@@ -65,7 +68,8 @@ class JpegSink(Sink):
             return convert(fused, shape=_reduced(fused.shape, side))
         sources = self._pipeline.source_frames()
         if view == "winners":
-            winners, present = self._pipeline.winners(), [source is not None for source in sources]
+            winners = self._pipeline.winners()
+            present = [source is not None for source in sources]
             return None if winners is None else paint(winners, present, fused, _reduced(fused.shape, side))
         index = int(view.removeprefix("source-")) - 1
         source = sources[index] if index < len(sources) else None
@@ -76,7 +80,9 @@ def encode_jpeg(frame: Frame, quantiser: int = _QUANTISER) -> bytes:
     encoder = av.CodecContext.create("mjpeg", "w")
     assert isinstance(encoder, av.VideoCodecContext)
     encoder.height, encoder.width = frame.shape
-    encoder.pix_fmt, encoder.time_base, encoder.thread_count = "yuvj420p", Fraction(1, 25), 1
+    encoder.pix_fmt = "yuvj420p"
+    encoder.time_base = Fraction(1, 25)
+    encoder.thread_count = 1
     encoder.options = {"qmin": str(quantiser), "qmax": str(quantiser), "huffman": "default"}
     return b"".join(map(bytes, encoder.encode(to_av(convert(frame, _JFIF), "yuvj420p"))))
 

@@ -51,7 +51,8 @@ class Msvd(Published):
 
     def _fuse_level(self, sources: Planes, levels: int, out: np.ndarray) -> np.ndarray:
         """Equations 13, 14, 19 and 20. Gives the winners of the last approximation."""
-        bench, basis = self.bench, shared_basis([self._singular_vectors(plane) for plane in sources])
+        bench = self.bench
+        basis = shared_basis([self._singular_vectors(plane) for plane in sources])
         components = [split(bench, (levels, source), plane, basis) for source, plane in enumerate(sources)]
         fused = bench.buffer(("fused", levels), components[0].shape)
         for band in range(0 if levels == 1 else 1, 4):
@@ -82,7 +83,8 @@ class Msvd(Published):
 
     def _guided(self, guide: np.ndarray, value: np.ndarray) -> np.ndarray:
         """Equations 3 to 5."""
-        bench, taps = self.bench, box(2 * self.parameters.radius + 1)
+        bench = self.bench
+        taps = box(2 * self.parameters.radius + 1)
         scratch = bench.buffer("measure", guide.shape)
         mean, lift = bench.smooth("mean", guide, taps), bench.smooth("lift", value, taps)
         square = bench.smooth("square", np.multiply(guide, guide, out=scratch), taps)
@@ -95,6 +97,7 @@ class Msvd(Published):
 
     def _colour(self, frames: Sequence[Frame], winners: np.ndarray) -> list[np.ndarray]:
         """Colour comes from the source that gave the approximation."""
-        factor, (rows, columns) = 2**self.parameters.levels, frames[0].shape
+        factor = 2**self.parameters.levels
+        (rows, columns) = frames[0].shape
         enlarged = self.bench.copy("enlarged", winners.repeat(factor, axis=0).repeat(factor, axis=1)[:rows, :columns])
         return self.bench.load(self.bench.choose(frames, enlarged))[1:]

@@ -27,7 +27,8 @@ class Recursive(Published):
         iterations: int = Field(3, ge=1, le=10, description="Passes of the recursive filter.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench, (rows, columns) = self.bench, frames[0].shape
+        bench = self.bench
+        (rows, columns) = frames[0].shape
         padded = -(-rows // TILE) * TILE, -(-columns // TILE) * TILE
         sharpness = [self._sharpness(bench.brightness(frame), source) for source, frame in enumerate(frames)]
         best = reduce(partial(np.maximum, out=bench.buffer("detail", (rows, columns))), sharpness)
@@ -41,14 +42,17 @@ class Recursive(Published):
 
     def _sharpness(self, plane: np.ndarray, source: int) -> np.ndarray:
         """Equations 4.1 to 4.3, with sums for means: they are exact, so that rounding does not settle ties."""
-        detail_box, pool_box = self.parameters.detail_box, self.parameters.pool_box
+        detail_box = self.parameters.detail_box
+        pool_box = self.parameters.pool_box
         detail = self.bench.smooth("detail", plane, np.ones(detail_box, np.float32))
         self.bench.run(recursive.distance_from, plane, detail_box**2, detail)
         return self.bench.smooth(("sharpness", source), detail, np.ones(pool_box, np.float32))
 
     def _refine(self, weight: np.ndarray, guide: np.ndarray) -> None:
         """Equation 4.5, in place. The iterations' reaches halve, and their squares add up to that of `sigma_s`."""
-        bench, given, (rows, columns) = self.bench, self.parameters, weight.shape
+        bench = self.bench
+        given = self.parameters
+        (rows, columns) = weight.shape
         reach = given.sigma_s * sqrt(3) * 2 ** (given.iterations - 1) / sqrt(4**given.iterations - 1)
         flat = sqrt(2) / reach
         slope = flat * given.sigma_s / (255 * given.sigma_r)

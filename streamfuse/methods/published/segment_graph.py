@@ -58,7 +58,9 @@ class SegmentGraph(Published):
         iterations: int = Field(10, ge=0, le=200, description="Rounds of K-SVD. 0 keeps the overcomplete DCT.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench, given, details = self.bench, self.parameters, []
+        bench = self.bench
+        given = self.parameters
+        details = []
         for source, frame in enumerate(frames):
             plane, *colour = bench.load(frame)
             labels = find_superpixels(bench, plane, given.radius)
@@ -69,7 +71,8 @@ class SegmentGraph(Published):
             energy = bench.smooth("energy", bench.run(measures.log_energy, base, plane), box(_ENERGY_BOX))
             self._winners = bench.contest("energy", energy, source)
             fused = bench.weigh("fused", [base, *colour], source, energy)
-        grid, detail = Grid(frames[0].shape, given.patch, given.step), bench.buffer("detail", frames[0].shape)
+        grid = Grid(frames[0].shape, given.patch, given.step)
+        detail = bench.buffer("detail", frames[0].shape)
         fuse_patches(details, grid, Coder(self._learn(details, grid), given.error, centred=False), detail)
         fused[0] += detail
         return bench.store(fused, frames[0])

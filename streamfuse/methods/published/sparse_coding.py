@@ -37,7 +37,8 @@ class Dictionary:
     """Up to 1024 float32 atoms of length 1, one a row."""
 
     def __init__(self, atoms: np.ndarray, workers: Workers) -> None:
-        self.atoms, self._workers = atoms, workers
+        self.atoms = atoms
+        self._workers = workers
         count, length = atoms.shape
         pixels = np.zeros((length, -(-(length + count) // pursuit.WIDE) * pursuit.WIDE), np.float32)
         pixels[:, : length + count] = np.hstack([np.eye(length), atoms.T])
@@ -57,7 +58,8 @@ class Dictionary:
         """This dictionary fitted to `signals` by K-SVD (Aharon, Elad and Bruckstein, 2006). Unused atoms stay."""
         learned = self
         for _ in range(rounds):
-            atoms, (chosen, weights, residuals) = learned.atoms.copy(), learned.code(signals, bound, maximum)
+            atoms = learned.atoms.copy()
+            (chosen, weights, residuals) = learned.code(signals, bound, maximum)
             users, slots = np.nonzero(weights)
             used, amounts = chosen[users, slots], weights[users, slots]
             for index in np.unique(used):
@@ -71,7 +73,8 @@ class Grid:
     """The corners of patches `step` apart that cover a plane."""
 
     def __init__(self, shape: Shape, size: int, step: int) -> None:
-        self._sides, self.size = shape, size
+        self._sides = shape
+        self.size = size
         lasts = (max(side - size, 0) for side in shape)
         self._tops, self._lefts = (np.append(np.arange(0, last, step), last) for last in lasts)
         self.shape = len(self._tops), len(self._lefts)

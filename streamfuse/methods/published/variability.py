@@ -96,7 +96,8 @@ class Evidence(Published):
         own_range: bool = Field(False, description="Scale each source's variability by its own range, as printed.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench, radius = self.bench, self.parameters.radius
+        bench = self.bench
+        radius = self.parameters.radius
         scores = [local_variability(bench, bench.brightness(frame), radius, n) for n, frame in enumerate(frames)]
         # A source that is blurred at the strongest edge has a smaller range, and by its own would win where blurred.
         shared = None if self.parameters.own_range else _range(scores)
@@ -115,7 +116,8 @@ class PyramidVariability(Published):
         levels: int = Field(4, ge=1, le=12, description="Levels of detail in the pyramid.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench, given = self.bench, self.parameters
+        bench = self.bench
+        given = self.parameters
         for source, frame in enumerate(frames):
             pyramids = [laplacian(bench, n, plane, given.levels) for n, plane in enumerate(bench.load(frame))]
             fused = [
@@ -136,7 +138,8 @@ class PyramidWavelet(Published):
         wavelet_levels: int = Field(5, ge=1, le=12, description="Levels of the Haar transform of each of those.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench, levels = self.bench, self.parameters.levels
+        bench = self.bench
+        levels = self.parameters.levels
         first, *others = self._in_order(frames)
         fused = [laplacian(bench, ("fused", n), plane, levels) for n, plane in enumerate(bench.load(first, "fused"))]
         for frame in others:

@@ -79,7 +79,8 @@ class Variational(Published):
 
     def _diffusion(self, plane: np.ndarray, index: int, setting: _Setting) -> tuple[np.ndarray, np.ndarray]:
         """The change that diffusion makes in one step, and the slope across edges."""
-        bench, taps = self.bench, box(int(setting.window // 2) * 2 + 1)
+        bench = self.bench
+        taps = box(int(setting.window // 2) * 2 + 1)
         change, edges = bench.buffer(("change", index), plane.shape), bench.buffer(("slope", index), plane.shape)
         bench.run(diffusion.gradient_products, plane, change, edges)
         cosine, sine = bench.smooth("cosine", change, taps), bench.smooth("sine", edges, taps)
@@ -90,7 +91,8 @@ class Variational(Published):
 
     def _advance(self, fused: Planes, sources: list[Planes], edge_maps: list[np.ndarray], setting: _Setting) -> None:
         """One step of equation 5.33, as a weighted mean: pulls that add up to over 1 are scaled down to it."""
-        bench, rate = self.bench, _STEP * setting.beta
+        bench = self.bench
+        rate = _STEP * setting.beta
         changes, edges = zip(*(self._diffusion(plane, n, setting) for n, plane in enumerate(fused)), strict=True)
         held = bench.smooth("smooth", edges[0], gaussian(setting.edge_sigma))
         pull, kept = bench.buffer("pull", held.shape), bench.buffer("kept", held.shape)

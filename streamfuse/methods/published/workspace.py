@@ -48,7 +48,8 @@ class Workspace:
     """One method's buffers, found by name and shape so that each is allocated once, and its threads."""
 
     def __init__(self, context: Context) -> None:
-        self.workers, self._pool = context.workers, context.pool
+        self.workers = context.workers
+        self._pool = context.pool
         self._buffers: dict[Hashable, np.ndarray] = {}
 
     def buffer(self, name: Hashable, shape: tuple[int, ...], dtype: DTypeLike = np.float32) -> np.ndarray:
@@ -134,7 +135,8 @@ class Workspace:
         """Each pixel, unchanged, from the source that won it."""
         made = []
         for same in zip(*(frame.planes for frame in frames), strict=True):
-            out, decision = self._pool.take(same[0].shape, same[0].dtype), self.sampled(winners, same[0])
+            out = self._pool.take(same[0].shape, same[0].dtype)
+            decision = self.sampled(winners, same[0])
             for source, plane in enumerate(same):
                 self.run(planes.take, plane, source, decision, out)
             made.append(out)
@@ -186,7 +188,10 @@ class NoiseLevel:
     """The `noise` parameter for one plane of a stream. An estimate holds until it is clearly wrong, against flicker."""
 
     def __init__(self, bench: Workspace, given: float | str, plane: int = 0) -> None:
-        self._bench, self._given, self._plane, self._sigma = bench, given, plane, 0.0
+        self._bench = bench
+        self._given = given
+        self._plane = plane
+        self._sigma = 0.0
 
     def of(self, planes: Sequence[np.ndarray], colour: Colour) -> float:
         """Sigma in this plane of the sources. A given one is for R, G and B, and each plane averages those."""

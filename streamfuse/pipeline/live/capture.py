@@ -19,7 +19,9 @@ class _Clip:
     def __init__(self, max_bytes: int) -> None:
         self.frames: list[Frame] = []
         self.recording = False
-        self._max_bytes, self._count, self._step = max_bytes, 0, 1
+        self._max_bytes = max_bytes
+        self._count = 0
+        self._step = 1
 
     def add(self, frame: Frame, arrived: float) -> None:
         if not self.recording:

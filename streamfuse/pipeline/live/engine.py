@@ -45,7 +45,10 @@ class Engine:
         ]
         self.sync = Synchroniser(parts.offsets, settings.tolerance)
         self.fusion = None if relay else Fusion(settings, live=True)
-        self.meter, self.frames, self.dropped, self.latencies = Meter(), Counter(), Counter(), Latencies()
+        self.meter = Meter()
+        self.frames = Counter()
+        self.dropped = Counter()
+        self.latencies = Latencies()
         self.match: FrameSet | None = None
         self.fused: Frame | None = None
         self._duration = settings.duration
@@ -55,12 +58,15 @@ class Engine:
 
     def run(self, deliver: Callable[[Frame, float], None]) -> None:
         """Call `deliver(fused, arrived)` until halted, the duration is over, or every source has ended."""
-        began, end, sweeper = time.monotonic(), float("inf"), GarbageCollector()
+        began = time.monotonic()
+        end = float("inf")
+        sweeper = GarbageCollector()
         while not self._halted:
             sweeper.sweep_if_due()
             ended = all(feed.state == "ended" for feed in self.feeds)
             connecting = self._first_frames_to_come()
-            match, now = self._next(connecting), time.monotonic()
+            match = self._next(connecting)
+            now = time.monotonic()
             if match is None:
                 if (ended and not self.sync.pending) or now > end + self.sync.wait + 1:
                     return
@@ -72,7 +78,8 @@ class Engine:
             elif match.time + 0.5 / self.sync.rate >= end:
                 return
             with self.meter:
-                self.fused, self.match = self._fuse(match), match
+                self.fused = self._fuse(match)
+                self.match = match
                 deliver(self.fused, match.arrived)
             self.frames.add()
             self.latencies.add(time.monotonic() - match.arrived)
@@ -113,12 +120,14 @@ class Engine:
     def _fuse(self, match: FrameSet) -> Frame:
         if self.fusion is None:
             return next(filter(None, match.frames))
-        fused, now = self.fusion.push(match.frames, match.presence), time.monotonic()
+        fused = self.fusion.push(match.frames, match.presence)
+        now = time.monotonic()
         if now > self._winners_asked + _WINNERS_WANTED:
             self._winners = None
         elif now > self._winners_made + _WINNERS_EVERY:
             winners = self.fusion.winners()
-            self._winners, self._winners_made = None if winners is None else winners.copy(), now
+            self._winners = None if winners is None else winners.copy()
+            self._winners_made = now
         return fused
 
 
@@ -134,7 +143,8 @@ class GarbageCollector:
     """A closed PyAV container is a reference cycle that holds its codec's pictures, and looks tiny to the collector."""
 
     def __init__(self) -> None:
-        self._due, self._sweeps = time.monotonic() + _SWEEP_EVERY, 0
+        self._due = time.monotonic() + _SWEEP_EVERY
+        self._sweeps = 0
 
     def sweep_if_due(self) -> None:
         if (now := time.monotonic()) > self._due:

@@ -46,7 +46,9 @@ class LivePipeline:
     def __init__(self, settings: LiveSettings, *, relay: bool = False, resume: bool = False) -> None:
         for place in (*settings.sources, *settings.output):
             place.note_secrets()  # settings that were unpickled have not been validated in this process
-        self.settings, self._relay, self._resume = settings, relay, resume
+        self.settings = settings
+        self._relay = relay
+        self._resume = resume
         self.error: StreamfuseError | None = None
         self._parts = check_live(settings, relay=relay)
         self._engine = Engine(settings, self._parts, relay)
@@ -130,7 +132,9 @@ class LivePipeline:
 
     def source_frames(self) -> list[Frame | None]:
         """What was last fused; None for a source that is lost."""
-        match, tracks, now = self._engine.match, self._engine.sync.tracks, time.monotonic()
+        match = self._engine.match
+        tracks = self._engine.sync.tracks
+        now = time.monotonic()
         frames = match.frames if match else [None] * len(tracks)
         return [frame if now < track.gone_from else None for frame, track in zip(frames, tracks, strict=True)]
 
@@ -198,7 +202,9 @@ class _Stage(NamedTuple):
 
 
 def status_of(engine: Engine, sink_workers: Sequence[SinkWorker]) -> dict[str, Any]:
-    stages, fused, age = _stages(engine, sink_workers), engine.fused, engine.frames.age
+    stages = _stages(engine, sink_workers)
+    fused = engine.fused
+    age = engine.frames.age
     sources = [_source(engine, index) for index in range(len(engine.feeds))]
     skews = [abs(source["skew"]) for source in sources if source["skew"] is not None]
     behind = [stage for stage in stages if stage.working and stage.meter.busy > _too_busy(stage)]
@@ -238,7 +244,9 @@ def _too_busy(stage: _Stage) -> float:
 
 
 def _source(engine: Engine, index: int) -> dict[str, Any]:
-    status, track, now = engine.feeds[index].status(), engine.sync.tracks[index], time.monotonic()
+    status = engine.feeds[index].status()
+    track = engine.sync.tracks[index]
+    now = time.monotonic()
     age = engine.feeds[index].frames.age
     if status["state"] == "live" and age is not None and age > track.hold:
         status["state"] = "stale"

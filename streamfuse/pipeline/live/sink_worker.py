@@ -22,9 +22,12 @@ _RECOVERED = 2.0  # a fault shows a little after the write that met it, so one g
 
 class SinkWorker:
     def __init__(self, sink: Sink, name: str) -> None:
-        self.sink, self.name = sink, name
+        self.sink = sink
+        self.name = name
         self.link = LiveFrameQueue(sink.backlog)
-        self.meter, self.frames, self.latencies = Meter(), Counter(), Latencies()
+        self.meter = Meter()
+        self.frames = Counter()
+        self.latencies = Latencies()
         self.error: str | None = None
         self._faults = self._skipped = 0
         self._backoff = Backoff()
@@ -86,7 +89,8 @@ class SinkWorker:
             self._fail(error)
             self._close()
             self._faults, self._skipped = self._faults + 1, self._skipped + 1
-            self._retry_at, self._working_since = time.monotonic() + self._backoff.next(_MAX_PAUSE), None
+            self._retry_at = time.monotonic() + self._backoff.next(_MAX_PAUSE)
+            self._working_since = None
             return
         if not self.sink.connected:
             return
@@ -108,7 +112,8 @@ class SinkWorker:
                 self._fail(error)
 
     def _fail(self, error: Exception) -> None:
-        known, self.error = self.error, redact(reason(error))
+        known = self.error
+        self.error = redact(reason(error))
         if not known:
             log.warning(
                 "The output %s failed%s: %s.", self.name, ", and will be retried" * (not self._ending), self.error

@@ -27,7 +27,8 @@ _MAX_OFFSET = 10.0  # the other sources' frames wait that long in memory
 
 _VIDEO = Colour(model="yuv", full_range=False, subsampling=(2, 2))
 _COUNTS = Colour(model="grey", bits=16)
-_SHAPE, _SMALL_SHAPE = (192, 256), (48, 64)
+_SHAPE = (192, 256)
+_SMALL_SHAPE = (48, 64)
 _SHIFT = 6  # so that alignment has something to find and to undo
 _NOISE = 16
 _OWN_STAGES = ("denoise", "inpaint")  # other plug-ins may write files, so they must not see frames that never were

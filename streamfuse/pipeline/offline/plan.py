@@ -74,7 +74,8 @@ def plan_job(job: JobSettings, *, fuses: bool = True) -> JobPlan:
         if job.rate and not recording.timed:
             recording.rate = Fraction(job.rate).limit_denominator(1001)
     _check_outputs(job, recordings)
-    first, leader = recordings[0], _leader(recordings)
+    first = recordings[0]
+    leader = _leader(recordings)
     sinks = [FILE_SINKS.load(kind_of_output(name))(name, job, first, leader) for name in job.output]
     offsets = time_offsets(job, sources, leader=recordings.index(leader))
     if not stacked:
@@ -108,7 +109,8 @@ def _source_names(job: JobSettings) -> list[str]:
         if not is_collection(name):
             names.append(name)
             continue
-        alone, wildcard = len(job.sources) == 1, not os.path.isdir(name)
+        alone = len(job.sources) == 1
+        wildcard = not os.path.isdir(name)
         files = members(name, PICTURE_SUFFIXES | VIDEO_SUFFIXES) if alone or wildcard else []
         videos = [file for file in files if suffix(file) in VIDEO_SUFFIXES]
         pictures = [file for file in files if suffix(file) in PICTURE_SUFFIXES]

@@ -60,7 +60,9 @@ def run_plan(
     progress: Progress | None = None,
     interrupt: threading.Event | None = None,
 ) -> Summary:
-    started, count, interrupted = time.perf_counter(), 0, False
+    started = time.perf_counter()
+    count = 0
+    interrupted = False
     interrupt = interrupt or threading.Event()
     maker = OfflineRunner(plan, process, progress or (lambda done, total: None), interrupt)
     with ExitStack() as cleanup:
@@ -89,7 +91,10 @@ def run_plan(
 
 class OfflineRunner:
     def __init__(self, plan: JobPlan, process: Process | None, progress: Progress, interrupt: threading.Event) -> None:
-        self._plan, self._process, self._progress, self._interrupt = plan, process, progress, interrupt
+        self._plan = plan
+        self._process = process
+        self._progress = progress
+        self._interrupt = interrupt
         self.depth: Frame | None = None
         """After the last frame, the depth map if the job asks for one."""
 

@@ -14,21 +14,26 @@ from .mask import check_shape, plane_boxes, plane_masks, separate_boxes
 _SPREAD = np.ones((3, 3), np.uint8)  # resampling smears a pixel, whether it shrinks or enlarges
 _RING = 8
 # Near the edge of its view a source is mixed with the first one, over up to this share of the view.
-_BORDER_OF_ALIKE, _BORDER_OF_OTHERS = 0.02, 0.08
+_BORDER_OF_ALIKE = 0.02
+_BORDER_OF_OTHERS = 0.08
 
 
 class SourceRepair:
     """Removes one source's damage from the aligned frames."""
 
     def __init__(self, mask: np.ndarray, source: int, parameters: InpaintParameters, context: Context) -> None:
-        self._mask, self._source, self._parameters, self._context = mask, source, parameters, context
+        self._mask = mask
+        self._source = source
+        self._parameters = parameters
+        self._context = context
         self._situation: tuple[object, ...] = ()
         self._loans: dict[int, _RegionCopy] = {}
         self._returns: dict[int, _RegionCopy] = {}
         self._filler: Filler | None = None
 
     def apply(self, frames: Sequence[Frame]) -> Sequence[Frame]:
-        context, source = self._context, self._source
+        context = self._context
+        source = self._source
         if source >= len(frames):
             raise InputError(f"The mask is for source {source + 1}, but the last source is {len(frames)}.")
         presence = context.presence or (1.0,) * len(frames)
@@ -50,10 +55,13 @@ class SourceRepair:
         return result
 
     def _arrange(self, frames: Sequence[Frame], whole: Sequence[bool]) -> None:
-        context, source, colour = self._context, self._source, frames[self._source].colour
+        context = self._context
+        source = self._source
+        colour = frames[self._source].colour
         matched = context.settings.mode == "focus" and context.settings.match_exposure
         hole = left = self._placed_mask(frames[source])
-        self._loans, self._returns = {}, {}
+        self._loans = {}
+        self._returns = {}
         for other in sorted(set(range(len(frames))) - {source}, key=lambda other: (abs(other - source), other)):
             seen = self._seen_by(other, frames[other]) if whole[other] else np.zeros_like(hole)
             if self._alike(other) and (left & seen).any():
@@ -75,7 +83,8 @@ class SourceRepair:
     def _placed_mask(self, frame: Frame) -> np.ndarray:
         import cv2
 
-        context, source = self._context, self._source
+        context = self._context
+        source = self._source
         check_shape(self._mask, self._parameters.mask, context.shapes.get(source, frame.shape), f"source {source + 1}")
         plane = self._mask * np.uint8(255)
         if np.array_equal(context.place(source, plane), plane):
@@ -96,7 +105,8 @@ class _RegionCopy:
     """Copies `part` of a `hole` from another frame, at the brightness and colour of what surrounds the hole."""
 
     def __init__(self, part: np.ndarray, hole: np.ndarray, colour: Colour, context: Context, *, matched: bool) -> None:
-        self._pool, self._matched = context.pool, matched
+        self._pool = context.pool
+        self._matched = matched
         self._pieces = [
             (index, *piece)
             for box in separate_boxes(part, _RING)
@@ -112,12 +122,15 @@ class _RegionCopy:
 
     def apply(self, frame: Frame, lender: Frame) -> Frame:
         colour = frame.colour
-        planes, lent = copied_planes(frame, self._pool), convert(lender, colour).planes
+        planes = copied_planes(frame, self._pool)
+        lent = convert(lender, colour).planes
         for index, box, part, hole in self._pieces:
             own, other = planes[index][box], lent[index][box]
             values = other[part]
             if not self._matched and not hole.all():
-                ours, theirs, black = own[~hole].mean(), other[~hole].mean(), float(colour.levels[0])
+                ours = own[~hole].mean()
+                theirs = other[~hole].mean()
+                black = float(colour.levels[0])
                 if (index and colour.model == "yuv") or min(ours, theirs) - black < colour.peak / 64:
                     values = values + (ours - theirs)
                 else:

@@ -16,7 +16,8 @@ from .mask import Box, plane_boxes, plane_masks, separate_boxes
 
 _MARGIN = 6  # half of the largest patch, and the pixel that a gradient needs
 # A choice is stale once its error has changed by this factor, beyond a mean square that nobody would see.
-_STALE, _UNSEEN = 2.0, 2.0
+_STALE = 2.0
+_UNSEEN = 2.0
 _BETTER = 0.8  # a new choice must beat the old one by this, or it would only flicker
 
 
@@ -51,14 +52,17 @@ class Filler:
     """Works only on the surroundings of each hole, so that the frame's size costs just one copy."""
 
     def __init__(self, mask: np.ndarray, colour: Colour, parameters: InpaintParameters, pool: BufferPool) -> None:
-        self.mask, self._allowance, self._pool = mask, parameters.renew, pool
+        self.mask = mask
+        self._allowance = parameters.renew
+        self._pool = pool
         boxes = separate_boxes(mask, parameters.reach + parameters.patch // 2)
         self._holes = deque(_Hole(mask[box], box, colour, parameters) for box in boxes)
 
     def apply(self, frame: Frame) -> Frame:
         if not self._holes:
             return frame
-        planes, allowance = copied_planes(frame, self._pool), self._allowance
+        planes = copied_planes(frame, self._pool)
+        allowance = self._allowance
         for hole in self._holes:
             allowance -= hole.fill(planes, allowance)
         self._holes.rotate()  # each is served first in its turn
@@ -69,7 +73,8 @@ class _Hole:
     """Carries a box of the planes to a patchwork, which wants every channel at full size and 16 bits, and back."""
 
     def __init__(self, mask: np.ndarray, box: Box, colour: Colour, parameters: InpaintParameters) -> None:
-        self._boxes, self._scale = plane_boxes(box, colour), np.uint16(LEVEL if colour.bits <= 8 else 1)
+        self._boxes = plane_boxes(box, colour)
+        self._scale = np.uint16(LEVEL if colour.bits <= 8 else 1)
         masks = plane_masks(mask, colour)
         self._places = [np.nonzero(each) for each in masks]
         self._strides = [(1, 1), colour.subsampling, colour.subsampling][: len(masks)]
@@ -101,7 +106,8 @@ class PatchFill:
     def __init__(self, hole: np.ndarray, channels: int, parameters: InpaintParameters) -> None:
         import cv2
 
-        self._parameters, side = parameters, parameters.patch
+        self._parameters = parameters
+        side = parameters.patch
         self._when = np.pad(np.where(hole, np.int32(UNFILLED), np.int32(KNOWN)), _MARGIN, constant_values=OUTSIDE)
         self._padded = np.zeros((channels, *self._when.shape), np.uint16)
         self.picture = self._padded[:, _MARGIN:-_MARGIN, _MARGIN:-_MARGIN]
@@ -113,7 +119,8 @@ class PatchFill:
         self._corners = np.zeros(maximum, np.int64)
         self._positions = np.zeros((maximum, parameters.atoms), np.int64)
         self._weights = np.zeros((maximum, parameters.atoms), np.float32)
-        self._errors, self._errors_when_chosen = np.zeros(maximum, np.float32), np.zeros(maximum, np.float32)
+        self._errors = np.zeros(maximum, np.float32)
+        self._errors_when_chosen = np.zeros(maximum, np.float32)
 
     def fill(self, allowance: int) -> int:
         """Fill the hole. After the first time, choose at most `allowance` patches anew; gives how many."""
@@ -135,16 +142,20 @@ class PatchFill:
         return len(due)
 
     def _choose_all(self) -> None:
-        when, half = self._when, self._parameters.patch // 2
+        when = self._when
+        half = self._parameters.patch // 2
         confidence = (when == KNOWN).astype(np.float32)
-        priority, row_best = np.zeros_like(confidence), np.zeros(len(when), np.float32)
-        box, spread = (0, when.shape[0], 0, when.shape[1]), half + max(half, 3)
+        priority = np.zeros_like(confidence)
+        row_best = np.zeros(len(when), np.float32)
+        box = (0, when.shape[0], 0, when.shape[1])
+        spread = half + max(half, 3)
         while True:
             patches.rank(self._padded[0], when, confidence, half, priority, row_best, box)
             row = int(row_best.argmax())
             if row_best[row] == 0:
                 return
-            column, step = int(priority[row].argmax()), self._steps
+            column = int(priority[row].argmax())
+            step = self._steps
             patches.claim(when, confidence, row, column, half, step)
             self._corners[step] = (row - half) * when.shape[1] + column - half
             self._choose_again(step, first=True)
@@ -164,7 +175,9 @@ class PatchFill:
         self._errors_when_chosen[step] = self._errors[step]
 
     def _search(self, step: int) -> None:
-        given, corner, (rows, columns) = self._parameters, int(self._corners[step]), self._when.shape
+        given = self._parameters
+        corner = int(self._corners[step])
+        (rows, columns) = self._when.shape
         row, column = divmod(corner, columns)
         known = self._when[row : row + given.patch, column : column + given.patch] < step
         middle = dictionary.search_corner(self._whole, row, column, given.reach)
@@ -178,7 +191,8 @@ class PatchFill:
         related = related[: dictionary.nearest(distances, self._whole, top, left, given.rule == "max", related)]
         chosen, weights = self._positions[step], self._weights[step]
         count = dictionary.pursue(dictionary.differences(self._padded, known, corner, related), chosen, weights)
-        chosen[:count], weights[count:] = related[chosen[:count]], 0
+        chosen[:count] = related[chosen[:count]]
+        weights[count:] = 0
 
     def _paint(self, start: int, stop: int) -> None:
         choices = self._corners, self._positions, self._weights

@@ -53,7 +53,8 @@ def plane_boxes(box: Box, colour: Colour) -> list[Box]:
 
 def separate_boxes(mask: np.ndarray, margin: int) -> list[Box]:
     """Boxes that hold all of the mask between them, each with `margin` pixels around its part. No two overlap."""
-    waiting, boxes = [(slice(0, mask.shape[0]), slice(0, mask.shape[1]))], []
+    waiting = [(slice(0, mask.shape[0]), slice(0, mask.shape[1]))]
+    boxes = []
     while waiting:
         rows, columns = box = waiting.pop()
         down, across = _spans(mask[box].max(axis=1), rows, margin), _spans(mask[box].max(axis=0), columns, margin)

@@ -40,7 +40,8 @@ class SyncedFile:
     """A file object for PyAV. A thread of its own waits for the disk."""
 
     def __init__(self, path: Path, *, replace: bool = False) -> None:
-        self.path, self.size = path, 0
+        self.path = path
+        self.size = 0
         self.error: OSError | None = None
         """The first failure. Raised through FFmpeg it would lose its cause, so `write` only keeps it."""
         self._file = open(path, "wb" if replace else "xb", buffering=0)  # noqa: SIM115
@@ -55,7 +56,9 @@ class SyncedFile:
         try:
             while rest and not self.error:
                 written = self._file.write(rest)
-                rest, self.size, self._dirty = rest[written:], self.size + written, True
+                rest = rest[written:]
+                self.size = self.size + written
+                self._dirty = True
         except OSError as error:
             self.error = error
         return len(data)
@@ -87,7 +90,8 @@ class Segments:
     """A hidden list beside the segments names those that we made. No other file is ever deleted, whatever its name."""
 
     def __init__(self, path: Path, keep_days: float | None, keep_gigabytes: float | None) -> None:
-        self._path, self._list = path, path.with_name(f".{path.name}.segments")
+        self._path = path
+        self._list = path.with_name(f".{path.name}.segments")
         self._oldest = keep_days * _DAY if keep_days else float("inf")
         self._max_bytes = keep_gigabytes * 1e9 if keep_gigabytes else float("inf")
         self._retains = bool(keep_days or keep_gigabytes)
@@ -179,7 +183,10 @@ class Recorder(Output):
             raise self._file.error
 
     def close(self) -> None:
-        muxer, file, self._muxer, self._file = self._muxer, self._file, None, None
+        muxer = self._muxer
+        file = self._file
+        self._muxer = None
+        self._file = None
         if file is None:
             return
         try:
@@ -203,7 +210,8 @@ class Recorder(Output):
         wanted = self._segments.next_path() if self._segments else self._path
         numbered = (wanted.with_stem(f"{wanted.stem}-{number}") if number > 1 else wanted for number in count(1))
         path = wanted if self._replace else next(path for path in numbered if not os.path.lexists(path))
-        self._file, self._replace = SyncedFile(path, replace=self._replace), False
+        self._file = SyncedFile(path, replace=self._replace)
+        self._replace = False
         self._files += 1
         if self._segments:
             self._segments.add(path)

@@ -46,7 +46,8 @@ class StreamPublisher(Output):
         options |= settings.ffmpeg
         if protocol == "srt":
             copy = ["-progress", "pipe:2", "-probesize", "32", "-f", "nut", "-i", "pipe:0", "-c", "copy", "-f", form]
-            self._command, self._environment = [*system_ffmpeg(), *copy, *as_flags(options), url], None
+            self._command = [*system_ffmpeg(), *copy, *as_flags(options), url]
+            self._environment = None
         else:
             # Other users can read a command line, but not an environment.
             self._command = [sys.executable, "-P", os.path.join(os.path.dirname(__file__), "sender.py")]
@@ -77,7 +78,10 @@ class StreamPublisher(Output):
             raise TimeoutError("it does not answer")
 
     def close(self) -> None:
-        muxer, child, self._muxer, self._child = self._muxer, self._child, None, None
+        muxer = self._muxer
+        child = self._child
+        self._muxer = None
+        self._child = None
         try:
             if muxer:
                 muxer.close()

@@ -19,7 +19,8 @@ MAX_LIVE_PIXELS = 2**26
 class Pacer:
     def __init__(self, epoch: float | None = None, longest_gap: float = float("inf")) -> None:
         """Timestamp 0 is due at `epoch`; by default the first timestamp is due at once."""
-        self._epoch, self._longest_gap = epoch, longest_gap
+        self._epoch = epoch
+        self._longest_gap = longest_gap
 
     def lateness(self, stamp: float) -> float:
         return 0.0 if self._epoch is None else time.monotonic() - self._epoch - stamp

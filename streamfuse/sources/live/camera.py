@@ -23,7 +23,8 @@ def device_of(settings: SourceSettings, platform: str = sys.platform) -> tuple[s
         }
         steps = [f"{name}={value}" for name, value in filters.items() if value]
         return "lavfi", ",".join([settings.url.removeprefix("lavfi:"), *steps]), {}
-    driver, name = settings.format or _DRIVERS.get(platform, "v4l2"), settings.url.removeprefix("camera:")
+    driver = settings.format or _DRIVERS.get(platform, "v4l2")
+    name = settings.url.removeprefix("camera:")
     options = {"video_size": settings.size, "framerate": settings.rate and f"{settings.rate:g}"}
     if driver == "v4l2":
         name = f"/dev/video{name}" if name.isdecimal() else name

@@ -78,7 +78,8 @@ class DemuxedSource(Source):
         arrived = None
         for packet in _demux(container, stop):
             if packet.stream_index == stream.index and packet.size:
-                began, arrived = arrived if held else None, time.monotonic()
+                began = arrived if held else None
+                arrived = time.monotonic()
                 if pacer and packet.dts is not None:
                     arrived = pacer.wait(float(packet.dts * packet.time_base), stop)
                 decode = partial(decoder.decode, packet, began or arrived)
@@ -104,7 +105,9 @@ class _Decoder:
     """Keeps nothing of the container, which its own thread may close at any time."""
 
     def __init__(self, stream: VideoStream, meter: Meter, timed: bool, rate: float) -> None:
-        self._context, self._meter, self._timed = stream.codec_context, meter, timed
+        self._context = stream.codec_context
+        self._meter = meter
+        self._timed = timed
         self._time_base = stream.time_base or Fraction(1, 90_000)
         self._pixel_aspect = stream.sample_aspect_ratio
         self._deinterlacer = Deinterlacer(self._time_base)

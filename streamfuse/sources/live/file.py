@@ -40,7 +40,8 @@ class PlayedFile(Source):
             yield Packet(due, partial(list, [frame.at(due)]), sum(plane.nbytes for plane in frame.planes))
 
     def _frames(self) -> Iterator[Frame]:
-        period, start = 1 / float(self._recording.rate), 0.0
+        period = 1 / float(self._recording.rate)
+        start = 0.0
         while True:
             frame = None
             for frame in self._recording.frames():

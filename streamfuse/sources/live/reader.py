@@ -36,7 +36,8 @@ _HEAD_START = 0.25  # for files to open, so that they start to play at one momen
 class Connection:
     def __init__(self, source: Source, dropped: Counter, name: str) -> None:
         self.error: Exception | None = None
-        self._source, self._dropped = source, dropped
+        self._source = source
+        self._dropped = dropped
         self._packets: deque[Packet] = deque()
         self._needs_key = False
         self._over = False
@@ -102,13 +103,18 @@ class SourceReader:
     def __init__(
         self, source: Source, number: int, deliver: Callable[[Frame, float], None], *, quiet: bool = False
     ) -> None:
-        self.source, settings = source, source.settings
-        self.number, self.name = number, settings.name
+        self.source = source
+        settings = source.settings
+        self.number = number
+        self.name = settings.name
         self.state = "connecting"
         """Then `live`, `lost` or `ended`."""
         self.error: str | None = None
-        self.frames, self.dropped, self.malformed = Counter(), Counter(), Counter()
-        self._deliver, self._timeout = deliver, settings.timeout
+        self.frames = Counter()
+        self.dropped = Counter()
+        self.malformed = Counter()
+        self._deliver = deliver
+        self._timeout = settings.timeout
         self._shape: Shape | None = None
         self._reconnects = 0
         self._time = float("-inf")
@@ -154,7 +160,8 @@ class SourceReader:
                 continue
             connection = Connection(self.source, self.dropped, f"streamfuse-receive-{self.number}")
             self._connections.append(connection)
-            began, before = time.monotonic(), self.frames.count
+            began = time.monotonic()
+            before = self.frames.count
             try:
                 self._follow(connection)
             except Exception as error:
@@ -172,10 +179,12 @@ class SourceReader:
 
     def _follow(self, connection: Connection) -> None:
         clock = StreamClock(bursts=self.source.bursts)
-        patience, last = _OPENING * self._timeout, time.monotonic()
+        patience = _OPENING * self._timeout
+        last = time.monotonic()
         while not (connection.over or self._stop.is_set()):
             if (packet := connection.next(self._timeout / 10)) and self._decode(packet, clock):
-                patience, last = self._timeout, time.monotonic()
+                patience = self._timeout
+                last = time.monotonic()
             elif self.source.watched and time.monotonic() - last > patience:
                 raise TimeoutError(f"no picture for {patience:g} s")
         if connection.error and not self._stop.is_set():
@@ -207,10 +216,13 @@ class SourceReader:
             self._reconnects += 1
             if self._said:
                 log.info("Source %d (%s) is up.", self.number, self.name)
-        self.state, self.error, self._said = "live", None, False
+        self.state = "live"
+        self.error = None
+        self._said = False
 
     def _lose(self, error: Exception) -> None:
-        self.state, self.error = "lost", redact(reason(error))
+        self.state = "lost"
+        self.error = redact(reason(error))
         if not self._quiet:
             self._quiet = self._said = True
             log.warning("Source %d (%s) is down, and will be retried: %s.", self.number, self.name, self.error)

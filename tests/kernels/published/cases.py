@@ -9,7 +9,8 @@ from streamfuse.util.workers import Workers
 
 class Case:
     def __init__(self, rows, columns, seed):
-        self.shape, self.random = (rows, columns), np.random.default_rng(seed)
+        self.shape = (rows, columns)
+        self.random = np.random.default_rng(seed)
 
     def __repr__(self):
         return f"Case{self.shape}"

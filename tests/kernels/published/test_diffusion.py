@@ -24,7 +24,9 @@ def rise(plane, across, down):
 
 @any_case()
 def test_diffusion_along_and_across(case):
-    plane, angle, change = case.plane(40), case.plane(np.pi), case.blank()
+    plane = case.plane(40)
+    angle = case.plane(np.pi)
+    change = case.blank()
     c, s = np.cos(angle), np.sin(angle)
     edges = run(diffusion.diffuse, plane, c, s, 10.0, 5.0, 0.3, change, case.blank())
     steps = (rise(plane, c, s), 5), (rise(plane, -c, -s), 5), (rise(plane, -s, c), 10), (rise(plane, s, -c), 10)

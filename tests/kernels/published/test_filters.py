@@ -21,7 +21,8 @@ def test_correlate_mirrors_edges_even_for_taps_wider_than_the_picture(case):
 def test_fitted_lines_give_the_guided_filter(case):
     guide, value = case.plane(), case.plane()
     means = [plain.mean(plane, 5).astype(np.float32) for plane in (guide, value, guide * guide, guide * value)]
-    slope, lift = run(filters.fit_lines, *means, 100.0), means[1]
+    slope = run(filters.fit_lines, *means, 100.0)
+    lift = means[1]
     close(plain.mean(slope, 5) * guide + plain.mean(lift, 5), plain.guided_filter(guide, value, 2, 100), 0.02)
 
 
@@ -30,7 +31,9 @@ def test_measures_of_detail(case):
     plane = case.plane()
     exact = plane.astype(float)
     sobel = sum(ndimage.sobel(exact, axis, mode="nearest") ** 2 for axis in (0, 1))
-    left, above, corner = shifted(plane, 0, -1), shifted(plane, -1, 0), shifted(plane, -1, -1)
+    left = shifted(plane, 0, -1)
+    above = shifted(plane, -1, 0)
+    corner = shifted(plane, -1, -1)
     steps = (exact - left) ** 2 + (exact - above) ** 2 + (exact - corner) ** 2 + (above - left) ** 2
     close(run(measures.tenengrad, plane, case.blank()), sobel, 0.1)
     close(run(measures.squared_steps, plane, case.blank()), steps)
@@ -49,7 +52,9 @@ def test_variability_is_the_rms_difference_from_the_neighbours(case):
 @any_case()
 def test_softmax_shares_never_overflow(case):
     for reach in 5, 255:
-        scores, highest, total = [case.plane(reach) for _ in range(3)], case.blank(), case.blank()
+        scores = [case.plane(reach) for _ in range(3)]
+        highest = case.blank()
+        total = case.blank()
         for source, share in enumerate(np.array(scores)):
             run(measures.softmax_share, share, source == 0, highest, total)
             weights = np.exp(np.array(scores[: source + 1], float))
@@ -59,13 +64,15 @@ def test_softmax_shares_never_overflow(case):
 @any_case()
 def test_disbelief_is_one_minus_the_plausibility_of_blur(case):
     score = case.plane(60, 10)
-    distance, doubt = 1 - (score - 10) / 50, 0.2
+    distance = 1 - (score - 10) / 50
+    doubt = 0.2
     close(run(measures.disbelief, score, 10.0, 50.0, doubt), 1 - ((1 - doubt) * distance + doubt))
 
 
 @any_case()
 def test_detail_and_first_weights(case):
-    plane, sums = case.plane(), case.plane(6000)
+    plane = case.plane()
+    sums = case.plane(6000)
     close(run(recursive.distance_from, plane, 25, sums.copy()), abs(sums - 25 * plane))
     own = np.rint(case.plane(2))
     best = np.maximum(own, np.rint(case.plane(2)))
@@ -76,7 +83,8 @@ def test_detail_and_first_weights(case):
 
 @any_case()
 def test_recursive_filter(case):
-    guide, (rows, columns) = case.plane(8), case.shape
+    guide = case.plane(8)
+    (rows, columns) = case.shape
     padded = rows + -rows % TILE, columns + -columns % TILE
     weight, down = np.zeros(padded, np.uint16), np.zeros(padded, np.uint16)
     across = np.zeros((padded[0] // TILE, padded[1], TILE), np.uint16)

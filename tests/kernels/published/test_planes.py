@@ -22,8 +22,11 @@ def test_load_and_project_scale_counts(case):
 
 @any_case()
 def test_the_highest_score_is_taken_and_the_earliest_on_a_tie(case):
-    scores, sources = [np.rint(case.plane(3, -3)) for _ in range(3)], [case.counts(np.uint8) for _ in range(3)]
-    best, winners, out = case.blank(), case.blank(np.uint16), case.blank(np.uint8)
+    scores = [np.rint(case.plane(3, -3)) for _ in range(3)]
+    sources = [case.counts(np.uint8) for _ in range(3)]
+    best = case.blank()
+    winners = case.blank(np.uint16)
+    out = case.blank(np.uint8)
     for source, score in enumerate(scores):
         run(planes.keep_best, score, source, best, winners)
     for source, plane in enumerate(sources):
@@ -34,8 +37,10 @@ def test_the_highest_score_is_taken_and_the_earliest_on_a_tie(case):
 
 @any_case()
 def test_mixing_by_running_shares_is_a_weighted_mean(case):
-    sources, weights = [case.plane() for _ in range(3)], [case.plane(9, 0.1) for _ in range(3)]
-    total, out = np.zeros(case.shape, np.float32), case.blank()
+    sources = [case.plane() for _ in range(3)]
+    weights = [case.plane(9, 0.1) for _ in range(3)]
+    total = np.zeros(case.shape, np.float32)
+    out = case.blank()
     for plane, share in zip(sources, np.array(weights), strict=True):
         run(planes.running_share, share, total)
         run(planes.mix, plane, share, out)
@@ -45,7 +50,8 @@ def test_mixing_by_running_shares_is_a_weighted_mean(case):
 @any_case()
 def test_means_are_exact_and_round_halves_to_even(case):
     for dtype in np.uint8, np.uint16:
-        sources, total = [case.counts(dtype) for _ in range(6)], case.blank(np.uint32)
+        sources = [case.counts(dtype) for _ in range(6)]
+        total = case.blank(np.uint32)
         for source, plane in enumerate(sources):
             run(planes.add_up, plane, source == 0, total)
         assert np.array_equal(run(planes.divide, total, 6, case.blank(dtype)), np.rint(np.mean(sources, axis=0)))

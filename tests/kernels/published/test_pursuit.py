@@ -33,7 +33,8 @@ def test_pursuit_chooses_and_fits_as_least_squares_does(case):
 
 @pytest.mark.parametrize("size", [3, 8, 16])
 def test_pursuit_reaches_the_error_on_the_roughest_patches(size):
-    atoms, signals = overcomplete_dct(size), np.random.default_rng(0).choice(np.float32([-128, 127]), (50, size**2))
+    atoms = overcomplete_dct(size)
+    signals = np.random.default_rng(0).choice(np.float32([-128, 127]), (50, size**2))
     code = Dictionary(atoms, Workers()).code(signals, 0.1)
     assert np.linalg.norm(rebuilt(code, atoms) - signals, axis=1).max() < 0.11
 
@@ -47,9 +48,11 @@ def test_pursuit_stops_when_the_atoms_do_not_span_the_signal():
 @any_case(rows=30, columns=64)
 def test_a_refitted_atom_is_the_first_singular_vector(case):
     rows, length = case.shape
-    atom, weights = unit_atoms(case.random, 1, length)[0], case.random.uniform(50, 90, rows).astype(np.float32)
+    atom = unit_atoms(case.random, 1, length)[0]
+    weights = case.random.uniform(50, 90, rows).astype(np.float32)
     residuals = np.repeat(case.plane(3, -3), 2, axis=0)
-    before, lack = residuals.copy(), residuals[::2] + np.outer(weights, atom)
+    before = residuals.copy()
+    lack = residuals[::2] + np.outer(weights, atom)
     pursuit.refit_atom(residuals, np.arange(0, 2 * rows, 2), weights, atom)
     left, values, right = np.linalg.svd(lack.astype(float))
     close(np.outer(weights, atom), values[0] * np.outer(left[:, 0], right[0]), 0.01)
@@ -67,9 +70,12 @@ def test_k_svd_finds_the_atoms_that_made_the_signals():
 
 @any_case(rows=20, columns=20)
 def test_patches_are_gathered_and_scattered(case):
-    plane, (rows, columns) = case.plane(), case.shape
+    plane = case.plane()
+    (rows, columns) = case.shape
     tops, lefts = (case.random.integers(0, side, 9) for side in case.shape)
-    gathered, out, sums = np.empty((9, 16), np.float32), np.zeros_like(plane), np.zeros((rows + 4, columns + 4))
+    gathered = np.empty((9, 16), np.float32)
+    out = np.zeros_like(plane)
+    sums = np.zeros((rows + 4, columns + 4))
     planes.gather(plane, tops, lefts, 4, gathered)
     planes.scatter(gathered, tops, lefts, 4, out)
     for top, left, patch in zip(tops, lefts, gathered.reshape(9, 4, 4), strict=True):

@@ -13,8 +13,10 @@ from .cases import any_case, close, run
 
 @any_case(rows=30, columns=30)
 def test_pixels_join_the_nearest_centre_and_centres_move_to_their_mean(case):
-    plane, cells = case.plane(), tuple(-(-side // 6) for side in case.shape)
-    places, homes = np.dstack([*np.indices(case.shape), plane]), np.indices(cells).reshape(2, -1).T
+    plane = case.plane()
+    cells = tuple(-(-side // 6) for side in case.shape)
+    places = np.dstack([*np.indices(case.shape), plane])
+    homes = np.indices(cells).reshape(2, -1).T
     centres = case.random.uniform(0, [6, 6, 255], (len(homes), 3))
     centres[:, :2] += 6 * homes
     labels = run(segment_graph.assign, plane, centres.reshape(*cells, 3), 6, 60.0, case.blank(np.int32))
@@ -28,17 +30,22 @@ def test_pixels_join_the_nearest_centre_and_centres_move_to_their_mean(case):
 
 def plain_filter(plane, labels, radius, sigma, tau):
     """Li's equations 2.10 to 2.15, with the distance between every two pixels."""
-    values, segments = plane.ravel().astype(float), label(labels + 1, connectivity=1).ravel()
+    values = plane.ravel().astype(float)
+    segments = label(labels + 1, connectivity=1).ravel()
     places = np.indices(plane.shape).reshape(2, -1).T
     apart = abs(places[:, None] - places)
-    beside, window, steps = apart.sum(axis=2) == 1, apart.max(axis=2) <= radius, abs(values[:, None] - values)
+    beside = apart.sum(axis=2) == 1
+    window = apart.max(axis=2) <= radius
+    steps = abs(values[:, None] - values)
     trees = csgraph.minimum_spanning_tree(np.where(beside & (segments[:, None] == segments), steps, 0))
-    distances, weights = csgraph.shortest_path(trees, directed=False), np.zeros_like(steps)
+    distances = csgraph.shortest_path(trees, directed=False)
+    weights = np.zeros_like(steps)
     members = [np.flatnonzero(segments == segment) for segment in np.unique(segments)]
     for own in members:
         for other in members:
             pairs = np.ix_(own, other)
-            distance, bridges = distances[pairs], np.where(beside[pairs], steps[pairs], np.inf)
+            distance = distances[pairs]
+            bridges = np.where(beside[pairs], steps[pairs], np.inf)
             if other is not own and bridges.min() <= tau:
                 near, far = np.unravel_index(bridges.argmin(), bridges.shape)
                 distance = distances[own, own[near]][:, None] + bridges.min() + distances[other[far], other]
@@ -48,6 +55,7 @@ def plain_filter(plane, labels, radius, sigma, tau):
 
 @any_case(rows=14, columns=16)
 def test_segment_graph_filter(case):
-    plane, bench = case.plane(60), Workspace(Context(workers=Workers(3)))
+    plane = case.plane(60)
+    bench = Workspace(Context(workers=Workers(3)))
     labels = find_superpixels(bench, plane, 4)
     close(segment_filter(bench, plane, labels, radius=3, sigma=30.0, tau=6.0), plain_filter(plane, labels, 3, 30, 6))

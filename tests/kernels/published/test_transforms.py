@@ -8,13 +8,15 @@ from .cases import any_case, close, run
 
 @any_case()
 def test_expansion_is_burt_and_adelsons(case):
-    plane, small = case.plane(), case.plane()[::2, ::2].copy()
+    plane = case.plane()
+    small = case.plane()[::2, ::2].copy()
     close(run(filters.add_expanded, small, -1.0, plane.copy()), plane - plain.expand(small, case.shape))
 
 
 @any_case()
 def test_blocks_split_and_join_in_any_orthonormal_basis(case):
-    plane, basis = case.plane(), np.linalg.qr(case.random.normal(size=(4, 4)))[0].astype(np.float32, order="C")
+    plane = case.plane()
+    basis = np.linalg.qr(case.random.normal(size=(4, 4)))[0].astype(np.float32, order="C")
     even = np.pad(plane, [(0, side % 2) for side in case.shape], "edge")
     blocks = np.array([even[row::2, column::2] for row in (0, 1) for column in (0, 1)])
     bands = run(filters.split_blocks, plane, basis, np.empty_like(blocks), rows=blocks.shape[1])

@@ -72,7 +72,8 @@ def variability_fusion(sources, radius=6):
 
 def recursive_filter(weight, guide, sigma_s=40, sigma_r=0.2, iterations=3):
     """Li's equation 2.9, for a guide in grey levels."""
-    weight, guide = np.array(weight, float), np.asarray(guide, float) / 255
+    weight = np.array(weight, float)
+    guide = np.asarray(guide, float) / 255
     for iteration in range(iterations):
         reach = sigma_s * 3**0.5 * 2 ** (iterations - 1 - iteration) / (4**iterations - 1) ** 0.5
         for lines, levels in (weight.T, guide.T), (weight, guide):
@@ -93,7 +94,9 @@ def guided_filter(guide, value, radius, epsilon):
 def pursuit(signal, atoms, bound, maximum=None):
     """Orthogonal matching pursuit, with a least-squares fit at each step. Gives the atoms and their coefficients."""
     signal, atoms = np.asarray(signal, float), np.asarray(atoms, float)
-    chosen, weights, residual = [], np.zeros(0), signal
+    chosen = []
+    weights = np.zeros(0)
+    residual = signal
     while np.linalg.norm(residual) > bound and len(chosen) < (maximum or signal.size):
         chosen.append(int(np.argmax(abs(atoms @ residual))))
         weights = np.linalg.lstsq(atoms[chosen].T, signal)[0]

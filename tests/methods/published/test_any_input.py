@@ -88,7 +88,8 @@ def test_a_black_source_leaves_the_other_visible(method):
 
 def test_video_frames_depend_on_neither_earlier_frames_nor_threads(method):
     tall = photograph("astronaut", (141, 37), colour=True)
-    earlier, sources = framed(partly_sharp(255 - tall[::-1], 3), VIDEO), framed(partly_sharp(tall, 3), VIDEO)
+    earlier = framed(partly_sharp(255 - tall[::-1], 3), VIDEO)
+    sources = framed(partly_sharp(tall, 3), VIDEO)
     parameters = {"noise": 20} if method == "variational" else {}  # an estimate does carry over
     running = started(method, threads=3, **parameters)
     first = running.fuse(earlier)

@@ -68,10 +68,12 @@ def test_evidence_is_not_misled_by_one_strong_edge():
 
 
 def test_sparse():
-    given, atoms = sources((14, 17), 2), overcomplete_dct(8)
+    given = sources((14, 17), 2)
+    atoms = overcomplete_dct(8)
     sums, counts = np.zeros((2, 14, 17))
     for top, left in np.ndindex(7, 10):
-        window, offers = np.s_[top : top + 8, left : left + 8], []
+        window = np.s_[top : top + 8, left : left + 8]
+        offers = []
         for patch in (one[window].ravel() for one in given):
             chosen, weights = plain.pursuit(patch - patch.mean(), atoms, 1.15 * 5 * 8)
             offers.append((abs(weights).sum(), weights @ atoms[chosen] + patch.mean()))

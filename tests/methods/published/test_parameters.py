@@ -75,7 +75,8 @@ def test_set_reaches_the_method_from_the_command_line(tmp_path):
 def test_methods_shows_use_source_parameters_and_fitness():
     blocks = {block.split()[0]: " ".join(block.split()) for block in streamfuse("methods").stdout.strip().split("\n\n")}
     for method in PUBLISHED:
-        kind, block = METHODS.load(method), blocks[method]
+        kind = METHODS.load(method)
+        block = blocks[method]
         assert kind.use
         assert kind.source or method == "average"
         assert kind.use in block

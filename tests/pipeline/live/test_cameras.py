@@ -10,7 +10,8 @@ from streamfuse.pipeline.live.capture import capture
 from tests.support.cameras import COUNTER_PERIOD, RtspCamera, read_counter, wait_until
 from tests.support.live import frame_times, running, source_status
 
-DARK, BRIGHT = 60, 200
+DARK = 60
+BRIGHT = 200
 
 
 def level(collector):

@@ -48,7 +48,8 @@ class Stuck(Sink):
 
 
 def test_a_link_keeps_the_newest_frames_and_shares_their_pixels():
-    link, plane = LiveFrameQueue(3), np.zeros((300, 400), np.uint8)
+    link = LiveFrameQueue(3)
+    plane = np.zeros((300, 400), np.uint8)
     for index in range(1000):
         link.send(Frame((plane,), GREY, index), index)
     kept = list(iter(link.receive, None))
@@ -60,7 +61,8 @@ def test_a_link_keeps_the_newest_frames_and_shares_their_pixels():
 
 @pytest.mark.parametrize("slow", [0, 1])
 def test_the_first_output_waits_for_a_first_frame_that_is_still_on_its_way(monkeypatch, slow):
-    send, held_up = LiveFrameQueue.send, set()
+    send = LiveFrameQueue.send
+    held_up = set()
 
     def send_late(link, frame, arrived):
         if threading.current_thread().name == f"streamfuse-decode-{slow + 1}" and link not in held_up:

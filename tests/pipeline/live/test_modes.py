@@ -16,7 +16,9 @@ from streamfuse.registration.rig import Rig
 from tests.support.cameras import wait_until
 from tests.support.live import running, source_status
 
-ROWS, COLUMNS, SHIFT = 144, 192, 5
+ROWS = 144
+COLUMNS = 192
+SHIFT = 5
 STAMP = np.s_[20:28, 30:50]
 INNER = np.s_[40:-10, 10:-10]
 DEFAULTS = {"method": None, "align": "auto", "match_exposure": True, "threads": None}
@@ -42,7 +44,8 @@ class Scene:
     def __init__(self, folder):
         texture = cv2.GaussianBlur(np.random.default_rng(1).normal(0, 1, (ROWS, COLUMNS + SHIFT)), (0, 0), 2.5)
         texture = np.clip(110 + 30 * texture / texture.std(), 40, 180)
-        self.truth, mask = texture[:, :COLUMNS], np.zeros((ROWS, COLUMNS), np.uint8)
+        self.truth = texture[:, :COLUMNS]
+        mask = np.zeros((ROWS, COLUMNS), np.uint8)
         mask[STAMP] = 255
         self.mask = str(folder / "mask.png")
         cv2.imwrite(self.mask, mask)
@@ -60,7 +63,8 @@ def scene(tmp_path_factory):
 
 def run_and_list_late_kernels(scene, mode, folder):
     """In a fresh process: the status and last frame of a run with everything on, and the kernels that came late."""
-    loaded, add = [], Dispatcher.add_overload
+    loaded = []
+    add = Dispatcher.add_overload
     Dispatcher.add_overload = lambda self, result: (loaded.append(self.__name__), add(self, result))[1]
     look = Aligner._look_aside  # a thread that starts late must not be the one that loads a kernel
     Aligner._look_aside = lambda *arguments: (time.sleep(0.2), look(*arguments))
@@ -94,7 +98,8 @@ def test_sources_are_aligned_while_they_run(scene):
 
 
 def test_a_rig_aligns_from_the_first_frame_and_one_for_other_cameras_ends_the_run(scene, tmp_path):
-    transforms, path = (np.eye(3), np.array([[1.0, 0, -SHIFT], [0, 1, 0], [0, 0, 1]])), tmp_path / "rig.json"
+    transforms = (np.eye(3), np.array([[1.0, 0, -SHIFT], [0, 1, 0], [0, 0, 1]]))
+    path = tmp_path / "rig.json"
     path.write_text(Rig(((ROWS, COLUMNS),) * 2, transforms, (0, 0)).text())
     with running(*scene.sources, align=path) as (_, collector):
         collector.more(5)

@@ -35,7 +35,9 @@ def test_a_recording_plays_at_any_moment_and_is_whole_at_the_end(tmp_path, name)
 
 
 def test_what_had_reached_the_disk_at_a_power_cut_plays_up_to_the_last_two_seconds(tmp_path, monkeypatch):
-    path, safe, real = tmp_path / "live.mp4", [], os.fsync
+    path = tmp_path / "live.mp4"
+    safe = []
+    real = os.fsync
 
     def fsync(descriptor):
         before = os.fstat(descriptor)
@@ -45,7 +47,8 @@ def test_what_had_reached_the_disk_at_a_power_cut_plays_up_to_the_last_two_secon
     monkeypatch.setattr(os, "fsync", fsync)
     with running(PATTERN, output=str(path)) as (pipeline, collector):
         collector.more(110)
-        written, synced = sink_status(pipeline)["frames"], list(safe)
+        written = sink_status(pipeline)["frames"]
+        synced = list(safe)
     assert tmp_path.stat().st_ino in dict(synced)
     (cut := tmp_path / "cut.mp4").write_bytes(path.read_bytes()[: dict(synced)[path.stat().st_ino]] + bytes(5000))
     assert len(frame_times(cut)) >= written - 60

@@ -172,7 +172,8 @@ def test_a_file_on_a_web_server_plays_in_real_time_and_ends(tmp_path):
     ("ours", "theirs"), [("udp://{}", "udp://{}?pkt_size=1316"), ("srt://{}", "srt://{}?mode=listener")]
 )
 def test_transport_streams_are_read(tmp_path, ours, theirs):
-    place, file = f"127.0.0.1:{free_port()}", write_counter(tmp_path / "counter.mp4")
+    place = f"127.0.0.1:{free_port()}"
+    file = write_counter(tmp_path / "counter.mp4")
     send = ["-re", "-stream_loop", "-1", "-i", file, "-c", "copy", "-f", "mpegts", theirs.format(place)]
     with subprocess.Popen([program("ffmpeg"), "-nostdin", "-v", "quiet", *send]) as sender:
         try:

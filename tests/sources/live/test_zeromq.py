@@ -84,7 +84,8 @@ def test_malformed_messages_are_counted_and_dropped(endpoint):
 
 def test_a_recording_of_timestamps_that_repeat_jump_and_run_backwards_rises_in_real_time(endpoint, tmp_path):
     stamps = np.concatenate([np.arange(15), np.full(15, 14), 9000 + np.arange(15), -np.arange(15)]) / 30
-    picture, path = from_array(np.zeros((48, 64), np.uint8)), tmp_path / "live.mkv"
+    picture = from_array(np.zeros((48, 64), np.uint8))
+    path = tmp_path / "live.mkv"
     with zmq.Context() as context, context.socket(zmq.XPUB) as publisher:
         publisher.linger = 0
         publisher.bind(endpoint)
