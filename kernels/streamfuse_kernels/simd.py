@@ -1,7 +1,7 @@
 """SIMD vectors of a fixed width, for loops that LLVM does not vectorise by itself, and aligned memory for them.
 
 They are LLVM's generic vectors, which it splits to fit any CPU. Arithmetic wraps and never widens: a number beside
-a vector takes the vector's type. Vectors have `+ - * / >> abs`, and the functions here. Indices are never negative.
+a vector takes the vector's type. Vectors have `+ - * / >> & abs`, and the functions here. Indices are never negative.
 """
 
 import operator
@@ -79,6 +79,7 @@ _define((operator.sub, operator.isub), "sub", "sub", "fsub")
 _define((operator.mul, operator.imul), "mul", "mul", "fmul")
 _define((operator.truediv,), "sdiv", "udiv", "fdiv")
 _define((operator.rshift,), "ashr", "lshr", "")
+_define((operator.and_,), "and_", "and_", "")
 type_callable(abs)(lambda context: lambda kind: kind if isinstance(kind, SimdType) else None)
 
 
@@ -206,6 +207,72 @@ def total(typing: Any, vector: Any) -> Any:
         return builder.extract_element(value, _INT(0))
 
     return vector.dtype(vector), generate
+
+
+@intrinsic
+def square_root(typing: Any, vector: Any) -> Any:
+    """Of each lane of a float32 vector."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(values[0].type, [values[0].type])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{vector.count}f32"), values
+        )
+
+    return vector(vector), generate
+
+
+@intrinsic
+def lowest(typing: Any, vector: Any) -> Any:
+    """The least of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, half = values[0], vector.count
+        while half := half // 2:
+            halves = (_shuffle(builder, value, value, range(at, at + half)) for at in (0, half))
+            value = _choose(builder, vector, "<", *halves)
+        return builder.extract_element(value, _INT(0))
+
+    return vector.dtype(vector), generate
+
+
+@_with_literals
+def slide(typing: Any, vector: Any, step: Any) -> Any:
+    """Lane i gets lane i + `step`, or the nearest that there is."""
+    order = [min(max(lane + step.literal_value, 0), vector.count - 1) for lane in range(vector.count)]
+    return vector(vector, step), lambda context, builder, _, values: _shuffle(builder, values[0], values[0], order)
+
+
+@intrinsic
+def permute(typing: Any, vector: Any, order: Any) -> Any:
+    """Lane i gets lane `order[i]`, which must exist."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        result = values[0].type(ir.Undefined)
+        for lane in map(_INT, range(vector.count)):
+            value = builder.extract_element(values[0], builder.extract_element(values[1], lane))
+            result = builder.insert_element(result, value, lane)
+        return result
+
+    return vector(vector, order), generate
+
+
+@intrinsic
+def gather(typing: Any, array: Any, offset: Any, indices: Any, dtype: Any) -> Any:
+    """Lane i gets the `dtype` that starts at item `offset + indices[i]` of a C-contiguous array. No bounds are checked."""
+    kind = SimdType(dtype.dtype, indices.count)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        result = context.get_value_type(kind)(ir.Undefined)
+        item = result.type.element
+        for lane in map(_INT, range(kind.count)):
+            index = builder.zext(builder.extract_element(values[2], lane), values[1].type)
+            pointer = builder.bitcast(builder.gep(data, [index]), item.as_pointer())
+            result = builder.insert_element(result, builder.load(pointer, align=1, typ=item), lane)
+        return result
+
+    return kind(array, types.intp, indices, dtype), generate
 
 
 def _locate(context: Any, builder: Any, signature: Any, values: Any, kind: SimdType, *, whole: bool = True) -> Any:
