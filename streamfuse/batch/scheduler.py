@@ -16,22 +16,22 @@ from .executor import VERSION, ClusterExecutor, Future, LocalExecutor, Message
 from .job import Job, check_report, write_report
 from .manifest import list_jobs, output_folder
 from .preflight import preflight
-from .scratch import Scratch, give_name
+from .scratch import Scratch, publish_output
 from .state import FILE_NAME, State, fingerprint
 
-_LOOK_UP = 1.0  # seconds between looks at the interrupt and the cluster
+_POLL_SECONDS = 1.0  # seconds between looks at the interrupt and the cluster
 
 
 class ScheduledJob:
-    """A job is one task; a split one goes on with a task for each piece, and then one that joins them."""
+    """A job is one task; a split one goes on with a task for each part, and then one that joins them."""
 
     def __init__(self, job: Job, state: State, scratch: Scratch, folder: Path) -> None:
         self.job = job
         self._state = state
         self._scratch = scratch
         self._folder = folder
-        self._stand_ins: dict[str, str] = {}
-        self._pieces: list[str] = []
+        self._temporaries: dict[str, str] = {}
+        self._parts: list[str] = []
         self._task: Message = {}
         self._fingerprint = ""
         self._open = 0
@@ -40,7 +40,7 @@ class ScheduledJob:
         try:
             settings = self.job.settings()
             self._fingerprint = fingerprint(settings, self._folder)  # first, so that a change meanwhile is redone
-            self._stand_ins = {output: self._scratch.stand_in(output) for output in self.job.outputs}
+            self._temporaries = {output: self._scratch.temporary(output) for output in self.job.outputs}
         except InputError as error:
             self.job.fail(str(error))
             return []
@@ -48,8 +48,8 @@ class ScheduledJob:
             self.job.fail(f"Cannot write {self.job.outputs[0]}: {reason(error)}.")
             return []
         values = settings.model_dump(mode="json", exclude_defaults=True) | {
-            "output": [self._stand_ins[output] for output in settings.output],
-            "depth_map": self._stand_ins.get(settings.depth_map or ""),
+            "output": [self._temporaries[output] for output in settings.output],
+            "depth_map": self._temporaries.get(settings.depth_map or ""),
             "overwrite": True,  # a cluster repeats the task of a worker that it has lost
             "threads": settings.threads or threads,
         }
@@ -62,19 +62,19 @@ class ScheduledJob:
         self._open -= 1
         job.seconds += answer.get("seconds", 0.0)
         for warning in answer.get("warnings", ()):
-            job.warn(self._in_own_names(warning))
+            job.warn(self._with_output_names(warning))
         if "error" in answer:
-            job.fail(self._in_own_names(answer["error"]))
+            job.fail(self._with_output_names(answer["error"]))
         if job.status == "failed":
-            self._tidy()
+            self._clean_up()
         elif cuts := answer.get("cuts"):
             spans = list(zip([0.0, *cuts], [*cuts, None], strict=True))
-            self._pieces = [f"{self._stand_ins[job.outputs[0]]}.{number}" for number in range(len(spans))]
-            return self._tasks(*({"piece": [*span, path]} for span, path in zip(spans, self._pieces, strict=True)))
+            self._parts = [f"{self._temporaries[job.outputs[0]]}.{number}" for number in range(len(spans))]
+            return self._tasks(*({"piece": [*span, path]} for span, path in zip(spans, self._parts, strict=True)))
         elif "frames" in answer:
             self._finish(answer["frames"])
         elif not self._open:
-            return self._tasks({"join": self._pieces})
+            return self._tasks({"join": self._parts})
         return []
 
     def _tasks(self, *kinds: Message) -> list[Message]:
@@ -83,23 +83,23 @@ class ScheduledJob:
 
     def _finish(self, frames: int) -> None:
         try:
-            for output, stand_in in self._stand_ins.items():
-                self._state.record(output, stand_in, self._fingerprint)
-                give_name(stand_in, output)
+            for output, temporary in self._temporaries.items():
+                self._state.record(output, temporary, self._fingerprint)
+                publish_output(temporary, output)
         except OSError as error:
             self.job.fail(f"Cannot write {output}: {reason(error)}.")
         else:
             self.job.status = "done"
             self.job.frames = frames
-        self._tidy()
+        self._clean_up()
 
-    def _tidy(self) -> None:
-        for path in (*self._stand_ins.values(), *self._pieces):
+    def _clean_up(self) -> None:
+        for path in (*self._temporaries.values(), *self._parts):
             discard(Path(path))
 
-    def _in_own_names(self, message: str) -> str:
-        for output, stand_in in self._stand_ins.items():
-            message = message.replace(stand_in, output)
+    def _with_output_names(self, message: str) -> str:
+        for output, temporary in self._temporaries.items():
+            message = message.replace(temporary, output)
         return message
 
 
@@ -118,7 +118,7 @@ class Batch:
         from .dry_run import dry_run
 
         with closing(State(self.folder, read_only=True)) as state:
-            self._triage(state)
+            self._preflight(state)
         for job in self._waiting():
             dry_run(job)
 
@@ -133,7 +133,7 @@ class Batch:
             except OSError as error:
                 raise InputError(f"Cannot make the output folder {self.folder}: {reason(error)}.") from None
             state = stack.enter_context(closing(State(self.folder)))
-            self._triage(state)
+            self._preflight(state)
             for job in self.jobs:
                 for output in job.outputs:
                     scratch.claim(output)
@@ -142,15 +142,15 @@ class Batch:
             scratch.clear()
             stack.callback(write_report, self.report, self.jobs)
             stack.callback(scratch.clear)
-            pool = cluster or self._local_pool(stack)
-            courses = (ScheduledJob(job, state, scratch, self.folder) for job in self._waiting())
-            _drive(pool, courses, self.settings.split, ended, interrupt)
+            executor = cluster or self._local_executor(stack)
+            waiting = (ScheduledJob(job, state, scratch, self.folder) for job in self._waiting())
+            _schedule(executor, waiting, self.settings.split, ended, interrupt)
 
-    def _local_pool(self, stack: ExitStack) -> LocalExecutor:
+    def _local_executor(self, stack: ExitStack) -> LocalExecutor:
         tasks = None if self.settings.split else len(self._waiting())
         return stack.enter_context(closing(LocalExecutor(self.settings.workers, tasks)))
 
-    def _triage(self, state: State) -> None:
+    def _preflight(self, state: State) -> None:
         own_files = [self.settings.jobs, self.report, os.fspath(Path(self.folder, FILE_NAME))]
         preflight(self.jobs, state, self.folder, own_files)
 
@@ -158,9 +158,9 @@ class Batch:
         return [job for job in self.jobs if job.status == "waiting"]
 
 
-def _drive(
-    pool: LocalExecutor | ClusterExecutor,
-    courses: Iterator[ScheduledJob],
+def _schedule(
+    executor: LocalExecutor | ClusterExecutor,
+    waiting: Iterator[ScheduledJob],
     split: float | None,
     ended: Callable[[Job], None],
     interrupt: threading.Event,
@@ -169,38 +169,38 @@ def _drive(
     running: dict[Future, ScheduledJob] = {}
     finished: SimpleQueue[Future] = SimpleQueue()
 
-    def advance(course: ScheduledJob, tasks: list[Message]) -> None:
-        ready.extend((course, task) for task in tasks)
-        if course.job.status != "waiting":
-            ended(course.job)
+    def advance(scheduled: ScheduledJob, tasks: list[Message]) -> None:
+        ready.extend((scheduled, task) for task in tasks)
+        if scheduled.job.status != "waiting":
+            ended(scheduled.job)
 
     while not interrupt.is_set():
         # One more than can run, so that a worker never waits for this thread.
-        while len(running) <= pool.capacity:
+        while len(running) <= executor.capacity:
             if ready:
-                course, task = ready.popleft()
-                if course.job.status == "waiting":
-                    running[future := pool.submit(task)] = course
+                scheduled, task = ready.popleft()
+                if scheduled.job.status == "waiting":
+                    running[future := executor.submit(task)] = scheduled
                     future.add_done_callback(finished.put)
-            elif fresh := next(courses, None):
-                advance(fresh, fresh.start(pool.threads, split))
+            elif fresh := next(waiting, None):
+                advance(fresh, fresh.start(executor.threads, split))
             else:
                 break
         if not running:
             return
         try:
-            future = finished.get(timeout=_LOOK_UP)
+            future = finished.get(timeout=_POLL_SECONDS)
         except Empty:
-            pool.check()
+            executor.check()
             continue
-        course = running.pop(future)
-        if course.job.status == "waiting":
-            advance(course, course.follow(_answer(future, pool)))
+        scheduled = running.pop(future)
+        if scheduled.job.status == "waiting":
+            advance(scheduled, scheduled.follow(_answer(future, executor)))
 
 
-def _answer(future: Future, pool: LocalExecutor | ClusterExecutor) -> Message:
+def _answer(future: Future, executor: LocalExecutor | ClusterExecutor) -> Message:
     try:
         return future.result()
     except Exception as error:
-        pool.check()
+        executor.check()
         return {"error": f"No worker could do it: {type(error).__name__}: {reason(error)}."}

@@ -25,7 +25,7 @@ class Scratch:
         """Have `clear` sweep beside this output."""
         self._folders.add(self._beside(output))
 
-    def stand_in(self, output: str) -> str:
+    def temporary(self, output: str) -> str:
         """A fresh name of the same kind as `output`."""
         folder = self._beside(output)
         self._folders.add(folder)
@@ -41,9 +41,9 @@ class Scratch:
         return Path(os.path.realpath(output)).parent / self._name
 
 
-def give_name(stand_in: str, output: str) -> None:
-    if os.path.isdir(stand_in):
-        publish_frames(Path(stand_in), Path(output))
-        discard(Path(stand_in))
+def publish_output(temporary: str, output: str) -> None:
+    if os.path.isdir(temporary):
+        publish_frames(Path(temporary), Path(output))
+        discard(Path(temporary))
     else:
-        os.replace(stand_in, os.path.realpath(output))
+        os.replace(temporary, os.path.realpath(output))

@@ -31,7 +31,7 @@ _PACKET = struct.Struct("<qqq?I")
 log = logging.getLogger(__name__)
 
 _LEAD_IN_SECONDS, _LEAD_IN_FRAMES = 4.0, 100  # the longer of the two lets the state through time settle
-_OPENING_FRAMES = 10  # the recording's start sets the size and the alignment, so every piece sees it
+_OPENING_FRAMES = 10  # the recording's start sets the size and the alignment, so every part sees it
 _MAX_PARTS = 1000
 
 
@@ -48,7 +48,7 @@ def write_header(file: BinaryIO, header: Header) -> None:
 
 
 def read_header(file: BinaryIO) -> Header | None:
-    """None for a piece without frames."""
+    """None for a part without frames."""
     if not (line := file.readline()):
         return None
     (rows, columns), colour, extradata = json.loads(line)
@@ -76,7 +76,7 @@ def read_packets(file: BinaryIO) -> Iterator[av.Packet]:
 
 
 def cut_times(plan: JobPlan, seconds: float) -> list[float]:
-    """Where the second and later pieces start; nowhere if the job is short or cannot be split."""
+    """Where the second and later parts start; nowhere if the job is short or cannot be split."""
     length = plan.expected_seconds
     rate = plan.leader.rate
     if plan.stacked or plan.only_stills or not length or length <= seconds:
@@ -85,9 +85,9 @@ def cut_times(plan: JobPlan, seconds: float) -> list[float]:
     if not one_video or chosen_method(plan.job)[0].fewest_sources == 1:
         log.warning("It is not split: that takes one video as the output, and a method without a long memory.")
         return []
-    pieces = min(ceil(length / seconds), _MAX_PARTS)
-    # Half-way between two frames, where rounding cannot put a frame in both pieces or in neither.
-    return sorted({float((round(length * rate * index / pieces) + 0.5) / rate) for index in range(1, pieces)})
+    parts = min(ceil(length / seconds), _MAX_PARTS)
+    # Half-way between two frames, where rounding cannot put a frame in both parts or in neither.
+    return sorted({float((round(length * rate * index / parts) + 0.5) / rate) for index in range(1, parts)})
 
 
 def fuse_part(plan: JobPlan, start: float, end: float | None, path: str) -> None:
@@ -100,7 +100,7 @@ def fuse_part(plan: JobPlan, start: float, end: float | None, path: str) -> None
                     fusion.push(frames)
         with ThreadGroup() as group:
             writer = _PartWriter(plan, file)
-            send = group.consume("write a piece", writer.write, writer.finish)
+            send = group.consume("write a part", writer.write, writer.finish)
             for frames in paired_sets(plan, group, lead_in if lead_in > opening else 0.0, end or inf):
                 fused = fusion.push(frames)
                 if time_of(frames) >= start:
@@ -137,7 +137,7 @@ def join_parts(plan: JobPlan, paths: list[str]) -> int:
             assert packet.pts is not None
             assert packet.dts is not None
             assert packet.time_base
-            # An encoder dates its first packets early, which at uneven rates may be before the last piece's end.
+            # An encoder dates its first packets early, which at uneven rates may be before the last part's end.
             packet.dts = last_dts = int(max(packet.dts, last_dts + 1))
             sink.write_packets([packet], float(packet.pts * packet.time_base))
             frames += 1
@@ -151,7 +151,7 @@ def join_parts(plan: JobPlan, paths: list[str]) -> int:
 
 
 def _joined(sink: VideoFile, paths: list[str]) -> Iterator[av.Packet]:
-    """An encoder that is opened as the pieces' were, and never fed, describes the stream."""
+    """An encoder that is opened as the parts' were, and never fed, describes the stream."""
     encoder = None
     for path in paths:
         with open(path, "rb") as file:
@@ -163,7 +163,7 @@ def _joined(sink: VideoFile, paths: list[str]) -> Iterator[av.Packet]:
                 encoder = Encoder(sink.open_container(), sink.codec, model, sink.leader.rate)
                 sink.add_audio()
             if header.extradata != _extradata(encoder):
-                raise RunError("The pieces cannot be joined: give every worker the same version of PyAV.")
+                raise RunError("The parts cannot be joined: give every worker the same version of PyAV.")
             for packet in read_packets(file):
                 packet.stream = encoder.stream
                 packet.time_base = encoder.time_base

@@ -35,7 +35,7 @@ class PipelineConfig:
 @dataclass(frozen=True)
 class Config:
     http: HttpSettings
-    plans: dict[str, PipelineConfig]
+    pipelines: dict[str, PipelineConfig]
 
 
 def load_config(path: Path) -> Config:
@@ -46,23 +46,23 @@ def load_config(path: Path) -> Config:
         values = expand(values)
         settings = DaemonSettings.checked(values, "key")
         with contextlib.chdir(folder):
-            plans = {
-                name: _plan(name, pipeline, folder, values["pipelines"][name])
+            pipelines = {
+                name: _pipeline_config(name, pipeline, folder, values["pipelines"][name])
                 for name, pipeline in settings.pipelines.items()
             }
             _check_outputs_differ(settings.pipelines)
     except InputError as error:
         raise InputError(f"{path}: {redact(str(error))}") from None
-    return Config(settings.http, plans)
+    return Config(settings.http, pipelines)
 
 
 def describe(config: Config) -> str:
     """What the daemon would do, without secrets."""
     lines = [f"HTTP on {config.http.listen}, {'with' if config.http.token else 'without'} a token"]
-    for name, plan in config.plans.items():
-        lines.append(f"Pipeline '{name}': {what_it_does(plan.settings)}")
-        lines += [f"  source {n}  {redact(source.name)}" for n, source in enumerate(plan.settings.sources, 1)]
-        lines += [f"  output    {redact(output.name)}" for output in plan.settings.output]
+    for name, pipeline in config.pipelines.items():
+        lines.append(f"Pipeline '{name}': {what_it_does(pipeline.settings)}")
+        lines += [f"  source {n}  {redact(source.name)}" for n, source in enumerate(pipeline.settings.sources, 1)]
+        lines += [f"  output    {redact(output.name)}" for output in pipeline.settings.output]
     return "\n".join([*lines, "The file is valid."])
 
 
@@ -70,7 +70,7 @@ def what_it_does(settings: LiveSettings) -> str:
     return "relay" if is_relay(settings) else settings.method or settings.mode
 
 
-def _plan(name: str, settings: LiveSettings, folder: Path, table: dict[str, Any]) -> PipelineConfig:
+def _pipeline_config(name: str, settings: LiveSettings, folder: Path, table: dict[str, Any]) -> PipelineConfig:
     from ..pipeline.live import check_live
 
     try:

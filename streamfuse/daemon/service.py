@@ -37,7 +37,7 @@ class _Daemon:
         config = load_config(self._path)
         try:
             await self._server.apply(config.http)
-            await self._supervisor.apply(config.plans)
+            await self._supervisor.apply(config.pipelines)
             if on_ready:
                 on_ready(self._server.url)
             while not self._supervisor.finished and self._signals <= {"SIGHUP"}:
@@ -66,6 +66,6 @@ class _Daemon:
             log.error("Not reloaded, the old settings run on. %s", self._supervisor.config_error)
             return
         self._supervisor.config_error = None
-        changes = await self._supervisor.apply(config.plans)
+        changes = await self._supervisor.apply(config.pipelines)
         self._server.viewers.dismiss(keep=self._supervisor.pipelines)
         log.info("Reloaded: %s.", changes)

@@ -28,11 +28,11 @@ _FIXED_WORDS = ("state", "method")
 
 
 class PipelineSupervisor:
-    """It outlives restarts and changes of plan, and so do the viewers of its feeds."""
+    """It outlives restarts and changes of config, and so do the viewers of its broadcasts."""
 
-    def __init__(self, name: str, plan: PipelineConfig) -> None:
+    def __init__(self, name: str, config: PipelineConfig) -> None:
         self.name = name
-        self.plan = plan
+        self.config = config
         self.pictures, self.stream = JpegBroadcast(self._send), H264Broadcast(self._send)
         self.hls = Hls(self.stream)
         self.finished = False
@@ -63,7 +63,7 @@ class PipelineSupervisor:
             await self._task
 
     def status(self) -> dict[str, Any]:
-        status = idle_status(self.plan.settings) | without_secrets(self._report)
+        status = idle_status(self.config.settings) | without_secrets(self._report)
         if status["frame_age"] is not None:
             status["frame_age"] = round(status["frame_age"] + time.monotonic() - self._reported_at, 3)
         if self.finished:
@@ -73,7 +73,7 @@ class PipelineSupervisor:
         return status | without_secrets(
             {
                 "healthy": status["frame_age"] is not None and status["frame_age"] < _FLOWING_SECONDS,
-                "method": what_it_does(self.plan.settings),
+                "method": what_it_does(self.config.settings),
                 "pid": self._child and self._child.pid,
                 "restarts": self._restarts,
                 "last_failure": self._failure,
@@ -101,15 +101,15 @@ class PipelineSupervisor:
     async def _run(self) -> str:
         """Run one process to its end, and say why it ended."""
         try:
-            child = await WorkerProcess.start(self.plan.folder, lambda line: self.log(logging.INFO, line))
+            child = await WorkerProcess.start(self.config.folder, lambda line: self.log(logging.INFO, line))
         except OSError as error:
             return f"Its process cannot start: {reason(error)}."
         self._child = child
         try:
             # `overwrite` is for what was there before us: no restart or reload may wipe our own recording.
-            resume = not (self._may_overwrite and self.plan.settings.overwrite)
+            resume = not (self._may_overwrite and self.config.settings.overwrite)
             self._may_overwrite = False
-            child.send({"type": "start", "settings": self.plan.table, "resume": resume})
+            child.send({"type": "start", "settings": self.config.table, "resume": resume})
             self.pictures.ask_again()
             self.stream.ask_again()
             if self._stopping.is_set():
@@ -126,14 +126,14 @@ class PipelineSupervisor:
     async def _follow(self, child: WorkerProcess) -> str | None:
         failure = None
         while True:
-            patience = _SILENT_AT_START if self._report.get("state", "starting") == "starting" else _SILENT_SECONDS
+            timeout = _SILENT_AT_START if self._report.get("state", "starting") == "starting" else _SILENT_SECONDS
             try:
-                async with asyncio.timeout(patience):
+                async with asyncio.timeout(timeout):
                     header, body = await child.receive()
             except EOFError:
                 return failure
             except TimeoutError:
-                return f"Its process hung: it said nothing for {patience:g} s."
+                return f"Its process hung: it said nothing for {timeout:g} s."
             match header["type"]:
                 case "picture":
                     self.pictures.deliver(header, body)
@@ -169,17 +169,17 @@ class Supervisor:
     def finished(self) -> bool:
         return all(pipeline.finished for pipeline in self.pipelines.values())
 
-    async def apply(self, plans: dict[str, PipelineConfig]) -> str:
+    async def apply(self, configs: dict[str, PipelineConfig]) -> str:
         """Run these pipelines, leaving alone those that run already, and say what changed."""
         old = self.pipelines
-        leaving = [pipeline for name, pipeline in old.items() if plans.get(name) != pipeline.plan]
+        leaving = [pipeline for name, pipeline in old.items() if configs.get(name) != pipeline.config]
         # All stop before any starts, because a camera or a port may pass from one pipeline to another.
         await asyncio.gather(*(pipeline.stop() for pipeline in leaving))
-        self.pipelines = {name: old.get(name) or PipelineSupervisor(name, plan) for name, plan in plans.items()}
-        changes = [f"stopped '{name}'" for name in old if name not in plans]
+        self.pipelines = {name: old.get(name) or PipelineSupervisor(name, config) for name, config in configs.items()}
+        changes = [f"stopped '{name}'" for name in old if name not in configs]
         for name, pipeline in self.pipelines.items():
             if name not in old or pipeline in leaving:
-                pipeline.plan = plans[name]
+                pipeline.config = configs[name]
                 pipeline.start(may_overwrite=not old).add_done_callback(lambda _: self.changed.set())
                 changes.append(f"{'restarted' if name in old else 'started'} '{name}'")
         return ", ".join(changes) or "no pipeline changed"

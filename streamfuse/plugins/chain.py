@@ -97,7 +97,7 @@ class Chain:
 
 
 def start_method(kind: type[Method], parameters: Parameters, context: Context) -> Method:
-    """The stream's method. On a live stream, one from a plug-in has the mode's own method standing by."""
+    """The stream's method. On a live stream, one from a plug-in has the mode's own method as a fallback."""
     name = context.settings.method
     if context.live and name and not METHODS.is_built_in(name):
         return _WithFallback(name, kind, parameters, context)

@@ -98,7 +98,7 @@ class NoiseMeter:
         # Fusion leaves more noise in busy places, where it takes one source. Slow motion adds no fine detail there.
         busier = _quantile(fine[-third:], 0.5) / flat_fine if flat_fine else 1
         variance = max(flat_change, min(busy_change, busier * flat_change))
-        # Change without fine grain is smoothed noise only as far as even the quietest blocks show it.
+        # Change without fine noise is smoothed noise only as far as even the quietest blocks show it.
         variance = min(variance, _SPREAD * max(_quantile(change, 0.1), flat_fine))
         if not variance:
             return Noise()

@@ -158,24 +158,24 @@ class Restore(Stage):
         super().__init__(parameters, context)
         self._meters: list[NoiseMeter] = []
         self._steps: dict[int, int] = {}
-        self._evolutions: dict[Shape, ShockFilter] = {}
+        self._filters: dict[Shape, ShockFilter] = {}
 
     def after(self, fused: Frame, frames: Sequence[Frame]) -> Frame:
         self._meters = self._meters or [NoiseMeter(plane.shape, fused.colour) for plane in fused.planes]
         planes = []
         for index, plane in enumerate(fused.planes):
             steps = self.parameters.steps or self._steady_steps(index, plane)
-            evolution = self._begin(plane)
+            shock = self._begin(plane)
             for step in range(steps):
-                evolution.step(*self.parameters.controls(step, steps))
-            planes.append(evolution.result(plane))
+                shock.step(*self.parameters.controls(step, steps))
+            planes.append(shock.result(plane))
         return fused.with_planes(planes)
 
     def _begin(self, plane: np.ndarray) -> ShockFilter:
-        if plane.shape not in self._evolutions:
-            self._evolutions[plane.shape] = ShockFilter(plane.shape, self.parameters, self.context)
-        self._evolutions[plane.shape].begin(plane)
-        return self._evolutions[plane.shape]
+        if plane.shape not in self._filters:
+            self._filters[plane.shape] = ShockFilter(plane.shape, self.parameters, self.context)
+        self._filters[plane.shape].begin(plane)
+        return self._filters[plane.shape]
 
     def _steady_steps(self, index: int, plane: np.ndarray) -> int:
         needed = self._needed_steps(plane, self._meters[index].follow(plane).deviation / LEVEL)

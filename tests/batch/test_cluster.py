@@ -49,7 +49,7 @@ def batch(jobs, long_pair, cluster):
         process.kill()
 
 
-def busy_with_a_piece(workers):
+def busy_with_a_part(workers):
     for worker in workers:
         with suppress(psutil.Error):  # a child may be just starting or ending
             for child in psutil.Process(worker.pid).children():
@@ -59,18 +59,18 @@ def busy_with_a_piece(workers):
 
 
 def test_a_worker_is_killed_in_mid_job(jobs, cluster, batch):
-    until(lambda: busy_with_a_piece(cluster.workers)).kill()
+    until(lambda: busy_with_a_part(cluster.workers)).kill()
     messages = batch.communicate(timeout=400)[1]
     assert batch.returncode == 0, messages
     assert "4 done" in messages
-    pieces = Path("out/long.mkv")
+    parts = Path("out/long.mkv")
     whole = fuse_files(sorted((jobs / "long").iterdir()), Path("whole.mkv"), codec="ffv1")
-    assert frame_times(pieces) == frame_times(whole)
-    assert min(map(psnr, decode(pieces), decode(whole))) >= 45
+    assert frame_times(parts) == frame_times(whole)
+    assert min(map(psnr, decode(parts), decode(whole))) >= 45
 
 
 def test_the_scheduler_is_lost(cluster, batch):
-    until(lambda: busy_with_a_piece(cluster.workers))
+    until(lambda: busy_with_a_part(cluster.workers))
     cluster.scheduler.kill()
     messages = batch.communicate(timeout=200)[1]
     assert batch.returncode == 1

@@ -1,4 +1,4 @@
-"""A recording that is fused in pieces comes out like the whole one."""
+"""A recording that is fused in parts comes out like the whole one."""
 
 from pathlib import Path
 
@@ -15,10 +15,10 @@ def split_and_whole(folder, sources, name, split, **settings):
     (folder / "jobs.csv").write_text(f"sources,output\n{'|'.join(map(str, sources))},{name}\n")
     [job] = run_batch(folder / "jobs.csv", folder / "out", settings, split=split).values()
     assert job.status == "done", job.error
-    pieces = folder / "out" / name
+    parts = folder / "out" / name
     whole = fuse_files(sources, folder / name, **settings)
-    assert np.array_equal(frame_times(pieces), frame_times(whole), equal_nan=True)
-    return pieces, whole
+    assert np.array_equal(frame_times(parts), frame_times(whole), equal_nan=True)
+    return parts, whole
 
 
 def worst_psnr(first, second):
@@ -31,9 +31,9 @@ def sound(path):
 
 @pytest.mark.parametrize("settings", [{}, {"denoise": True}, {"mode": "exposure"}, {"offset": {2: 0.3}}], ids=str)
 def test_lossless(tmp_path, long_pair, settings):
-    pieces, whole = split_and_whole(tmp_path, long_pair, "a.mkv", 5, codec="ffv1", **settings)
-    assert worst_psnr(pieces, whole) >= 45
-    assert sound(pieces) == sound(whole)
+    parts, whole = split_and_whole(tmp_path, long_pair, "a.mkv", 5, codec="ffv1", **settings)
+    assert worst_psnr(parts, whole) >= 45
+    assert sound(parts) == sound(whole)
 
 
 def test_thermal(tmp_path):
@@ -59,10 +59,10 @@ def test_a_rig_that_needs_alignment(tmp_path):
 @pytest.mark.parametrize(
     ("name", "codec"), [("a.mp4", None), ("a.ts", None), ("a.avi", None), ("a.webm", None), ("a.mp4", "libx265")]
 )
-def test_lossy_pieces_play_as_one(tmp_path, long_pair, capfd, name, codec):
-    pieces, whole = split_and_whole(tmp_path, long_pair, name, 1, codec=codec, duration=3)
-    assert worst_psnr(pieces, whole) >= 30
-    assert streams(pieces)[0].get("duration") == streams(whole)[0].get("duration")
+def test_lossy_parts_play_as_one(tmp_path, long_pair, capfd, name, codec):
+    parts, whole = split_and_whole(tmp_path, long_pair, name, 1, codec=codec, duration=3)
+    assert worst_psnr(parts, whole) >= 30
+    assert streams(parts)[0].get("duration") == streams(whole)[0].get("duration")
     assert "rror" not in capfd.readouterr().err
 
 

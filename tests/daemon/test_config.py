@@ -33,7 +33,7 @@ def test_every_example_is_tested():
 
 @pytest.mark.parametrize("name", EXAMPLES)
 def test_example_loads_and_writes_nothing(name, tmp_path):
-    assert load_config(shutil.copy(ROOT / "config" / name, tmp_path / name)).plans
+    assert load_config(shutil.copy(ROOT / "config" / name, tmp_path / name)).pipelines
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
@@ -49,7 +49,7 @@ def test_options_that_an_example_has_switched_off_are_real(name, tmp_path, monke
         zmq.auth.create_certificates(tmp_path, owner)
     text, switched_on = re.subn(r"(?m)^#(?=[\w\[])", "", (ROOT / "config" / name).read_text())
     assert switched_on
-    assert load(tmp_path, text).plans
+    assert load(tmp_path, text).pipelines
 
 
 def test_systemd_unit_is_sound_and_lets_numba_work(tmp_path):
@@ -121,26 +121,26 @@ def test_loopback_needs_no_token(listen, address):
 
 def test_paths_start_at_the_file(tmp_path):
     write_counter(tmp_path / "near.mp4", frames=2)
-    assert load(tmp_path, PLAIN.replace("lavfi:testsrc2", "near.mp4")).plans["Hof Süd"].folder == tmp_path
+    assert load(tmp_path, PLAIN.replace("lavfi:testsrc2", "near.mp4")).pipelines["Hof Süd"].folder == tmp_path
 
 
 def test_changed_mask_is_a_changed_plan(tmp_path):
     from PIL import Image
 
-    plans = []
+    configs = []
     for level in 0, 0, 255:
         mask = Image.new("L", (8, 8))
         mask.putpixel((1, 1), 255)
         mask.putpixel((2, 2), level)
         mask.save(tmp_path / "mask.png")
-        plans.append(load(tmp_path, PLAIN + "inpaint = '2=mask.png'").plans)
-    assert plans[0] == plans[1] != plans[2]
+        configs.append(load(tmp_path, PLAIN + "inpaint = '2=mask.png'").pipelines)
+    assert configs[0] == configs[1] != configs[2]
 
 
 def test_environment_is_filled_in_and_never_shown(tmp_path, monkeypatch):
     monkeypatch.setenv("STREAM_KEY", "from-the-environment")
     config = load(tmp_path, PLAIN + "output = ['${STREAM_KEY}.mp4', '$${STREAM_KEY}.mp4']")
-    urls = [output.url for output in config.plans["Hof Süd"].settings.output]
+    urls = [output.url for output in config.pipelines["Hof Süd"].settings.output]
     assert urls == ["from-the-environment.mp4", "${STREAM_KEY}.mp4"]
     assert "from-the-environment" not in describe(config) + repr(config)
 

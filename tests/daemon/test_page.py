@@ -59,7 +59,7 @@ def test_every_picture_moves_and_names_stay_text(rig, page):
     expect(page.locator("h2")).to_have_text(NAME)
     for view in "fused", "source-1", "source-2", "winners":
         assert_moves(page.locator(f"[data-view={view}] canvas"))
-    expect(page.locator(".figures")).to_contain_text(re.compile(r"Rate[\d.]+ fps.*Delay\d+ ms.*Skew"))
+    expect(page.locator(".figures")).to_contain_text(re.compile(r"Rate[\d.]+ fps.*Latency\d+ ms.*Skew"))
     expect(page.locator(".scores")).to_contain_text(re.compile(r"qabf[01]\.\d"))
     expect(page.locator(".sinks")).to_contain_text("okyard.mp4")
     assert TOKEN not in page.url

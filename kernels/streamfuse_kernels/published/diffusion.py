@@ -77,7 +77,7 @@ def diffuse(
     lines = np.empty((3, plane.shape[1] + 2), np.float32)
     for row in range(start, stop):
         above, level, below = pad_rows(plane, row, lines)
-        cosines, sines, changes, slopes = cosine[row], sine[row], change[row], edges[row]
+        cosines, sines, changes, gradients = cosine[row], sine[row], change[row], edges[row]
         for left in range(changes.size):
             c, s = cosines[left], sines[left]
             up = _rise(above, level, below, left, c, s)
@@ -85,7 +85,7 @@ def diffuse(
             ahead = _rise(above, level, below, left, -s, c)
             behind = _rise(above, level, below, left, s, -c)
             flow = _flux(up, across) + _flux(down, across) + _flux(ahead, along) + _flux(behind, along)
-            changes[left], slopes[left] = scale * flow, _HALF * abs(up - down)
+            changes[left], gradients[left] = scale * flow, _HALF * abs(up - down)
 
 
 @kernel

@@ -53,7 +53,7 @@ def project(
 
 @kernel
 def keep_best(score: np.ndarray, source: int, best: np.ndarray, winners: np.ndarray, start: int, stop: int) -> None:
-    """Enter a source's score in a contest that source 0 opens. A tie stays with the earlier source."""
+    """Keep the best score and its source; source 0 starts afresh. A tie stays with the earlier source."""
     index = np.uint16(source)
     opens = source == 0
     for row in range(start, stop):

@@ -16,10 +16,10 @@ BLOCK = 4
 FINE_BITS = 4
 FINE = 1 << FINE_BITS
 _MEASURES = 5
-_DRIFT, _COARSE, _GRAIN, _DOWN, _ACROSS = range(_MEASURES)
-PACE = 3 * _MEASURES
-MAP_ROWS = PACE + 1
-"""The maps are a ring of the measures of three rows of blocks, and a row of paces."""
+_DRIFT, _COARSE, _FINEST, _DOWN, _ACROSS = range(_MEASURES)
+STEP_SIZE = 3 * _MEASURES
+MAP_ROWS = STEP_SIZE + 1
+"""The maps are a ring of the measures of three rows of blocks, and a row of step sizes."""
 _WIDE = 2 * SPAN
 _SQUARED_MEAN_SIZE = 2 / np.pi  # of Gaussian noise with variance 1
 _MAX_LOCAL = 2.5  # times the plane's variance
@@ -31,7 +31,7 @@ class Expectation(NamedTuple):
     """The variance of the noise in a pixel, and that of white noise which would look the same at three scales."""
 
     variance: float
-    in_grain: float
+    in_finest: float
     in_pairs: float
     in_blocks: float
     min_gain: float
@@ -43,10 +43,10 @@ def _pairs(values: Vector) -> Vector:
 
 
 @inline
-def _bend(row: Vector) -> Vector:
+def _curvature(row: Vector) -> Vector:
     """The size of a second difference along each block."""
-    slopes = evens(row) - odds(row)
-    return abs(evens(slopes) - odds(slopes))
+    differences = evens(row) - odds(row)
+    return abs(evens(differences) - odds(differences))
 
 
 @inline
@@ -77,9 +77,9 @@ def measure(plane: np.ndarray, carried: np.ndarray, block_row: int, maps: np.nda
         at = SPAN + column // BLOCK
         store(maps, (slot + _DRIFT, at), _pairs(upper + lower))
         store(maps, (slot + _COARSE, at), _pairs(upper * upper + lower * lower))
-        store(maps, (slot + _GRAIN, at), _pairs(real(_pairs(abs(change_a - change_b) + abs(change_c - change_d)))))
+        store(maps, (slot + _FINEST, at), _pairs(real(_pairs(abs(change_a - change_b) + abs(change_c - change_d)))))
         store(maps, (slot + _DOWN, at), real(_pairs(_pairs(abs(a - b - c + d)))))
-        store(maps, (slot + _ACROSS, at), real(_bend(a) + _bend(b) + _bend(c) + _bend(d)))
+        store(maps, (slot + _ACROSS, at), real(_curvature(a) + _curvature(b) + _curvature(c) + _curvature(d)))
     last = SPAN + max(columns // BLOCK, 1) - 1  # a partial block has read past the row's end
     for row in range(slot, slot + _MEASURES):
         maps[row, SPAN - 1] = maps[row, SPAN]
@@ -103,23 +103,23 @@ def decide(
     errors: np.ndarray,
     gains: np.ndarray,
 ) -> None:
-    """Write a row of `gains`, and its paces in `maps[PACE]`, once that row and those beside it are measured.
+    """Write a row of `gains`, and its step sizes in `maps[STEP_SIZE]`, once that row and those beside it are measured.
 
     Each block has a Kalman filter, whose process noise is the change nearby that sensor noise cannot explain. The last
     frame's gains are the carried picture's `errors`, as shares of the noise's variance. No gain falls under `floors`,
-    whose last row stands for any that it lacks. The pace, a share of a full step, is Wiener's ratio of the noise
+    whose last row stands for any that it lacks. The step size, a share of a full step, is Wiener's ratio of the noise
     that is left to noise and texture.
     """
     # Each brings its measure to 1 for the noise alone.
     per_drift, per_coarse = 1 / (144 * noise.in_blocks), 1 / (144 * noise.in_pairs)
-    per_grain = 1 / (2 * 72**2 * _SQUARED_MEAN_SIZE * noise.in_grain)
+    per_finest = 1 / (2 * 72**2 * _SQUARED_MEAN_SIZE * noise.in_finest)
     per_detail = FINE**2 / (4 * 36**2 * _SQUARED_MEAN_SIZE * noise.variance)
     slots = _slot(max(row - 1, 0)), _slot(row), _slot(min(row + 1, len(gains) - 1))
     for at in range(SPAN, SPAN - (-columns // BLOCK), SPAN):
         error = load(errors, (row, at), SPAN)
-        grain = _around(maps, slots, _GRAIN, at)
+        finest = _around(maps, slots, _FINEST, at)
         # Noise is stronger in bright places, and where fusion took one source. Motion is coarser than noise.
-        local = minimum(maximum(grain * grain * per_grain, 1), _MAX_LOCAL)
+        local = minimum(maximum(finest * finest * per_finest, 1), _MAX_LOCAL)
         drift = _around(maps, slots, _DRIFT, at)
         coarse = _around(maps, slots, _COARSE, at) * per_coarse
         # Both ratios are about 1 where nothing moves, and pass their bounds about once in 200 times.
@@ -135,4 +135,4 @@ def decide(
         texture = maximum(detail * detail * per_detail - 1, 0)
         left = maximum(gain - _SETTLED, 0) * (1 / (1 - _SETTLED))
         store(gains, (row, at), gain)
-        store(maps, (PACE, at), left * gain / (gain + texture * _CAUTION))
+        store(maps, (STEP_SIZE, at), left * gain / (gain + texture * _CAUTION))

@@ -3,7 +3,7 @@
 Each row mixes the new frame into the carried picture, and then takes two steps of the filter.
 
 The imaginary part starts from 0 in each frame. So the first step has no shock, and the second needs the imaginary part
-only at the pixel itself, where it is the first step's curvature across the edge. A step skips vectors without pace.
+only at the pixel itself, where it is the first step's curvature across the edge. A step of size 0 is skipped.
 
 Each stage runs a little behind the one before, in rings of rows that stay in the cache.
 """
@@ -15,7 +15,7 @@ import numpy as np
 from ..jit import inline, kernel
 from ..registration.warp import prefetch
 from ..simd import Vector, cast, fill, interleave, load, load_within, maximum, minimum, store, store_within, total
-from .blocks import BLOCK, FINE, FINE_BITS, PACE, Expectation, decide, measure
+from .blocks import BLOCK, FINE, FINE_BITS, STEP_SIZE, Expectation, decide, measure
 from .terms import SPAN, WHOLE, across_edge, as_share, curvatures, limited_gradient, repeat_ends, times, window
 
 # Where each ring starts. An edge is a direction and the curvature across it; steps last for two rows of blocks.
@@ -75,11 +75,11 @@ def spread(gains: np.ndarray, maps: np.ndarray, block_row: int, columns: int, ro
     for column in range(0, columns, SPAN):
         block = SPAN + column // BLOCK
         at = SPAN + column
-        pace = load(maps, (PACE, block), _BLOCKS)
+        step_size = load(maps, (STEP_SIZE, block), _BLOCKS)
         store(rows, (_KEPT, at), _per_pixel(1 - load(gains, (block_row, block), _BLOCKS), like))
-        if total(pace) > 0:
-            store(rows, (_FIRST_STEP + turn, at), _per_pixel(pace * TIME_STEP, like))
-            store(rows, (_SECOND_STEP + turn, at), _per_pixel(pace * pace * TIME_STEP, like))
+        if total(step_size) > 0:
+            store(rows, (_FIRST_STEP + turn, at), _per_pixel(step_size * TIME_STEP, like))
+            store(rows, (_SECOND_STEP + turn, at), _per_pixel(step_size * step_size * TIME_STEP, like))
         else:
             rows[_FIRST_STEP + turn, at] = -1
 

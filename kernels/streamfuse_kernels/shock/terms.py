@@ -123,7 +123,7 @@ def window(rows: np.ndarray, above: int, here: int, below: int, at: int) -> Wind
 
 @inline
 def gradient(pixels: Window) -> tuple[Vector, Vector]:
-    """Twice the slopes down and to the right."""
+    """Twice the gradient, down and to the right."""
     return real(pixels[7] - pixels[1]), real(pixels[5] - pixels[3])
 
 
@@ -153,6 +153,6 @@ def _minmod(back: Vector, forth: Vector) -> Vector:
 
 @inline
 def limited_gradient(pixels: Window) -> tuple[Vector, Vector]:
-    """The slopes' sizes under the minmod limiter. They are 0 at an extreme, so that a shock never overshoots."""
+    """The derivatives' sizes under the minmod limiter. They are 0 at an extreme, so that a shock never overshoots."""
     centre = pixels[4]
     return _minmod(centre - pixels[1], pixels[7] - centre), _minmod(centre - pixels[3], pixels[5] - centre)

@@ -76,7 +76,7 @@ class Viewers:
         return len(self._watching)
 
     @asynccontextmanager
-    async def seat(self, request: web.Request, pipeline: str | None = None) -> AsyncIterator[None]:
+    async def admit(self, request: web.Request, pipeline: str | None = None) -> AsyncIterator[None]:
         if len(self) >= self.maximum:
             self.refused += 1
             raise web.HTTPServiceUnavailable(
@@ -96,7 +96,7 @@ class Viewers:
                 transport.abort()
 
 
-async def in_time(request: web.Request, sending: Awaitable[None]) -> None:
+async def with_timeout(request: web.Request, sending: Awaitable[None]) -> None:
     """Send, or disconnect a viewer who has stopped reading. Losing the connection cancels the request's handler."""
     try:
         async with asyncio.timeout(_STALL_SECONDS):

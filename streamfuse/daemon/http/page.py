@@ -10,7 +10,7 @@ from aiohttp import WSMsgType, web
 
 from ..broadcast import views
 from ..supervisor import Supervisor
-from .access import Viewers, in_time
+from .access import Viewers, with_timeout
 
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 _MAX_REQUESTS = 256  # open at once on one socket: more pictures than a screen shows
@@ -45,7 +45,7 @@ class Page:
         """Answer each `{id, pipeline, view}` with the id in four bytes and a JPEG, or the id alone."""
         socket = web.WebSocketResponse(heartbeat=30, compress=False, max_msg_size=_MAX_REQUEST)
         answers: set[asyncio.Task[None]] = set()
-        async with self._viewers.seat(request):
+        async with self._viewers.admit(request):
             await socket.prepare(request)
             try:
                 async for message in socket:
@@ -53,10 +53,10 @@ class Page:
                         break
                     try:
                         asked = json.loads(message.data)
-                        wish = int.to_bytes(asked["id"], 4), str(asked["pipeline"]), str(asked["view"])
+                        wanted = int.to_bytes(asked["id"], 4), str(asked["pipeline"]), str(asked["view"])
                     except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
                         break
-                    answers.add(answer := asyncio.create_task(self._answer(request, socket, *wish)))
+                    answers.add(answer := asyncio.create_task(self._answer(request, socket, *wanted)))
                     answer.add_done_callback(answers.discard)
             finally:
                 for answer in answers:
@@ -68,8 +68,8 @@ class Page:
     ) -> None:
         pipeline = self._supervisor.pipelines.get(name)
         jpeg = b""
-        if pipeline and view in views(len(pipeline.plan.settings.sources)):
+        if pipeline and view in views(len(pipeline.config.settings.sources)):
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(_PICTURE_SECONDS):
                     jpeg = await pipeline.pictures.next(view, small=True)
-        await in_time(request, socket.send_bytes(label + jpeg))
+        await with_timeout(request, socket.send_bytes(label + jpeg))

@@ -10,7 +10,7 @@ from aiohttp import web
 
 from ..broadcast import ViewerQueue, views
 from ..supervisor import PipelineSupervisor, Supervisor
-from .access import Viewers, in_time
+from .access import Viewers, with_timeout
 
 Result = TypeVar("Result")
 _PICTURE_SECONDS = 5.0
@@ -36,29 +36,29 @@ class Video:
     async def _h264(self, request: web.Request) -> web.StreamResponse:
         pipeline = self._pipeline(request)
         backlog = ViewerQueue()
-        async with self._viewers.seat(request, pipeline.name):
+        async with self._viewers.admit(request, pipeline.name):
             response = await _begin(request, "video/mp2t")
             if request.method != "HEAD":
                 with pipeline.stream.listening(backlog.put):
                     while True:
-                        await in_time(request, response.write(await backlog.get()))
+                        await with_timeout(request, response.write(await backlog.get()))
             return response
 
     async def _mjpeg(self, request: web.Request) -> web.StreamResponse:
         pipeline = self._pipeline(request)
         view = _view(request, pipeline)
-        async with self._viewers.seat(request, pipeline.name):
+        async with self._viewers.admit(request, pipeline.name):
             response = await _begin(request, "multipart/x-mixed-replace; boundary=frame")
             while request.method != "HEAD":
                 if jpeg := await pipeline.pictures.next(view):
                     head = b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % len(jpeg)
-                    await in_time(request, response.write(head + jpeg + b"\r\n"))
+                    await with_timeout(request, response.write(head + jpeg + b"\r\n"))
             return response
 
     async def _snapshot(self, request: web.Request) -> web.StreamResponse:
         pipeline = self._pipeline(request)
         view = _view(request, pipeline)
-        async with self._viewers.seat(request, pipeline.name):
+        async with self._viewers.admit(request, pipeline.name):
             if not (jpeg := await _soon(pipeline.pictures.next(view), _PICTURE_SECONDS)):
                 raise web.HTTPServiceUnavailable(text="This view has no picture now.\n")
             return await _send(request, jpeg, "image/jpeg")
@@ -67,7 +67,7 @@ class Video:
         pipeline = self._pipeline(request)
         # A player that can only put the token in the address does not carry it over to the segments.
         query = f"?{urlencode({'token': request.query['token']})}" if "token" in request.query else ""
-        async with self._viewers.seat(request, pipeline.name):
+        async with self._viewers.admit(request, pipeline.name):
             playlist = await _soon(pipeline.hls.playlist(query), _PLAYLIST_SECONDS)
             return await _send(request, playlist.encode(), "application/vnd.apple.mpegurl")
 
@@ -75,7 +75,7 @@ class Video:
         pipeline = self._pipeline(request)
         if (segment := pipeline.hls.segment(int(request.match_info["number"]))) is None:
             raise web.HTTPNotFound(text="There is no such segment.\n")
-        async with self._viewers.seat(request, pipeline.name):
+        async with self._viewers.admit(request, pipeline.name):
             return await _send(request, segment, "video/mp2t")
 
     def _pipeline(self, request: web.Request) -> PipelineSupervisor:
@@ -85,7 +85,7 @@ class Video:
 
 
 def _view(request: web.Request, pipeline: PipelineSupervisor) -> str:
-    known = views(len(pipeline.plan.settings.sources))
+    known = views(len(pipeline.config.settings.sources))
     if (view := request.query.get("view", "fused")) not in known:
         raise web.HTTPNotFound(text=f"There is no such view: choose from {', '.join(known)}.\n")
     return view
@@ -111,8 +111,8 @@ async def _begin(request: web.Request, content_type: str, length: int | None = N
 
 
 async def _send(request: web.Request, body: bytes, content_type: str) -> web.StreamResponse:
-    """Answer here and now, so that the viewer keeps its seat, and its deadline, until it has taken the answer."""
+    """Answer here and now, so that the viewer stays counted, with its deadline, until it has taken the answer."""
     response = await _begin(request, content_type, len(body))
     if request.method != "HEAD":
-        await in_time(request, response.write(body))
+        await with_timeout(request, response.write(body))
     return response

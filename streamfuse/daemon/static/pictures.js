@@ -1,6 +1,6 @@
 // Every picture comes over one WebSocket, because a browser opens only six HTTP connections to a host.
 // A canvas asks for its next picture once it has drawn the last, and only while it can be seen. So a slow link
-// lowers the rate and adds no delay, and a hidden tab costs the daemon nothing.
+// lowers the rate and adds no latency, and a hidden tab costs the daemon nothing.
 
 import { address } from "./address.js";
 

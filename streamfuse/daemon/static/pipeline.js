@@ -7,7 +7,7 @@ import { element, setBadge, setChildren, setText } from "./text.js";
 // The same as in worker/winners.py.
 const COLOURS = ["#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#0072b2", "#d55e00", "#bbbbbb"];
 const TONES = { running: "good", live: "good", ok: "good", lost: "bad", failed: "bad", restarting: "bad" };
-const OWN_SINK = "HTTP pictures"; // it feeds this page, and skips frames by design
+const OWN_SINK = "HTTP pictures"; // it serves this page, and skips frames by design
 const FUSED_PER_SECOND = 30;
 const OTHERS_PER_SECOND = 10;
 
@@ -57,8 +57,8 @@ function alerts(status) {
 function figures(status) {
   return [
     figure("Rate", `${status.rate.toFixed(1)} fps`),
-    figure("Delay", milliseconds(status.delay?.p50), "From a frame's arrival to its fusion: the median"),
-    figure("Delay, 99%", milliseconds(status.delay?.p99)),
+    figure("Latency", milliseconds(status.delay?.p50), "From a frame's arrival to its fusion: the median"),
+    figure("Latency, 99%", milliseconds(status.delay?.p99)),
     figure("Skew", milliseconds(status.skew), "How far apart in time the fused frames were captured"),
     figure("Dropped", count(status.dropped), `Of ${count(status.frames + status.dropped)} frames`),
     figure("Restarts", count(status.restarts), status.last_failure ?? ""),

@@ -27,15 +27,15 @@ class Runner:
         self._pipeline = LivePipeline(settings, relay=is_relay(settings), resume=start["resume"])
         self._jpeg = JpegSink(self._pipeline, pipe)
         self._attached: dict[str, SinkWorker] = {}
-        self._orders: queue.SimpleQueue[Header | Exception] = queue.SimpleQueue()  # safe in a signal handler
+        self._commands: queue.SimpleQueue[Header | Exception] = queue.SimpleQueue()  # safe in a signal handler
 
     def run(self) -> None:
         """Return when told to stop or when the pipeline has finished, and raise when it fails or hangs."""
-        signal.signal(signal.SIGTERM, lambda *_: self._orders.put(_STOP))
+        signal.signal(signal.SIGTERM, lambda *_: self._commands.put(_STOP))
         for work in self._listen, self._start:
             threading.Thread(target=work, daemon=True).start()
         try:
-            while self._obey_for(_REPORT_SECONDS):
+            while self._handle_commands(_REPORT_SECONDS):
                 status = self._pipeline.status()
                 self._pipe.send({"type": "status", "status": status})
                 if status["hung"]:
@@ -50,23 +50,23 @@ class Runner:
         finally:
             self._pipeline.stop()
 
-    def _obey_for(self, seconds: float) -> bool:
+    def _handle_commands(self, seconds: float) -> bool:
         """False as soon as it is time to stop."""
         until = time.monotonic() + seconds
         while (left := until - time.monotonic()) > 0:
             try:
-                order = self._orders.get(timeout=left)
+                command = self._commands.get(timeout=left)
             except queue.Empty:
                 break
-            if isinstance(order, Exception):
-                raise order
-            if order is _STOP:
+            if isinstance(command, Exception):
+                raise command
+            if command is _STOP:
                 return False
-            if order["type"] == "picture":
-                self._jpeg.ask(order["view"], order["small"])
+            if command["type"] == "picture":
+                self._jpeg.ask(command["view"], command["small"])
                 self._attach("HTTP pictures", self._jpeg)
-            elif order["on"]:
-                self._attach("HTTP H.264", H264Sink(self._pipeline, self._pipe, order["run"]))
+            elif command["on"]:
+                self._attach("HTTP H.264", H264Sink(self._pipeline, self._pipe, command["run"]))
             else:
                 self._detach("HTTP H.264")
         return True
@@ -80,13 +80,13 @@ class Runner:
             self._pipeline.detach(self._attached.pop(name))
 
     def _listen(self) -> None:
-        while order := self._pipe.read():
-            self._orders.put(order)
-        self._orders.put(_STOP)
+        while command := self._pipe.read():
+            self._commands.put(command)
+        self._commands.put(_STOP)
 
     def _start(self) -> None:
         """On a thread of its own, since compiling kernels can take a minute."""
         try:
             self._pipeline.start()
         except Exception as error:
-            self._orders.put(error)
+            self._commands.put(error)

@@ -20,8 +20,8 @@ class Average(Published):
     def _mean(self, same: Sequence[np.ndarray]) -> np.ndarray:
         out = self.context.pool.take(same[0].shape, same[0].dtype)
         if len(same) == 2:
-            return self.bench.run(planes.midway, *same, out)
-        total = self.bench.buffer("total", out.shape, np.uint32)
+            return self.workspace.run(planes.midway, *same, out)
+        total = self.workspace.buffer("total", out.shape, np.uint32)
         for source, plane in enumerate(same):
-            self.bench.run(planes.add_up, plane, source == 0, total)
-        return self.bench.run(planes.divide, total, len(same), out)
+            self.workspace.run(planes.add_up, plane, source == 0, total)
+        return self.workspace.run(planes.divide, total, len(same), out)

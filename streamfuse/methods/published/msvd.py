@@ -42,62 +42,64 @@ class Msvd(Published):
         epsilon: float = Field(0.04, ge=1e-4, le=10, description="The guided filter's regulariser; white is 1.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench = self.bench
-        sources = [bench.brightness(frame, source) for source, frame in enumerate(frames)]
-        brightness = bench.buffer("fused", frames[0].shape)
+        workspace = self.workspace
+        sources = [workspace.brightness(frame, source) for source, frame in enumerate(frames)]
+        brightness = workspace.buffer("fused", frames[0].shape)
         self._winners = self._fuse_level(sources, self.parameters.levels, brightness)
         colour = [] if len(frames[0].planes) == 1 else self._colour(frames, self._winners)
-        return bench.store([brightness, *colour], frames[0])
+        return workspace.store([brightness, *colour], frames[0])
 
     def _fuse_level(self, sources: Planes, levels: int, out: np.ndarray) -> np.ndarray:
         """Equations 13, 14, 19 and 20. Gives the winners of the last approximation."""
-        bench = self.bench
+        workspace = self.workspace
         basis = shared_basis([self._singular_vectors(plane) for plane in sources])
-        components = [split(bench, (levels, source), plane, basis) for source, plane in enumerate(sources)]
-        fused = bench.buffer(("fused", levels), components[0].shape)
+        components = [split(workspace, (levels, source), plane, basis) for source, plane in enumerate(sources)]
+        fused = workspace.buffer(("fused", levels), components[0].shape)
         for band in range(0 if levels == 1 else 1, 4):
             for source, bands in enumerate(components):
-                winners = bench.contest(band, self._contrast(bands[band], band), source)
-                bench.run(planes.take, bands[band], source, winners, fused[band])
+                winners = workspace.select_best(band, self._contrast(bands[band], band), source)
+                workspace.run(planes.take, bands[band], source, winners, fused[band])
         if levels > 1:
             winners = self._fuse_level([bands[0] for bands in components], levels - 1, fused[0])
         else:
-            winners = bench.winners(0, fused[0].shape)
-        join(bench, fused, basis, out)
+            winners = workspace.winners(0, fused[0].shape)
+        join(workspace, fused, basis, out)
         return winners
 
     def _singular_vectors(self, plane: np.ndarray) -> np.ndarray:
         """The left singular vectors of the matrix of 2x2 blocks, one a row, strongest first."""
-        bands = split(self.bench, "haar", plane, HAAR)
-        products = self.bench.buffer("products", (bands.shape[1], 4, 4), np.float64)
-        self.bench.run(filters.band_products, bands, products)
+        bands = split(self.workspace, "haar", plane, HAAR)
+        products = self.workspace.buffer("products", (bands.shape[1], 4, 4), np.float64)
+        self.workspace.run(filters.band_products, bands, products)
         return np.linalg.eigh(products.sum(axis=0) + _HAAR_PRIOR).eigenvectors.T[::-1] @ HAAR
 
     def _contrast(self, component: np.ndarray, band: int) -> np.ndarray:
         """Tenengrad for the approximation and modified spatial frequency for a detail, guided by the component."""
-        bench = self.bench
-        measure = bench.buffer("measure", component.shape)
-        bench.run(measures.squared_steps if band else measures.tenengrad, component, measure)
-        measure = bench.smooth("pooled", measure, box(_MEASURE_BOX))
+        workspace = self.workspace
+        measure = workspace.buffer("measure", component.shape)
+        workspace.run(measures.squared_steps if band else measures.tenengrad, component, measure)
+        measure = workspace.smooth("pooled", measure, box(_MEASURE_BOX))
         return self._guided(component, np.sqrt(measure, out=measure) if band else measure)
 
     def _guided(self, guide: np.ndarray, value: np.ndarray) -> np.ndarray:
         """Equations 3 to 5."""
-        bench = self.bench
+        workspace = self.workspace
         taps = box(2 * self.parameters.radius + 1)
-        scratch = bench.buffer("measure", guide.shape)
-        mean, lift = bench.smooth("mean", guide, taps), bench.smooth("lift", value, taps)
-        square = bench.smooth("square", np.multiply(guide, guide, out=scratch), taps)
-        slope = bench.smooth("slope", np.multiply(guide, value, out=scratch), taps)
-        bench.run(filters.fit_lines, mean, lift, square, slope, self.parameters.epsilon * 255**2)
-        result = bench.smooth("mean", slope, taps)
+        scratch = workspace.buffer("measure", guide.shape)
+        mean, lift = workspace.smooth("mean", guide, taps), workspace.smooth("lift", value, taps)
+        square = workspace.smooth("square", np.multiply(guide, guide, out=scratch), taps)
+        slope = workspace.smooth("slope", np.multiply(guide, value, out=scratch), taps)
+        workspace.run(filters.fit_lines, mean, lift, square, slope, self.parameters.epsilon * 255**2)
+        result = workspace.smooth("mean", slope, taps)
         result *= guide
-        result += bench.smooth("square", lift, taps)
+        result += workspace.smooth("square", lift, taps)
         return result
 
     def _colour(self, frames: Sequence[Frame], winners: np.ndarray) -> list[np.ndarray]:
         """Colour comes from the source that gave the approximation."""
         factor = 2**self.parameters.levels
         (rows, columns) = frames[0].shape
-        enlarged = self.bench.copy("enlarged", winners.repeat(factor, axis=0).repeat(factor, axis=1)[:rows, :columns])
-        return self.bench.load(self.bench.choose(frames, enlarged))[1:]
+        enlarged = self.workspace.copy(
+            "enlarged", winners.repeat(factor, axis=0).repeat(factor, axis=1)[:rows, :columns]
+        )
+        return self.workspace.load(self.workspace.choose(frames, enlarged))[1:]

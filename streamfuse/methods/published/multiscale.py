@@ -17,30 +17,30 @@ def _halved(plane: np.ndarray) -> tuple[int, ...]:
     return tuple((side + 1) // 2 for side in plane.shape)
 
 
-def laplacian(bench: Workspace, name: Hashable, plane: np.ndarray, levels: int) -> list[np.ndarray]:
+def laplacian(workspace: Workspace, name: Hashable, plane: np.ndarray, levels: int) -> list[np.ndarray]:
     """`levels` bands of detail from the finest, then what is left. `plane` itself becomes the first band."""
     bands = [plane]
     for level in range(levels):
-        small = bench.buffer((name, "level", level), _halved(bands[-1]))
-        bench.run(filters.correlate, bands[-1], filters.PYRAMID_TAPS, 2, small)
-        bench.run(filters.add_expanded, small, -1.0, bands[-1])
+        small = workspace.buffer((name, "level", level), _halved(bands[-1]))
+        workspace.run(filters.correlate, bands[-1], filters.PYRAMID_TAPS, 2, small)
+        workspace.run(filters.add_expanded, small, -1.0, bands[-1])
         bands.append(small)
     return bands
 
 
-def collapse(bench: Workspace, bands: list[np.ndarray]) -> np.ndarray:
+def collapse(workspace: Workspace, bands: list[np.ndarray]) -> np.ndarray:
     """Undo `laplacian`, in place."""
     for small, large in pairwise(reversed(bands)):
-        bench.run(filters.add_expanded, small, 1.0, large)
+        workspace.run(filters.add_expanded, small, 1.0, large)
     return bands[0]
 
 
-def split(bench: Workspace, name: Hashable, plane: np.ndarray, basis: np.ndarray) -> np.ndarray:
+def split(workspace: Workspace, name: Hashable, plane: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """The four half-size bands of a plane, in one array."""
-    bands = bench.buffer((name, "bands"), (4, *_halved(plane)))
-    bench.workers.run(filters.split_blocks, bands.shape[1], plane, basis, bands)
+    bands = workspace.buffer((name, "bands"), (4, *_halved(plane)))
+    workspace.workers.run(filters.split_blocks, bands.shape[1], plane, basis, bands)
     return bands
 
 
-def join(bench: Workspace, bands: np.ndarray, basis: np.ndarray, out: np.ndarray) -> np.ndarray:
-    return bench.run(filters.join_blocks, bands, basis, out)
+def join(workspace: Workspace, bands: np.ndarray, basis: np.ndarray, out: np.ndarray) -> np.ndarray:
+    return workspace.run(filters.join_blocks, bands, basis, out)

@@ -20,30 +20,32 @@ _TRAINING_PATCHES = 8192
 _TRAINING_ATOMS = 8
 
 
-def find_superpixels(bench: Workspace, plane: np.ndarray, size: int) -> np.ndarray:
+def find_superpixels(workspace: Workspace, plane: np.ndarray, size: int) -> np.ndarray:
     """An int32 label for each pixel, from clusters that start as cells of `size` pixels a side."""
     middles = (np.minimum(np.arange(0, side, size) + size // 2, side - 1) for side in plane.shape)
     rows, columns = np.meshgrid(*middles, indexing="ij")
     centres = np.dstack([rows, columns, plane[rows, columns]]).astype(np.float64)
-    labels = bench.buffer("labels", plane.shape, np.int32)
+    labels = workspace.buffer("labels", plane.shape, np.int32)
     for _ in range(_ROUNDS):
-        bench.run(segment_graph.assign, plane, centres, size, _COMPACTNESS, labels)
+        workspace.run(segment_graph.assign, plane, centres, size, _COMPACTNESS, labels)
         segment_graph.recentre(plane, labels, centres.reshape(-1, 3))
     return labels
 
 
 def segment_filter(
-    bench: Workspace, plane: np.ndarray, labels: np.ndarray, *, radius: int, sigma: float, tau: float
+    workspace: Workspace, plane: np.ndarray, labels: np.ndarray, *, radius: int, sigma: float, tau: float
 ) -> np.ndarray:
     """Smooth along the trees of the superpixels `labels`; `sigma` and `tau` are in grey levels."""
     values = plane.reshape(-1)
-    segments, order, parents = (bench.buffer(name, values.shape, np.int32) for name in ("segments", "order", "parents"))
-    starts = bench.buffer("starts", (values.size + 1,), np.int32)
+    segments, order, parents = (
+        workspace.buffer(name, values.shape, np.int32) for name in ("segments", "order", "parents")
+    )
+    starts = workspace.buffer("starts", (values.size + 1,), np.int32)
     count = segment_graph.grow_trees(values, labels.reshape(-1), plane.shape[1], segments, order, parents, starts)
-    trees = values, order, parents, starts, sigma, bench.buffer("inner", (2, values.size))
-    base = bench.buffer("base", plane.shape)
-    bench.workers.run(segment_graph.gather_within, count, *trees)
-    bench.workers.run(segment_graph.gather_across, count, *trees, segments, radius, tau, base)
+    trees = values, order, parents, starts, sigma, workspace.buffer("inner", (2, values.size))
+    base = workspace.buffer("base", plane.shape)
+    workspace.workers.run(segment_graph.gather_within, count, *trees)
+    workspace.workers.run(segment_graph.gather_across, count, *trees, segments, radius, tau, base)
     return base
 
 
@@ -58,24 +60,24 @@ class SegmentGraph(Published):
         iterations: int = Field(10, ge=0, le=200, description="Rounds of K-SVD. 0 keeps the overcomplete DCT.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench = self.bench
+        workspace = self.workspace
         given = self.parameters
         details = []
         for source, frame in enumerate(frames):
-            plane, *colour = bench.load(frame)
-            labels = find_superpixels(bench, plane, given.radius)
+            plane, *colour = workspace.load(frame)
+            labels = find_superpixels(workspace, plane, given.radius)
             base = segment_filter(
-                bench, plane, labels, radius=given.radius, sigma=255 * given.sigma, tau=255 * given.tau
+                workspace, plane, labels, radius=given.radius, sigma=255 * given.sigma, tau=255 * given.tau
             )
-            details.append(np.subtract(plane, base, out=bench.buffer(("detail", source), base.shape)))
-            energy = bench.smooth("energy", bench.run(measures.log_energy, base, plane), box(_ENERGY_BOX))
-            self._winners = bench.contest("energy", energy, source)
-            fused = bench.weigh("fused", [base, *colour], source, energy)
+            details.append(np.subtract(plane, base, out=workspace.buffer(("detail", source), base.shape)))
+            energy = workspace.smooth("energy", workspace.run(measures.log_energy, base, plane), box(_ENERGY_BOX))
+            self._winners = workspace.select_best("energy", energy, source)
+            fused = workspace.weigh("fused", [base, *colour], source, energy)
         grid = Grid(frames[0].shape, given.patch, given.step)
-        detail = bench.buffer("detail", frames[0].shape)
+        detail = workspace.buffer("detail", frames[0].shape)
         fuse_patches(details, grid, Coder(self._learn(details, grid), given.error, centred=False), detail)
         fused[0] += detail
-        return bench.store(fused, frames[0])
+        return workspace.store(fused, frames[0])
 
     def _learn(self, details: list[np.ndarray], grid: Grid) -> Dictionary:
         """Train on patches from the same places in every source."""

@@ -37,23 +37,23 @@ class Sparse(Published):
     def __init__(self, parameters: Any, context: Context) -> None:
         super().__init__(parameters, context)
         self._dictionary = Dictionary(overcomplete_dct(parameters.patch), context.workers)
-        self._noise = [NoiseLevel(self.bench, parameters.noise, plane) for plane in range(3)]
+        self._noise = [NoiseLevel(self.workspace, parameters.noise, plane) for plane in range(3)]
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench = self.bench
-        sources = [bench.load(frame, source) for source, frame in enumerate(frames)]
+        workspace = self.workspace
+        sources = [workspace.load(frame, source) for source, frame in enumerate(frames)]
         noise = [
             level.of(same, frames[0].colour)
             for level, same in zip(self._noise, zip(*sources, strict=True), strict=False)
         ]
-        fused = [bench.buffer("fused", frames[0].shape)]
+        fused = [workspace.buffer("fused", frames[0].shape)]
         self._winners = self._code([offered[0] for offered in sources], noise[0], fused[0])
         if len(noise) > 1:
             fused += self._colour(sources, self._winners)
         for plane, sigma in zip(fused[1:], noise[1:], strict=True):
             if sigma:
-                self._code([bench.copy("noisy", plane)], sigma, plane)
-        return bench.store(fused, frames[0])
+                self._code([workspace.copy("noisy", plane)], sigma, plane)
+        return workspace.store(fused, frames[0])
 
     def _code(self, sources: list[np.ndarray], sigma: float, out: np.ndarray) -> np.ndarray:
         """Equations 13 to 18. The bound of equation 16 is for one pixel, so a patch's is its side times that."""
@@ -63,8 +63,8 @@ class Sparse(Published):
 
     def _colour(self, sources: list[Planes], winners: np.ndarray) -> Planes:
         """Each source's colour counts by the share of the patches around a pixel that it won."""
-        won = self.bench.buffer("won", winners.shape)
+        won = self.workspace.buffer("won", winners.shape)
         for source, offered in enumerate(sources):
-            votes = self.bench.smooth("votes", np.equal(winners, source, out=won), box(self.parameters.patch | 1))
-            colour = self.bench.weigh("colour", offered[1:], source, votes)
+            votes = self.workspace.smooth("votes", np.equal(winners, source, out=won), box(self.parameters.patch | 1))
+            colour = self.workspace.weigh("colour", offered[1:], source, votes)
         return colour

@@ -24,18 +24,18 @@ _FLAT = 0.01  # grey levels: less variability than this is rounding
 _FOCUS_RADIUS = 6
 
 
-def local_variability(bench: Workspace, plane: np.ndarray, radius: int, name: Hashable = "") -> np.ndarray:
-    out = bench.buffer(("variability", name), plane.shape)
-    return bench.run(measures.variability, plane, radius, out, step=measures.RESTART)
+def local_variability(workspace: Workspace, plane: np.ndarray, radius: int, name: Hashable = "") -> np.ndarray:
+    out = workspace.buffer(("variability", name), plane.shape)
+    return workspace.run(measures.variability, plane, radius, out, step=measures.RESTART)
 
 
-def mix_by_variability(bench: Workspace, name: Hashable, offered: Planes, source: int, radius: int) -> Planes:
+def mix_by_variability(workspace: Workspace, name: Hashable, offered: Planes, source: int, radius: int) -> Planes:
     """Equation 5.18 for the sources so far, which enter in turn from 0."""
-    share = local_variability(bench, offered[0], radius)
-    winners = bench.contest(name, share, source)
-    highest, total = (bench.buffer((name, part), winners.shape) for part in ("highest", "total"))
-    bench.run(measures.softmax_share, share, source == 0, highest, total)
-    return bench.accumulate(name, offered, source, share)
+    share = local_variability(workspace, offered[0], radius)
+    winners = workspace.select_best(name, share, source)
+    highest, total = (workspace.buffer((name, part), winners.shape) for part in ("highest", "total"))
+    workspace.run(measures.softmax_share, share, source == 0, highest, total)
+    return workspace.accumulate(name, offered, source, share)
 
 
 def radius_for_blur(variance: float, size: int) -> int:
@@ -75,9 +75,11 @@ class Variability(Published):
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
         for source, frame in enumerate(frames):
-            fused = mix_by_variability(self.bench, "fused", self.bench.load(frame), source, self.parameters.reach)
-        self._winners = self.bench.winners("fused", frames[0].shape)
-        return self.bench.store(fused, frames[0])
+            fused = mix_by_variability(
+                self.workspace, "fused", self.workspace.load(frame), source, self.parameters.reach
+            )
+        self._winners = self.workspace.winners("fused", frames[0].shape)
+        return self.workspace.store(fused, frames[0])
 
 
 def _range(scores: Iterable[np.ndarray]) -> tuple[float, float]:
@@ -96,16 +98,18 @@ class Evidence(Published):
         own_range: bool = Field(False, description="Scale each source's variability by its own range, as printed.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench = self.bench
+        workspace = self.workspace
         radius = self.parameters.radius
-        scores = [local_variability(bench, bench.brightness(frame), radius, n) for n, frame in enumerate(frames)]
+        scores = [
+            local_variability(workspace, workspace.brightness(frame), radius, n) for n, frame in enumerate(frames)
+        ]
         # A source that is blurred at the strongest edge has a smaller range, and by its own would win where blurred.
         shared = None if self.parameters.own_range else _range(scores)
         for source, score in enumerate(scores):
             lowest, span = shared or _range([score])
-            bench.run(disbelief, score, lowest, span, float(score.std()) / span)
-            self._winners = winners = bench.contest("evidence", score, source)
-        return bench.choose(frames, winners)
+            workspace.run(disbelief, score, lowest, span, float(score.std()) / span)
+            self._winners = winners = workspace.select_best("evidence", score, source)
+        return workspace.choose(frames, winners)
 
 
 class PyramidVariability(Published):
@@ -116,16 +120,16 @@ class PyramidVariability(Published):
         levels: int = Field(4, ge=1, le=12, description="Levels of detail in the pyramid.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench = self.bench
+        workspace = self.workspace
         given = self.parameters
         for source, frame in enumerate(frames):
-            pyramids = [laplacian(bench, n, plane, given.levels) for n, plane in enumerate(bench.load(frame))]
+            pyramids = [laplacian(workspace, n, plane, given.levels) for n, plane in enumerate(workspace.load(frame))]
             fused = [
-                mix_by_variability(bench, ("fused", level), list(bands), source, given.reach)
+                mix_by_variability(workspace, ("fused", level), list(bands), source, given.reach)
                 for level, bands in enumerate(zip(*pyramids, strict=True))
             ]
-        self._winners = bench.winners(("fused", 0), frames[0].shape)
-        return bench.store([collapse(bench, list(bands)) for bands in zip(*fused, strict=True)], frames[0])
+        self._winners = workspace.winners(("fused", 0), frames[0].shape)
+        return workspace.store([collapse(workspace, list(bands)) for bands in zip(*fused, strict=True)], frames[0])
 
 
 class PyramidWavelet(Published):
@@ -138,23 +142,25 @@ class PyramidWavelet(Published):
         wavelet_levels: int = Field(5, ge=1, le=12, description="Levels of the Haar transform of each of those.")
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench = self.bench
+        workspace = self.workspace
         levels = self.parameters.levels
         first, *others = self._in_order(frames)
-        fused = [laplacian(bench, ("fused", n), plane, levels) for n, plane in enumerate(bench.load(first, "fused"))]
+        fused = [
+            laplacian(workspace, ("fused", n), plane, levels) for n, plane in enumerate(workspace.load(first, "fused"))
+        ]
         for frame in others:
-            for pyramid, plane in zip(fused, bench.load(frame), strict=True):
-                for offered, band in zip(laplacian(bench, "source", plane, levels), pyramid, strict=True):
+            for pyramid, plane in zip(fused, workspace.load(frame), strict=True):
+                for offered, band in zip(laplacian(workspace, "source", plane, levels), pyramid, strict=True):
                     self._merge_band(offered, band)
-        return bench.store([collapse(bench, pyramid) for pyramid in fused], frames[0])
+        return workspace.store([collapse(workspace, pyramid) for pyramid in fused], frames[0])
 
     def _in_order(self, frames: Sequence[Frame]) -> Sequence[Frame]:
         """From the smallest focused area: a source loses a little at each later fusion, so the largest comes last."""
         if len(frames) == 2:
             return frames
         for source, frame in enumerate(frames):
-            score = local_variability(self.bench, self.bench.brightness(frame), _FOCUS_RADIUS)
-            winners = self.bench.contest("focus", score, source)
+            score = local_variability(self.workspace, self.workspace.brightness(frame), _FOCUS_RADIUS)
+            winners = self.workspace.select_best("focus", score, source)
         areas = np.bincount(winners.ravel(), minlength=len(frames))
         return [frames[source] for source in np.argsort(areas, kind="stable")]
 
@@ -163,7 +169,7 @@ class PyramidWavelet(Published):
         rows, columns = fused.shape
         depth = min(self.parameters.wavelet_levels, min(rows, columns).bit_length() - 1)
         shape = rows + -rows % 2**depth, columns + -columns % 2**depth
-        new, kept = self.bench.buffer("new", shape), self.bench.buffer("kept", shape)
+        new, kept = self.workspace.buffer("new", shape), self.workspace.buffer("kept", shape)
         for band, padded in (offered, new), (fused, kept):
             padded[:rows, :columns] = band
             padded[rows:, :columns] = band[::-1][: shape[0] - rows]
@@ -178,10 +184,10 @@ class PyramidWavelet(Published):
             fused *= 0.5
             return
         new, kept = (
-            split(self.bench, ("source", depth), offered, HAAR),
-            split(self.bench, ("fused", depth), fused, HAAR),
+            split(self.workspace, ("source", depth), offered, HAAR),
+            split(self.workspace, ("fused", depth), fused, HAAR),
         )
         columns = new.shape[2]
-        self.bench.run(filters.keep_larger, new[1:].reshape(-1, columns), kept[1:].reshape(-1, columns))
+        self.workspace.run(filters.keep_larger, new[1:].reshape(-1, columns), kept[1:].reshape(-1, columns))
         self._merge(new[0], kept[0], depth - 1)
-        join(self.bench, kept, HAAR, fused)
+        join(self.workspace, kept, HAAR, fused)

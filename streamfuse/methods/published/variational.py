@@ -51,25 +51,25 @@ class Variational(Published):
 
     def __init__(self, parameters: Any, context: Context) -> None:
         super().__init__(parameters, context)
-        self._noise = NoiseLevel(self.bench, parameters.noise)
+        self._noise = NoiseLevel(self.workspace, parameters.noise)
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
-        bench = self.bench
-        sources = [bench.load(frame, source) for source, frame in enumerate(frames)]
+        workspace = self.workspace
+        sources = [workspace.load(frame, source) for source, frame in enumerate(frames)]
         setting = self._setting(self._noise.of([offered[0] for offered in sources], frames[0].colour))
         edge_maps = []
         for source, offered in enumerate(sources):
             for plane in offered if setting.presmooth else ():
-                np.copyto(plane, bench.smooth("smooth", plane, gaussian(setting.presmooth)))
+                np.copyto(plane, workspace.smooth("smooth", plane, gaussian(setting.presmooth)))
             edges = self._diffusion(offered[0], 0, setting)[1]
-            edge_maps.append(bench.smooth(("edges", source), edges, gaussian(setting.edge_sigma)))
-            self._winners = bench.contest("edges", edge_maps[-1], source)
-            share = bench.buffer("pull", edges.shape)
+            edge_maps.append(workspace.smooth(("edges", source), edges, gaussian(setting.edge_sigma)))
+            self._winners = workspace.select_best("edges", edge_maps[-1], source)
+            share = workspace.buffer("pull", edges.shape)
             share.fill(1 / (source + 1))
-            fused = bench.accumulate("fused", offered, source, share)
+            fused = workspace.accumulate("fused", offered, source, share)
         for _ in range(round(setting.iterations)):
             self._advance(fused, sources, edge_maps, setting)
-        return bench.store(fused, frames[0])
+        return workspace.store(fused, frames[0])
 
     def _setting(self, noise: float) -> _Setting:
         """The paper's settings, interpolated to this noise, under those that the user gave."""
@@ -79,29 +79,32 @@ class Variational(Published):
 
     def _diffusion(self, plane: np.ndarray, index: int, setting: _Setting) -> tuple[np.ndarray, np.ndarray]:
         """The change that diffusion makes in one step, and the slope across edges."""
-        bench = self.bench
+        workspace = self.workspace
         taps = box(int(setting.window // 2) * 2 + 1)
-        change, edges = bench.buffer(("change", index), plane.shape), bench.buffer(("slope", index), plane.shape)
-        bench.run(diffusion.gradient_products, plane, change, edges)
-        cosine, sine = bench.smooth("cosine", change, taps), bench.smooth("sine", edges, taps)
-        bench.run(diffusion.orient, cosine, sine)
+        change, edges = (
+            workspace.buffer(("change", index), plane.shape),
+            workspace.buffer(("slope", index), plane.shape),
+        )
+        workspace.run(diffusion.gradient_products, plane, change, edges)
+        cosine, sine = workspace.smooth("cosine", change, taps), workspace.smooth("sine", edges, taps)
+        workspace.run(diffusion.orient, cosine, sine)
         rate = _STEP * _SOURCES * setting.alpha
-        bench.run(diffusion.diffuse, plane, cosine, sine, setting.k_along, setting.k_across, rate, change, edges)
+        workspace.run(diffusion.diffuse, plane, cosine, sine, setting.k_along, setting.k_across, rate, change, edges)
         return change, edges
 
     def _advance(self, fused: Planes, sources: list[Planes], edge_maps: list[np.ndarray], setting: _Setting) -> None:
         """One step of equation 5.33, as a weighted mean: pulls that add up to over 1 are scaled down to it."""
-        bench = self.bench
+        workspace = self.workspace
         rate = _STEP * setting.beta
         changes, edges = zip(*(self._diffusion(plane, n, setting) for n, plane in enumerate(fused)), strict=True)
-        held = bench.smooth("smooth", edges[0], gaussian(setting.edge_sigma))
-        pull, kept = bench.buffer("pull", held.shape), bench.buffer("kept", held.shape)
+        held = workspace.smooth("smooth", edges[0], gaussian(setting.edge_sigma))
+        pull, kept = workspace.buffer("pull", held.shape), workspace.buffer("kept", held.shape)
         kept.fill(1)
         for edge_map in edge_maps:
-            kept -= bench.run(diffusion.pull, edge_map, held, rate, pull)
+            kept -= workspace.run(diffusion.pull, edge_map, held, rate, pull)
         np.maximum(kept, 0, out=kept)
         for offered, edge_map in zip(sources, edge_maps, strict=True):
-            bench.run(planes.running_share, bench.run(diffusion.pull, edge_map, held, rate, pull), kept)
-            bench.mix(offered, pull, fused)
+            workspace.run(planes.running_share, workspace.run(diffusion.pull, edge_map, held, rate, pull), kept)
+            workspace.mix(offered, pull, fused)
         for plane, change in zip(fused, changes, strict=True):
             plane += change

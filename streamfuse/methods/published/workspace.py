@@ -95,7 +95,7 @@ class Workspace:
                 self.run(pixels.rescale, fused[index], counts, float(zero), out)
         return like.with_planes(made)
 
-    def contest(self, name: Hashable, score: np.ndarray, source: int) -> np.ndarray:
+    def select_best(self, name: Hashable, score: np.ndarray, source: int) -> np.ndarray:
         """Enter the sources in turn from 0. Gives the index of the highest score so far at each place."""
         best = self.buffer((name, "best"), score.shape, score.dtype)
         return self.run(planes.keep_best, score, source, best, self.winners(name, score.shape))
@@ -144,11 +144,11 @@ class Workspace:
 
 
 class Published(Method):
-    """A method that works at a `Workspace`. It leaves its map of winning sources, if it has one, in `_winners`."""
+    """A method that works in a `Workspace`. It leaves its map of winning sources, if it has one, in `_winners`."""
 
     def __init__(self, parameters: Any, context: Context) -> None:
         super().__init__(parameters, context)
-        self.bench = Workspace(context)
+        self.workspace = Workspace(context)
         self._winners: np.ndarray | None = None
 
     def winners(self) -> np.ndarray | None:
@@ -175,9 +175,9 @@ Window = Annotated[int, Field(ge=1, le=21), AfterValidator(_odd)]
 Noise = Annotated[Annotated[float, Field(ge=0, le=100)] | Literal["auto"], BeforeValidator(_auto_or_sigma)]
 
 
-def estimate_noise(bench: Workspace, plane: np.ndarray) -> float:
+def estimate_noise(workspace: Workspace, plane: np.ndarray) -> float:
     """The standard deviation of white noise in a plane, from its quieter blocks; 0 if it is too small to tell."""
-    rough = bench.run(measures.roughness, plane, bench.buffer("roughness", plane.shape))[1:-1, 1:-1]
+    rough = workspace.run(measures.roughness, plane, workspace.buffer("roughness", plane.shape))[1:-1, 1:-1]
     rows, columns = (side // _BLOCK for side in rough.shape)
     blocks = rough[: rows * _BLOCK, : columns * _BLOCK].reshape(rows, _BLOCK, columns, _BLOCK).mean(axis=(1, 3))
     blocks = blocks[blocks > 1e-4]  # borders and burnt-out areas say nothing of the noise
@@ -187,8 +187,8 @@ def estimate_noise(bench: Workspace, plane: np.ndarray) -> float:
 class NoiseLevel:
     """The `noise` parameter for one plane of a stream. An estimate holds until it is clearly wrong, against flicker."""
 
-    def __init__(self, bench: Workspace, given: float | str, plane: int = 0) -> None:
-        self._bench = bench
+    def __init__(self, workspace: Workspace, given: float | str, plane: int = 0) -> None:
+        self._workspace = workspace
         self._given = given
         self._plane = plane
         self._sigma = 0.0
@@ -197,7 +197,7 @@ class NoiseLevel:
         """Sigma in this plane of the sources. A given one is for R, G and B, and each plane averages those."""
         if not isinstance(self._given, str):
             return self._given * (float(np.linalg.norm(FROM_RGB[self._plane])) if colour.model == "rgb" else 1)
-        sigma = float(np.mean([estimate_noise(self._bench, plane) for plane in planes]))
+        sigma = float(np.mean([estimate_noise(self._workspace, plane) for plane in planes]))
         if abs(sigma - self._sigma) > 0.15 * self._sigma:
             self._sigma = sigma
         return self._sigma

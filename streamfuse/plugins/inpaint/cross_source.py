@@ -26,9 +26,9 @@ class SourceRepair:
         self._source = source
         self._parameters = parameters
         self._context = context
-        self._situation: tuple[object, ...] = ()
-        self._loans: dict[int, _RegionCopy] = {}
-        self._returns: dict[int, _RegionCopy] = {}
+        self._arranged_for: tuple[object, ...] = ()
+        self._copies_in: dict[int, _RegionCopy] = {}
+        self._copies_out: dict[int, _RegionCopy] = {}
         self._filler: Filler | None = None
 
     def apply(self, frames: Sequence[Frame]) -> Sequence[Frame]:
@@ -40,18 +40,18 @@ class SourceRepair:
         if presence[source] == 0:
             return frames
         whole = tuple(share >= 1 for share in presence)
-        if (context.placement, whole) != self._situation:
-            self._situation = context.placement, whole
+        if (context.placement, whole) != self._arranged_for:
+            self._arranged_for = context.placement, whole
             self._arrange(frames, whole)
         repaired = frames[source]
-        for lender, loan in self._loans.items():
-            repaired = loan.apply(repaired, frames[lender])
+        for donor, copy in self._copies_in.items():
+            repaired = copy.apply(repaired, frames[donor])
         if self._filler:
             repaired = self._filler.apply(repaired)
         result = list(frames)
         result[source] = repaired
-        for other, loan in self._returns.items():
-            result[other] = loan.apply(frames[other], repaired)
+        for other, copy in self._copies_out.items():
+            result[other] = copy.apply(frames[other], repaired)
         return result
 
     def _arrange(self, frames: Sequence[Frame], whole: Sequence[bool]) -> None:
@@ -60,16 +60,18 @@ class SourceRepair:
         colour = frames[self._source].colour
         matched = context.settings.mode == "focus" and context.settings.match_exposure
         hole = left = self._placed_mask(frames[source])
-        self._loans = {}
-        self._returns = {}
+        self._copies_in = {}
+        self._copies_out = {}
         for other in sorted(set(range(len(frames))) - {source}, key=lambda other: (abs(other - source), other)):
             seen = self._seen_by(other, frames[other]) if whole[other] else np.zeros_like(hole)
             if self._alike(other) and (left & seen).any():
-                self._loans[other] = _RegionCopy(left & seen, hole, colour, context, matched=matched)
+                self._copies_in[other] = _RegionCopy(left & seen, hole, colour, context, matched=matched)
                 left = left & ~seen
             # Where a source is lost or blind, the first or the most present one stands in, damage and all.
             if (source == 0 or not whole[other]) and (hole & ~seen).any():
-                self._returns[other] = _RegionCopy(hole & ~seen, hole, frames[other].colour, context, matched=matched)
+                self._copies_out[other] = _RegionCopy(
+                    hole & ~seen, hole, frames[other].colour, context, matched=matched
+                )
         if left.all():
             raise InputError(f"The mask {self._parameters.mask} fills the whole output, and no other source shows it.")
         if self._filler is None or not np.array_equal(left, self._filler.mask):
@@ -107,10 +109,10 @@ class _RegionCopy:
     def __init__(self, part: np.ndarray, hole: np.ndarray, colour: Colour, context: Context, *, matched: bool) -> None:
         self._pool = context.pool
         self._matched = matched
-        self._pieces = [
-            (index, *piece)
+        self._regions = [
+            (index, *region)
             for box in separate_boxes(part, _RING)
-            for index, piece in enumerate(
+            for index, region in enumerate(
                 zip(
                     plane_boxes(box, colour),
                     plane_masks(part[box], colour),
@@ -120,12 +122,12 @@ class _RegionCopy:
             )
         ]
 
-    def apply(self, frame: Frame, lender: Frame) -> Frame:
+    def apply(self, frame: Frame, donor: Frame) -> Frame:
         colour = frame.colour
         planes = copied_planes(frame, self._pool)
-        lent = convert(lender, colour).planes
-        for index, box, part, hole in self._pieces:
-            own, other = planes[index][box], lent[index][box]
+        donated = convert(donor, colour).planes
+        for index, box, part, hole in self._regions:
+            own, other = planes[index][box], donated[index][box]
             values = other[part]
             if not self._matched and not hole.all():
                 ours = own[~hole].mean()

@@ -70,7 +70,7 @@ class Filler:
 
 
 class _Hole:
-    """Carries a box of the planes to a patchwork, which wants every channel at full size and 16 bits, and back."""
+    """Carries a box of the planes to a `PatchFill`, which wants every channel at full size and 16 bits, and back."""
 
     def __init__(self, mask: np.ndarray, box: Box, colour: Colour, parameters: InpaintParameters) -> None:
         self._boxes = plane_boxes(box, colour)
@@ -81,17 +81,17 @@ class _Hole:
         # A pixel that shares its chroma with a masked one is no evidence either, unless nothing else is left.
         down, across = self._strides[-1]
         tainted = masks[-1].repeat(down, axis=0).repeat(across, axis=1)[: mask.shape[0], : mask.shape[1]]
-        self._patchwork = PatchFill(mask if tainted.all() else tainted, len(masks), parameters)
+        self._patches = PatchFill(mask if tainted.all() else tainted, len(masks), parameters)
 
     def fill(self, planes: list[np.ndarray], allowance: int) -> int:
         parts = [plane[box] for plane, box in zip(planes, self._boxes, strict=True)]
-        channels = self._patchwork.picture
+        channels = self._patches.picture
         for part, channel, (down, across) in zip(parts, channels, self._strides, strict=True):
             scaled = part * self._scale
             for row, column in np.ndindex(down, across):
                 target = channel[row::down, column::across]
                 target[:] = scaled[: target.shape[0], : target.shape[1]]
-        renewed = self._patchwork.fill(allowance)
+        renewed = self._patches.fill(allowance)
         for part, channel, (down, across), places in zip(parts, channels, self._strides, self._places, strict=True):
             part[places] = np.minimum(np.rint(channel[::down, ::across][places] / self._scale), 65535 // self._scale)
         return renewed

@@ -56,6 +56,8 @@ def plain_filter(plane, labels, radius, sigma, tau):
 @any_case(rows=14, columns=16)
 def test_segment_graph_filter(case):
     plane = case.plane(60)
-    bench = Workspace(Context(workers=Workers(3)))
-    labels = find_superpixels(bench, plane, 4)
-    close(segment_filter(bench, plane, labels, radius=3, sigma=30.0, tau=6.0), plain_filter(plane, labels, 3, 30, 6))
+    workspace = Workspace(Context(workers=Workers(3)))
+    labels = find_superpixels(workspace, plane, 4)
+    close(
+        segment_filter(workspace, plane, labels, radius=3, sigma=30.0, tau=6.0), plain_filter(plane, labels, 3, 30, 6)
+    )
