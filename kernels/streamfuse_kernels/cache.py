@@ -24,17 +24,33 @@ _DIGEST_BYTES = 8
 
 
 class KernelCache(FunctionCache):
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
+    """Raises if numba lacks what it replaces, and hands over to numba's own cache if a load or a save fails."""
+
+    def __init__(self, dispatcher: Any) -> None:
+        super().__init__(dispatcher.py_func)
+        if not (hasattr(dispatcher, "_cache") and hasattr(self, "_cache_file")):
+            raise AttributeError("numba's cache interface has changed")
+        self._dispatcher = dispatcher
         self._cache_file = _Files(Path(self.cache_path), self._impl.filename_base)
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)  # all that compiled code needs of numba
-        return self._load_overload(signature, context)
+    def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            signature, context = arguments
+            rtsys.initialize(context)  # all that compiled code needs of numba
+            return self._load_overload(signature, context)
+        except Exception:
+            return self._fall_back().load_overload(*arguments, **keywords)
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        with suppress(OSError):  # a full disk only costs the next run its compilation
-            self._save_overload(signature, compiled)
+    def save_overload(self, *arguments: Any, **keywords: Any) -> None:
+        try:
+            with suppress(OSError):  # a full disk only costs the next run its compilation
+                self._save_overload(*arguments, **keywords)
+        except Exception:
+            self._fall_back().save_overload(*arguments, **keywords)
+
+    def _fall_back(self) -> Any:
+        self._dispatcher.enable_caching()
+        return self._dispatcher._cache
 
 
 class _Files:

@@ -6,8 +6,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from .cache import KernelCache
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": kernels may use infinity as a bound.
@@ -17,8 +15,18 @@ _FAST_MATH = {"reassoc", "contract", "arcp", "nsz", "afn"}
 def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     with suppress(RuntimeError):  # no folder takes a cache: compile in every process
-        compiled._cache = KernelCache(function)
+        _enable_cache(compiled)
     return cast(Function, compiled)
+
+
+def _enable_cache(dispatcher: Any) -> None:
+    """Our cache builds on numba's private interface. Where that has changed, numba's ordinary cache serves."""
+    try:
+        from .cache import KernelCache
+
+        dispatcher._cache = KernelCache(dispatcher)
+    except Exception:
+        dispatcher.enable_caching()
 
 
 def kernel(function: Function) -> Function:

@@ -83,7 +83,8 @@ def take(progress: np.ndarray, ends: np.ndarray, worker: int = 0) -> tuple[int, 
         if worker and task >= ends[-1] - 1:
             return FINISHED, 0
         while phase < ends.size and task >= ends[phase]:
-            phase, begin = phase + 1, ends[phase]
+            begin = ends[phase]
+            phase += 1
         if _read(progress, 1) >= begin:
             if phase == ends.size:
                 return FINISHED, 0

@@ -44,7 +44,8 @@ class Job:
         return JobSettings.checked(self.values)
 
     def fail(self, error: str) -> None:
-        self.status, self.error = "failed", self.error or error
+        self.status = "failed"
+        self.error = self.error or error
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:

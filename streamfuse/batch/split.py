@@ -30,7 +30,9 @@ _PACKET = struct.Struct("<qqq?I")
 
 log = logging.getLogger(__name__)
 
-_LEAD_IN_SECONDS, _LEAD_IN_FRAMES = 4.0, 100  # the longer of the two lets the state through time settle
+# The longer of the two lets the state through time settle.
+_LEAD_IN_SECONDS = 4.0
+_LEAD_IN_FRAMES = 100
 _OPENING_FRAMES = 10  # the recording's start sets the size and the alignment, so every part sees it
 _MAX_PARTS = 1000
 

@@ -15,9 +15,11 @@ from .ipc import Header
 Send = Callable[[Header], None]
 _MAX_QUEUED_SECONDS = 1.5
 
-_SHORTEST = 0.8  # seconds; key frames come once a second
-_LONGEST = 2  # the playlist's target duration
-_FEWEST, _LISTED, _KEPT = 3, 8, 16  # segments; one must stay for a while after it has left the playlist
+_MIN_SEGMENT_SECONDS = 0.8  # seconds; key frames come once a second
+_TARGET_DURATION = 2  # the playlist's target duration
+_MIN_SEGMENTS = 3
+_LISTED_SEGMENTS = 8
+_KEPT_SEGMENTS = 16  # one must stay for a while after it has left the playlist
 _LINGER_SECONDS = 15.0
 
 
@@ -134,7 +136,7 @@ class Hls:
         self._listening = ExitStack()
         self._timer: asyncio.TimerHandle | None = None
         self._ready = asyncio.Event()
-        self._segments: deque[_Segment] = deque(maxlen=_KEPT)
+        self._segments: deque[_Segment] = deque(maxlen=_KEPT_SEGMENTS)
         self._open: list[Chunk] = []
         self._breaks = 0
         self._number = int(time.time())  # so that the numbers go on rising when the daemon is restarted
@@ -146,12 +148,12 @@ class Hls:
         else:
             self._listening.enter_context(self._stream.listening(self._add))
         self._timer = asyncio.get_running_loop().call_later(_LINGER_SECONDS, self.stop)
-        while len(self._segments) < _FEWEST:
+        while len(self._segments) < _MIN_SEGMENTS:
             self._ready.clear()
             await self._ready.wait()
-        listed = list(self._segments)[-_LISTED:]
+        listed = list(self._segments)[-_LISTED_SEGMENTS:]
         breaks = listed[0].breaks
-        lines = ["#EXTM3U", "#EXT-X-VERSION:3", f"#EXT-X-TARGETDURATION:{_LONGEST}"]
+        lines = ["#EXTM3U", "#EXT-X-VERSION:3", f"#EXT-X-TARGETDURATION:{_TARGET_DURATION}"]
         lines += [f"#EXT-X-MEDIA-SEQUENCE:{listed[0].number}", f"#EXT-X-DISCONTINUITY-SEQUENCE:{breaks}"]
         for segment in listed:
             if segment.breaks != breaks:
@@ -174,11 +176,11 @@ class Hls:
     def _add(self, chunk: Chunk) -> None:
         if self._open:
             seconds = chunk.time - self._open[0].time
-            if chunk.first or not 0 < seconds < _LONGEST + 0.5:
+            if chunk.first or not 0 < seconds < _TARGET_DURATION + 0.5:
                 so_far = self._open[-1].time - self._open[0].time
                 self._cut(so_far + so_far / (len(self._open) - 1) if so_far else 1.0)
                 self._breaks += 1
-            elif chunk.key and seconds >= _SHORTEST:
+            elif chunk.key and seconds >= _MIN_SEGMENT_SECONDS:
                 self._cut(seconds)
         if self._open or chunk.key:
             self._open.append(chunk)

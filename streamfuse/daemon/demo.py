@@ -22,7 +22,8 @@ def run_live_demo(folder: Path, listen: str = DEFAULT_LISTEN) -> None:
     lines = [_HEADING, f"version = {VERSION}", "", "[http]", f'listen = "{listen}"']
     query = ""
     if not is_loopback(host):  # the token lasts for this run, and the address is the only way to learn it
-        os.environ[_TOKEN], query = token, f"?token={token}"
+        os.environ[_TOKEN] = token
+        query = f"?token={token}"
         lines.append(f'token = "${{{_TOKEN}}}"')
     config = folder / "live.toml"
     if config.is_file() and not config.read_text(encoding="utf-8", errors="replace").startswith(_HEADING):

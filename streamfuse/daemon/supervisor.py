@@ -33,7 +33,8 @@ class PipelineSupervisor:
     def __init__(self, name: str, config: PipelineConfig) -> None:
         self.name = name
         self.config = config
-        self.pictures, self.stream = JpegBroadcast(self._send), H264Broadcast(self._send)
+        self.pictures = JpegBroadcast(self._send)
+        self.stream = H264Broadcast(self._send)
         self.hls = Hls(self.stream)
         self.finished = False
         """Its files or its duration ran out."""

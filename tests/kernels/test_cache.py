@@ -12,7 +12,7 @@ import streamfuse_kernels
 
 _PROGRAM = """
 import logging
-from streamfuse.compiling import announce_compiling
+from streamfuse.util.compiling import announce_compiling
 from streamfuse_kernels.trial import answer
 logging.basicConfig(level="INFO")
 announce_compiling()
@@ -30,11 +30,11 @@ def package(tmp_path):
     return copy
 
 
-def run(package):
+def run(package, prelude=""):
     """The kernel's answer, and whether the process said that it compiled."""
     environment = {key: value for key, value in os.environ.items() if key != "NUMBA_CACHE_DIR"}
     environment["XDG_CACHE_HOME"] = str(package.parent / "user")
-    command = [sys.executable, "-B", "-c", _PROGRAM]
+    command = [sys.executable, "-B", "-c", f"{prelude}\n{_PROGRAM}"]
     done = subprocess.run(command, cwd=package.parent, env=environment, capture_output=True, text=True, check=True)
     return int(done.stdout), "Compiling" in done.stderr
 
@@ -59,3 +59,20 @@ def test_an_install_folder_that_takes_no_cache(package):
     shutil.rmtree(package.parent / "user")
     (package.parent / "user").touch()
     assert run(package) == (1, True)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba.core.environment as e; e._rebuild_env.__qualname__ = e._rebuild_env.__name__ = 'moved'\n"
+        "e.moved = e._rebuild_env; del e._rebuild_env\n"
+        "e.Environment.__reduce__ = lambda self: (e.moved, (self.globals.get('__name__'), self.consts, self.env_name))",
+        "import numba.core.caching as c; load = c.Cache._load_overload; del c.Cache._load_overload\n"
+        "c.Cache.load_overload = lambda self, signature, context: context.refresh() or load(self, signature, context)",
+    ],
+    ids=["an import is gone", "a method is gone"],
+)
+def test_numbas_own_cache_serves_when_its_private_interface_changes(package, change):
+    assert [run(package, change), run(package, change)] == [(1, True), (1, False)]
+    assert list(package.rglob("*.nbi"))
+    assert not list(package.rglob("*.kernel"))

@@ -11,7 +11,9 @@ from ..tasks import part
 GRID = 16
 """Patches along each side of the picture."""
 _ROWS, _COLUMNS = 32, 64
-_LITTLE_CLIPPED, _MAX_CLIPPED = 0.02, 0.25  # shares of a patch that halve its weight, and that leave it out
+# Shares of a patch that halve its weight, and that leave it out.
+_LITTLE_CLIPPED = 0.02
+_MAX_CLIPPED = 0.25
 _MARGIN = 3  # levels from black and white within which the mean of a channel shows that it clips
 _LANE_NUMBERS = np.arange(_COLUMNS, dtype=np.int32)
 
@@ -25,9 +27,13 @@ _TOLERANCE = 2.5  # mean errors at which a patch has a quarter of its weight
 _MIN_PATCHES = 4
 _MAX_GAIN = 8.0
 _WORTH_AN_OFFSET = 0.7  # of the error that a gain alone leaves
-_UNRELATED, _UNRELATED_LEVELS = 0.3, 4.0  # an error over this share of the picture's contrast, and over these levels
+# An error over this share of the picture's contrast, and over these levels.
+_UNRELATED = 0.3
+_UNRELATED_LEVELS = 4.0
 _VISIBLE = 0.75  # levels: a smaller correction would do little but round the pixels
-_STEP, _SLOWEST = 2.0, 0.125  # a change of this many levels is followed at once, a tiny one by this share a frame
+# A change of this many levels is followed at once, a tiny one by this share a frame.
+_STEP = 2.0
+_SLOWEST = 0.125
 
 
 @part

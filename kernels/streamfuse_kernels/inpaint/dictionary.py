@@ -119,7 +119,8 @@ def nearest(distances: np.ndarray, whole: np.ndarray, top: int, left: int, by_ma
     limit = 0
     room = out.size
     while limit < never - 1 and counts[limit] < room:
-        limit, room = limit + 1, room - counts[limit]
+        room -= counts[limit]
+        limit += 1
     count = 0
     for row in range(rows):
         for column in range(columns):

@@ -83,7 +83,8 @@ def claim(when: np.ndarray, confidence: np.ndarray, row: int, column: int, half:
     for down in range(row - half, row + half + 1):
         for right in range(column - half, column + half + 1):
             if when[down, right] == UNFILLED:
-                when[down, right], confidence[down, right] = step, inherited
+                when[down, right] = step
+                confidence[down, right] = inherited
 
 
 def nearness_table(side: int) -> np.ndarray:

@@ -20,7 +20,8 @@ def gradient_products(plane: np.ndarray, difference: np.ndarray, product: np.nda
         differences, products = difference[row], product[row]
         for left in range(products.size):
             across, down = level[left + 2] - level[left], below[left + 1] - above[left + 1]
-            differences[left], products[left] = across * across - down * down, np.float32(2) * across * down
+            differences[left] = across * across - down * down
+            products[left] = np.float32(2) * across * down
 
 
 @kernel
@@ -85,7 +86,8 @@ def diffuse(
             ahead = _rise(above, level, below, left, -s, c)
             behind = _rise(above, level, below, left, s, -c)
             flow = _flux(up, across) + _flux(down, across) + _flux(ahead, along) + _flux(behind, along)
-            changes[left], gradients[left] = scale * flow, _HALF * abs(up - down)
+            changes[left] = scale * flow
+            gradients[left] = _HALF * abs(up - down)
 
 
 @kernel

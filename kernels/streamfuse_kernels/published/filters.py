@@ -56,7 +56,8 @@ def fit_lines(
         for column in range(g.size):
             variance = max(gg[column] - g[column] * g[column], np.float32(0))
             slope = (gv[column] - g[column] * v[column]) / (variance + damping)
-            gv[column], v[column] = slope, v[column] - slope * g[column]
+            gv[column] = slope
+            v[column] = v[column] - slope * g[column]
 
 
 @kernel

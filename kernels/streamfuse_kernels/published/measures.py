@@ -98,7 +98,9 @@ def variability(plane: np.ndarray, radius: int, out: np.ndarray, start: int, sto
         top, bottom = max(row - radius, 0), min(row + radius + 1, rows)
         first = row + radius
         if row == start or row % RESTART == 0:
-            sums[:], squares[:], first = 0, 0, top
+            sums[:] = 0
+            squares[:] = 0
+            first = top
         elif top > 0:
             _count(plane[top - 1], -1.0, sums[radius + 1 :], squares[radius + 1 :])
         for entering in range(first, bottom):
@@ -106,7 +108,8 @@ def variability(plane: np.ndarray, radius: int, out: np.ndarray, start: int, sto
         total = total_square = 0.0
         for column in range(columns + side):
             total, total_square = total + sums[column], total_square + squares[column]
-            window_sums[column], window_squares[column] = total, total_square
+            window_sums[column] = total
+            window_squares[column] = total_square
         line = plane[row]
         target = out[row]
         right_sums = window_sums[side:]
@@ -135,7 +138,8 @@ def softmax_share(
             leads = opens | (new > old)
             weight = np.float32(1) if leads else ratio
             earlier = np.float32(0) if opens else earlier * ratio if leads else earlier
-            peaks[column], totals[column] = new if leads else old, earlier + weight
+            peaks[column] = new if leads else old
+            totals[column] = earlier + weight
             scores[column] = weight / (earlier + weight)
 
 

@@ -104,7 +104,9 @@ def pursue(
                 direction *= scale
                 store(directions, (used, left), direction)
                 store(state, (left,), load(state, (left,), WIDE) - direction * amount)
-            chosen[item, used], coefficients[used], triangle[used, used] = atom, amount, scale
+            chosen[item, used] = atom
+            coefficients[used] = amount
+            triangle[used, used] = scale
             used += 1
         for last in range(used - 1, -1, -1):
             overlaps = triangle[last]

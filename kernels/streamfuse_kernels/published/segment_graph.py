@@ -30,7 +30,8 @@ def assign(
                     distance = spatial * ((row - centre[0]) ** 2 + (column - centre[1]) ** 2)
                     distance += (plane[row, column] - centre[2]) ** 2
                     if distance < nearest[column]:
-                        nearest[column], labels[row, column] = distance, cell_row * cell_columns + cell
+                        nearest[column] = distance
+                        labels[row, column] = cell_row * cell_columns + cell
 
 
 @kernel
@@ -80,7 +81,10 @@ def grow_trees(
     for root in range(values.size):
         if segments[root] >= 0:
             continue
-        starts[count], frontier[0], parents[root], waiting = done, root, 0, 1
+        starts[count] = done
+        frontier[0] = root
+        parents[root] = 0
+        waiting = 1
         while waiting:
             cheapest = 0
             for place in range(1, waiting):
@@ -88,15 +92,19 @@ def grow_trees(
                     cheapest = place
             pixel = frontier[cheapest]
             waiting = waiting - 1
-            frontier[cheapest], segments[pixel], order[done] = frontier[waiting], count, pixel
+            frontier[cheapest] = frontier[waiting]
+            segments[pixel] = count
+            order[done] = pixel
             for side in range(4):
                 other = beside(pixel, side, columns, values.size)
                 if other < 0 or segments[other] >= 0 or labels[other] != labels[root]:
                     continue
                 if costs[other] == np.inf:
-                    frontier[waiting], waiting = other, waiting + 1
+                    frontier[waiting] = other
+                    waiting = waiting + 1
                 if abs(values[other] - values[pixel]) < costs[other]:
-                    costs[other], parents[other] = abs(values[other] - values[pixel]), done - starts[count]
+                    costs[other] = abs(values[other] - values[pixel])
+                    parents[other] = done - starts[count]
             done += 1
         count += 1
     starts[count] = done
@@ -187,7 +195,9 @@ def _bridges(values: np.ndarray, segments: np.ndarray, pixels: np.ndarray, colum
                 known += 1
             step = abs(values[far] - values[pixels[place]])
             if known == count or step < abs(values[bridges[known, 1]] - values[pixels[bridges[known, 0]]]):
-                bridges[known, 0], bridges[known, 1], count = place, far, max(count, known + 1)
+                bridges[known, 0] = place
+                bridges[known, 1] = far
+                count = max(count, known + 1)
     return bridges[:count]
 
 

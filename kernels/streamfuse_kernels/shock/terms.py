@@ -19,13 +19,12 @@ from numba.extending import intrinsic
 from numpy.typing import DTypeLike
 
 from ..jit import inline
-from ..simd import SimdType, Vector, load, maximum, minimum
+from ..simd import SimdType, Vector, aligned_zeros, load, maximum, minimum
 
 WHOLE = 2**15 - 1
 
 SPAN = 32
 """The lanes of a vector."""
-_LINE = 64
 
 Window = tuple[Vector, Vector, Vector, Vector, Vector, Vector, Vector, Vector, Vector]
 """Three rows of three pixels."""
@@ -100,10 +99,7 @@ def root(typing: Any, floats: Any) -> Any:
 
 def padded(rows: tuple[int, ...], columns: int, dtype: DTypeLike) -> np.ndarray:
     """Zeros, with whole pairs of vectors in each row and one more vector at each end, starting on a cache line."""
-    shape = *rows, columns + -columns % (2 * SPAN) + 2 * SPAN
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    memory = np.zeros(size + _LINE, np.uint8)
-    return memory[-memory.ctypes.data % _LINE :][:size].view(dtype).reshape(shape)
+    return aligned_zeros((*rows, columns + -columns % (2 * SPAN) + 2 * SPAN), dtype)
 
 
 @inline

@@ -46,7 +46,8 @@ class JpegSink(Sink):
 
     def ask(self, view: str, small: bool) -> None:
         with self._lock:
-            self._asked[view, small], self._asked_at = 0, time.monotonic()
+            self._asked[view, small] = 0
+            self._asked_at = time.monotonic()
 
     def write(self, frame: Frame) -> None:
         with self._lock:

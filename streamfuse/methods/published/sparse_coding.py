@@ -141,7 +141,9 @@ def fuse_patches(sources: Sequence[np.ndarray], grid: Grid, coder: Coder, out: n
             offered = grid.gather(plane, numbers)
             activity = coder.restore(offered)
             wins = activity > best
-            fused[wins], best[wins], winners[numbers[wins]] = offered[wins], activity[wins], source
+            fused[wins] = offered[wins]
+            best[wins] = activity[wins]
+            winners[numbers[wins]] = source
         grid.scatter(fused, numbers, out)
     grid.average(out)
     return grid.at_pixels(winners)
