@@ -6,7 +6,7 @@ import cv2
 from skimage.metrics import structural_similarity
 
 from benchmarks.figure import faster, median_seconds
-from streamfuse.metrics import edges, fidelity, information, structure
+from streamfuse.metrics import fidelity, information, quality
 from tests.support import pictures, tool
 
 _WANG = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False, "data_range": 255}
@@ -19,7 +19,7 @@ def figures():
     threads = cv2.getNumThreads()
     cv2.setNumThreads(1)
     try:
-        for metric in edges.qabf, structure.qy, information.qmi:
+        for metric in quality.qabf, quality.qy, information.qmi:
             ours = seconds(partial(metric, fused, sources))
             peer = seconds(partial(getattr(tool("judge"), metric.__name__), *sources, fused))
             yield faster(f"Metric {metric.__name__}, 1080p", ours, "judge.py", peer)

@@ -1,13 +1,15 @@
-"""Before any work: which jobs cannot run, and which are finished already."""
+"""Before any work: which jobs cannot run, which are finished already, and what a dry run checks beyond that."""
 
 import os
 from pathlib import Path
 
 from ..errors import InputError
 from ..sinks import kind_of_output
-from ..sinks.codecs import container_of
+from ..sinks.codecs import choose_codec, container_of
 from ..sinks.file import check_output
 from ..sinks.pictures import check_only_frames
+from ..sources import open_recording
+from ..sources.paths import is_collection
 from .job import Job
 from .state import State, fingerprint
 
@@ -43,3 +45,20 @@ def _check(output: str, inputs: list[str], *, overwrite: bool) -> None:
         check_output(output, [*inputs, *holders], overwrite, folder=is_folder)
         if is_folder:
             check_only_frames(output)
+
+
+def dry_run(job: Job) -> None:
+    """Check all of a job but its outputs, whose folders may not exist yet."""
+    from ..pipeline.fusion import check_settings  # it loads numba, which a real run leaves to its workers
+
+    try:
+        settings = job.settings()
+        # A lone folder, wildcard or picture may hold a whole stack.
+        recordings = [open_recording(source) for source in settings.sources if not is_collection(source)]
+        counted = len(recordings) == len(settings.sources) and (recordings[0].timed or recordings[0].still)
+        check_settings(settings, len(recordings) if counted else None)
+        for output in settings.output:
+            if kind_of_output(output) == "video":
+                choose_codec(container_of(output), settings)
+    except InputError as error:
+        job.fail(str(error))

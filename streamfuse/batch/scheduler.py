@@ -15,7 +15,7 @@ from ..sinks.file import discard
 from .executor import VERSION, ClusterExecutor, Future, LocalExecutor, Message
 from .job import Job, check_report, write_report
 from .manifest import list_jobs, output_folder
-from .preflight import preflight
+from .preflight import dry_run, preflight
 from .scratch import Scratch, publish_output
 from .state import FILE_NAME, State, fingerprint
 
@@ -115,8 +115,6 @@ class Batch:
 
     def rehearse(self) -> None:
         """Mark the jobs that would be skipped, or fail at their start."""
-        from .dry_run import dry_run
-
         with closing(State(self.folder, read_only=True)) as state:
             self._preflight(state)
         for job in self._waiting():

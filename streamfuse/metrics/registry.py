@@ -12,8 +12,8 @@ import numpy as np
 from ..errors import InputError, suggestion
 from ..frame import Frame
 from ..media.convert import convert, to_array
-from . import contrast, edges, fidelity, information, structure, video
-from .structure import piella
+from . import fidelity, information, quality, video
+from .quality import piella
 
 _POWERS = {"flicker": 2}  # a root mean square over time, as it is over the picture
 
@@ -96,27 +96,27 @@ def _invented_change(now: Sample, before: Sample) -> float:
 
 
 METRICS = {
-    "qabf": Metric("Edges kept from the sources", lambda now: edges.qabf(now.fused, now.sources)),
+    "qabf": Metric("Edges kept from the sources", lambda now: quality.qabf(now.fused, now.sources)),
     "qy": Metric(
         "Structure kept from the sources",
-        lambda now: structure.qy(now.fused, now.sources),
-        smallest_side=structure.QY_WINDOW,
+        lambda now: quality.qy(now.fused, now.sources),
+        smallest_side=quality.QY_WINDOW,
     ),
     "qmi": Metric("Normalised mutual information", lambda now: information.qmi(now.fused, now.sources)),
     "mi": Metric("Bits shared with the sources", lambda now: information.mutual_information(now.fused, now.sources)),
     "qnice": Metric("Nonlinear correlation with the sources", lambda now: information.qnice(now.fused, now.sources)),
-    "qcb": Metric("Contrast kept, as the eye sees it", lambda now: contrast.qcb(now.fused, now.sources)),
-    "qsf": Metric("Detail lost (-) or invented (+)", lambda now: edges.qsf(now.fused, now.sources), "near 0", 2),
-    "q": Metric("Piella's local likeness", lambda now: now.piella[0], smallest_side=structure.PIELLA_WINDOW),
-    "qw": Metric("Piella's, weighted by detail", lambda now: now.piella[1], smallest_side=structure.PIELLA_WINDOW),
+    "qcb": Metric("Contrast kept, as the eye sees it", lambda now: quality.qcb(now.fused, now.sources)),
+    "qsf": Metric("Detail lost (-) or invented (+)", lambda now: quality.qsf(now.fused, now.sources), "near 0", 2),
+    "q": Metric("Piella's local likeness", lambda now: now.piella[0], smallest_side=quality.PIELLA_WINDOW),
+    "qw": Metric("Piella's, weighted by detail", lambda now: now.piella[1], smallest_side=quality.PIELLA_WINDOW),
     "qe": Metric(
         "Piella's, with the edges too",
-        lambda now: structure.piella_edges(now.fused, now.sources, now.piella[1]),
-        smallest_side=structure.PIELLA_WINDOW,
+        lambda now: quality.piella_edges(now.fused, now.sources, now.piella[1]),
+        smallest_side=quality.PIELLA_WINDOW,
     ),
     "entropy": Metric("Bits a pixel", lambda now: information.entropy(now.fused)),
-    "average_gradient": Metric("Mean local slope", lambda now: edges.average_gradient(now.fused), smallest_side=2),
-    "spatial_frequency": Metric("Overall activity", lambda now: edges.spatial_frequency(now.fused), smallest_side=2),
+    "average_gradient": Metric("Mean local slope", lambda now: quality.average_gradient(now.fused), smallest_side=2),
+    "spatial_frequency": Metric("Overall activity", lambda now: quality.spatial_frequency(now.fused), smallest_side=2),
     "target_contrast": Metric(
         "Warm targets kept, if source 2 is infrared",
         lambda now: video.target_contrast(now.fused, now.sources[1]),

@@ -10,8 +10,7 @@ from streamfuse_kernels.published import filters, measures, planes
 
 from ...frame import Frame
 from ...settings import model
-from .multiscale import HAAR, join, split
-from .workspace import Planes, Published, box
+from .workspace import HAAR, Planes, Published, box, join, split
 
 _HAAR_PRIOR = np.diag([4e-3, 3e-3, 2e-3, 1e-3])  # settles the vectors that a flat picture leaves open
 _ORDERS = np.array([(0, *rest) for rest in permutations((1, 2, 3))])

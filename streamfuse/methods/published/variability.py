@@ -16,8 +16,7 @@ from streamfuse_kernels.published.measures import disbelief
 
 from ...frame import Frame
 from ...settings import model
-from .multiscale import HAAR, collapse, join, laplacian, split
-from .workspace import Planes, Published, Workspace
+from .workspace import HAAR, Planes, Published, Workspace, collapse, join, laplacian, split
 
 _FLAT = 0.01  # grey levels: less variability than this is rounding
 

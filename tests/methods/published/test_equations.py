@@ -5,10 +5,9 @@ import pytest
 
 from streamfuse.context import Context
 from streamfuse.methods.published.msvd import shared_basis
-from streamfuse.methods.published.multiscale import HAAR
 from streamfuse.methods.published.sparse_coding import overcomplete_dct
 from streamfuse.methods.published.variability import radius_for_blur
-from streamfuse.methods.published.workspace import Workspace, estimate_noise
+from streamfuse.methods.published.workspace import HAAR, Workspace, estimate_noise
 from tests.support import pictures
 
 from . import plain
