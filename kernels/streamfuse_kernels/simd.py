@@ -259,7 +259,7 @@ def permute(typing: Any, vector: Any, order: Any) -> Any:
 
 @intrinsic
 def gather(typing: Any, array: Any, offset: Any, indices: Any, dtype: Any) -> Any:
-    """Lane i gets the `dtype` that starts at item `offset + indices[i]` of a C-contiguous array. No bounds are checked."""
+    """Lane i gets the `dtype` that starts at item `offset + indices[i]` of a C-contiguous array, unchecked."""
     kind = SimdType(dtype.dtype, indices.count)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
