@@ -1,6 +1,47 @@
+"""The two tiers of the suite, and the fixtures that every folder uses.
+
+`--quick`, which `make test` passes, leaves out the tests marked `full`. It holds the others to what a bare machine
+has: they find no program outside the Python environment and no reference data, and a skip counts as a failure.
+"""
+
+import os
+import sys
+from pathlib import Path
+
 import pytest
 
+from . import support
 from .support import media
+
+
+def pytest_addoption(parser):
+    parser.addoption("--quick", action="store_true", help="only the tests that need nothing beside Python")
+
+
+def pytest_configure(config):
+    if config.getoption("quick"):
+        support.Tier.quick_run = True
+        os.environ["PATH"] = str(Path(sys.executable).parent)
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("full")])
+        items[:] = [item for item in items if not item.get_closest_marker("full")]
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_runtest_setup(item):
+    support.Tier.full_test = bool(item.get_closest_marker("full"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item):
+    report = yield
+    if report.skipped and (item.config.getoption("quick") or os.environ.get("CI")):
+        report.outcome = "failed"
+        report.longrepr = f"No test may skip under `make test` or in CI: {report.longrepr}"
+    return report
 
 
 @pytest.fixture(scope="session")

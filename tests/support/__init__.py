@@ -13,12 +13,26 @@ ROOT = Path(__file__).resolve().parents[2]
 SHARED = Path(os.environ.get("STREAMFUSE_SHARED", ROOT.parent / "shared"))
 
 
+class Tier:
+    """What `conftest.py` knows of the run and of the test under way."""
+
+    quick_run = False
+    full_test = False
+
+
+def needs(what):
+    """Fail under `make test`, even on a machine that has `what`."""
+    if Tier.quick_run:
+        pytest.fail(f"This test needs {what}, which `make test` must do without: mark it with @pytest.mark.full.")
+
+
 def missing(what):
     """Fail in CI, where everything must be there; elsewhere skip."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"missing: {what}")
 
 
 def data(relative):
+    needs("the reference data")
     path = SHARED / "data" / relative
     if not path.exists():
         missing(f"the reference data {path}")
@@ -28,6 +42,7 @@ def data(relative):
 @cache
 def tool(name):
     """The reference module `judge`, `scenes` or `baselines`."""
+    needs("the reference tools")
     path = SHARED / "tools" / f"{name}.py"
     if not path.exists():
         missing(f"the reference tool {path}")
@@ -38,6 +53,7 @@ def tool(name):
 
 
 def program(name):
+    needs(f"the program {name}")
     return shutil.which(name) or missing(f"the program {name}")
 
 

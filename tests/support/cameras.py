@@ -13,7 +13,7 @@ from urllib.parse import quote
 import av
 import numpy as np
 
-from . import missing
+from . import missing, needs
 
 COUNTER_PERIOD = 240
 _BITS = 8
@@ -73,6 +73,7 @@ class _Server:
 
     def start(self):
         """Start, or start again on the same port. Returns once it listens."""
+        needs("GStreamer's RTSP server")
         if not _SYSTEM_PYTHON.exists():
             missing("the system's Python")
         command = [_SYSTEM_PYTHON, "-I", Path(__file__).with_name("rtsp_server.py"), json.dumps(self._settings)]

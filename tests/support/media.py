@@ -1,18 +1,24 @@
-"""Make test files with the system's FFmpeg, and read them back without streamfuse."""
+"""Make test files, and read them back without streamfuse.
+
+A test marked `full` reads with the system's FFmpeg, which shares no code with the writer. The others read with PyAV.
+"""
 
 import json
 import subprocess
+from fractions import Fraction
 
+import av
 import cv2
 import numpy as np
 
-from . import program
+from . import Tier, program
 
 BARS = np.array(
     [(191, 191, 191), (191, 191, 0), (0, 191, 191), (0, 191, 0), (191, 0, 191), (191, 0, 0), (0, 0, 191), (20, 20, 20)],
     np.uint8,
 )
-_EXACT_SCALING = ["-sws_flags", "bicubic+accurate_rnd+full_chroma_int"]
+_SWS_FLAGS = "bicubic+accurate_rnd+full_chroma_int"
+_EXACT_SCALING = ["-sws_flags", _SWS_FLAGS]
 
 
 def ffmpeg(*arguments, feed=None):
@@ -24,27 +30,68 @@ def _argument(value):
     return f"file:{value}" if hasattr(value, "suffix") else str(value)
 
 
+def _ffprobe(path, *arguments):
+    command = [program("ffprobe"), "-v", "error", *arguments, "-of", "json", f"file:{path}"]
+    return json.loads(subprocess.check_output(command, timeout=60).decode(errors="replace"))
+
+
+def _open(path, mode="r"):
+    return av.open(f"file:{path}", mode, metadata_errors="replace")
+
+
+def _converted(frame, form):
+    """In the pixel format `form`, by the frame's own colour tags."""
+    graph = av.filter.Graph()
+    source = graph.add(
+        "buffer",
+        video_size=f"{frame.width}x{frame.height}",
+        pix_fmt=frame.format.name,
+        time_base="1/1",
+        colorspace=str(int(frame.colorspace)),
+        range=str(int(frame.color_range)),
+    )
+    graph.link_nodes(source, graph.add("scale", flags=_SWS_FLAGS), graph.add("format", form), graph.add("buffersink"))
+    graph.configure()
+    graph.vpush(frame)
+    return graph.vpull()
+
+
 def streams(path):
-    command = [program("ffprobe"), "-v", "error", "-show_streams", "-of", "json", f"file:{path}"]
-    return json.loads(subprocess.check_output(command, timeout=60).decode(errors="replace"))["streams"]
+    """What ffprobe says of each stream. Outside a `full` test, only the keys below."""
+    if Tier.full_test:
+        return _ffprobe(path, "-show_streams")["streams"]
+    with _open(path) as container:
+        return [_described(stream) for stream in container.streams]
+
+
+def _described(stream):
+    described = {
+        "codec_type": stream.type,
+        "codec_name": stream.codec_context.codec.canonical_name,
+        "nb_frames": str(stream.frames),
+    }
+    if stream.duration is not None:
+        described["duration"] = f"{float(stream.duration * stream.time_base):.6f}"
+    if stream.type == "video":
+        described |= {"width": stream.width, "height": stream.height, "pix_fmt": stream.format.name}
+        if rate := stream.average_rate:
+            described["avg_frame_rate"] = f"{rate.numerator}/{rate.denominator}"
+    return described
 
 
 def frame_times(path):
-    command = [
-        program("ffprobe"),
-        "-v",
-        "error",
-        "-select_streams",
-        "v",
-        "-show_entries",
-        "frame=pts_time,pkt_dts_time",
-    ]
-    listing = json.loads(subprocess.check_output([*command, "-of", "json", f"file:{path}"], timeout=60))
-    return [float(frame.get("pts_time") or frame.get("pkt_dts_time", "nan")) for frame in listing["frames"]]
+    if Tier.full_test:
+        listing = _ffprobe(path, "-select_streams", "v", "-show_entries", "frame=pts_time,pkt_dts_time")
+        return [float(frame.get("pts_time") or frame.get("pkt_dts_time", "nan")) for frame in listing["frames"]]
+    with _open(path) as container:
+        return [np.nan if frame.time is None else frame.time for frame in container.decode(video=0)]
 
 
 def decode(path, form="rgb24"):
     """Every frame, as (frames, rows, columns, channels)."""
+    if not Tier.full_test:
+        with _open(path) as container:
+            return np.array([np.atleast_3d(_converted(one, form).to_ndarray()) for one in container.decode(video=0)])
     video = streams(path)[0]
     raw = ffmpeg("-i", path, "-fps_mode", "passthrough", *_EXACT_SCALING, "-pix_fmt", form, "-f", "rawvideo", "-")
     channels, dtype = {"rgb24": (3, np.uint8), "gray": (1, np.uint8), "rgb48le": (3, np.uint16)}[form]
@@ -52,11 +99,27 @@ def decode(path, form="rgb24"):
 
 
 def encode(path, frames, *options, rate=25, inputs=()):
-    """Write RGB frames; without options, as nearly lossless H.264 in 4:2:0."""
+    """Write RGB frames; without options, as nearly lossless H.264 in 4:2:0.
+
+    `inputs`, and options other than -c:v, -pix_fmt, -crf and -g, need the program ffmpeg.
+    """
     rows, columns = frames[0].shape[:2]
-    source = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", f"{columns}x{rows}", "-r", rate, "-i", "-"]
     options = options or ("-pix_fmt", "yuv420p", "-crf", 8)
-    ffmpeg(*source, *inputs, *_EXACT_SCALING, *options, path, feed=np.ascontiguousarray(frames).tobytes())
+    if inputs or not set(options[::2]) <= {"-c:v", "-pix_fmt", "-crf", "-g"}:
+        source = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", f"{columns}x{rows}", "-r", rate, "-i", "-"]
+        ffmpeg(*source, *inputs, *_EXACT_SCALING, *options, path, feed=np.ascontiguousarray(frames).tobytes())
+        return path
+    chosen = {flag[1:]: str(value) for flag, value in zip(options[::2], options[1::2], strict=True)}
+    codec = chosen.pop("c:v", "libx264")
+    form = chosen.pop("pix_fmt", "yuv444p")
+    with _open(path, "w") as container:
+        stream = container.add_stream(codec, Fraction(rate), chosen, width=columns, height=rows, pix_fmt=form)
+        for index, picture in enumerate(frames):
+            frame = _converted(av.VideoFrame.from_ndarray(np.ascontiguousarray(picture), "rgb24"), form)
+            frame.pts = index
+            frame.time_base = 1 / Fraction(rate)
+            container.mux(stream.encode(frame))
+        container.mux(stream.encode())
     return path
 
 

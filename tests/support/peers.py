@@ -24,7 +24,7 @@ pickle.dump(results, sys.stdout.buffer)
 def _run(name, pairs):
     tool("baselines")
     if not _PYTHON.exists():
-        missing("the peers' environment, which `make test` sets up")
+        missing("the peers' environment, which `make test-full` sets up")
     command = [_PYTHON, "-c", _PROGRAM, SHARED / "tools", name]
     return pickle.loads(subprocess.run(command, input=pickle.dumps(list(pairs)), stdout=-1, check=True).stdout)
 
