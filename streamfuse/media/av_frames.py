@@ -30,9 +30,8 @@ _SUBSAMPLINGS = {"420": (2, 2), "422": (1, 2), "444": (1, 1), "440": (2, 1), "41
 _PLANAR = re.compile(r"(gray|gbra?p|yuv[ja]?(4\d\d)p)(?:(9|10|12|14|16)le)?")
 
 _SIMD_BYTES = 32
+_MIN_BWDIF_SIDE = 8  # bwdif refuses smaller frames
 _pool = BufferPool()
-
-_SMALLEST = 8  # bwdif refuses smaller frames
 
 
 class Layout(NamedTuple):
@@ -79,7 +78,7 @@ def matrix_of(code: int, rows: int, columns: int) -> Matrix:
 
 
 def from_av(decoded: av.VideoFrame, time: float) -> Frame:
-    """The frame as it is stored; `Upright` also turns and stretches it."""
+    """The frame as it is stored; `upright` also turns and stretches it."""
     check_size(decoded.height, decoded.width, "A frame")
     stored = decoded.format.name
     tag = decoded.color_range
@@ -107,20 +106,20 @@ def to_av(frame: Frame, pixel_format: str, *, share: bool = False) -> av.VideoFr
     """
     colour = frame.colour
     planes = frame.planes[1:] + frame.planes[:1] if colour.model == "rgb" else frame.planes
-    made = None
+    av_frame = None
     if share and colour.bits == 8 and all(plane.shape[1] % _SIMD_BYTES == 0 for plane in planes):
         with suppress(NotImplementedError, ValueError, TypeError):  # early PyAV takes only NV12 this way
-            made = av.VideoFrame.from_dlpack(planes, pixel_format)
-    if made is None:
-        made = av.VideoFrame(frame.shape[1], frame.shape[0], pixel_format)
-        for plane, target in zip(planes, made.planes, strict=True):
+            av_frame = av.VideoFrame.from_dlpack(planes, pixel_format)
+    if av_frame is None:
+        av_frame = av.VideoFrame(frame.shape[1], frame.shape[0], pixel_format)
+        for plane, target in zip(planes, av_frame.planes, strict=True):
             _store(plane, _view(target, colour), colour)
-    tag(made, colour)
-    return made
+    tag(av_frame, colour)
+    return av_frame
 
 
 def tag(target: "av.VideoFrame | av.VideoCodecContext", colour: Colour) -> None:
-    """Say on a frame or an encoder what the numbers mean."""
+    """Set the colour tags of a frame or an encoder."""
     target.colorspace = {"rgb": 0, "grey": MATRIX_CODES["unknown"]}.get(colour.model, MATRIX_CODES[colour.matrix])
     target.color_range = FULL_RANGE if colour.full_range else LIMITED_RANGE
     target.color_primaries = colour.primaries
@@ -163,7 +162,7 @@ class Deinterlacer:
         self._time_base = time_base
         self._graph: Graph | None = None
         self._layout: tuple[object, ...] = ()
-        self._waiting: list[tuple[int | None, int | None]] = []
+        self._timestamps: list[tuple[int | None, int | None]] = []
         self._count = 0
 
     def push(self, decoded: av.VideoFrame) -> Iterator[av.VideoFrame]:
@@ -172,13 +171,15 @@ class Deinterlacer:
         if layout != self._layout:
             yield from self.flush()
             self._layout = layout
-        if self._graph is None and not (decoded.interlaced_frame and min(decoded.width, decoded.height) >= _SMALLEST):
+        if self._graph is None and not (
+            decoded.interlaced_frame and min(decoded.width, decoded.height) >= _MIN_BWDIF_SIDE
+        ):
             yield decoded
             return
         self._graph = self._graph or self._build(decoded)
-        self._waiting.append((decoded.pts, decoded.dts))
+        self._timestamps.append((decoded.pts, decoded.dts))
         decoded.pts = self._count
-        self._count = self._count + 1
+        self._count += 1
         self._graph.push(decoded)
         yield from self._ready(self._graph)
 
@@ -187,7 +188,7 @@ class Deinterlacer:
             self._graph = None
             graph.push(None)
             yield from self._ready(graph)
-            self._waiting.clear()
+            self._timestamps.clear()
 
     def _build(self, first: av.VideoFrame) -> Graph:
         graph = Graph()
@@ -207,7 +208,7 @@ class Deinterlacer:
             except (av.BlockingIOError, av.EOFError):
                 return
             assert isinstance(frame, av.VideoFrame)
-            frame.pts, frame.dts = self._waiting.pop(0)
+            frame.pts, frame.dts = self._timestamps.pop(0)
             frame.time_base = self._time_base
             yield frame
 

@@ -10,6 +10,11 @@ from av.video.stream import VideoStream
 
 from ..limits import MAX_PIXELS
 
+MAX_RATE = 500
+"""Frames a second. Past this, a stream's "rate" is only the container's time base."""
+NO_TIMESTAMPS = 0x80
+"""The format flag AVFMT_NOTIMESTAMPS."""
+
 # Before PyAV 19, a tag that is not UTF-8 raises unless this is given; from 19 on, the argument is gone.
 _LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 

@@ -11,7 +11,7 @@ from ..frame import BufferPool, Colour, Frame, Shape
 _RED_AND_BLUE = {"bt601": (0.299, 0.114), "bt709": (0.2126, 0.0722), "bt2020": (0.2627, 0.0593)}
 _RED_AND_BLUE["unknown"] = _RED_AND_BLUE["bt601"]
 _pool = BufferPool()
-_plain = cache(Colour)  # one object for each kind, which then compares at once
+_cached_colour = cache(Colour)  # one object for each kind, which then compares at once
 
 
 def convert(frame: Frame, colour: Colour | None = None, shape: Shape | None = None) -> Frame:
@@ -69,17 +69,17 @@ def from_array(picture: np.ndarray, time: float = 0.0) -> Frame:
         picture = picture.copy()
     bits = 8 * picture.itemsize
     if picture.ndim == 2:
-        return Frame((picture,), _plain(model="grey", bits=bits), time)
+        return Frame((picture,), _cached_colour(model="grey", bits=bits), time)
     red, green, blue = (_pool.take(picture.shape[:2], picture.dtype) for _ in range(3))
     pixels.deinterleave(picture, red, green, blue)
-    return Frame((red, green, blue), _plain(model="rgb", bits=bits), time)
+    return Frame((red, green, blue), _cached_colour(model="rgb", bits=bits), time)
 
 
 def to_array(frame: Frame) -> np.ndarray:
     """A full-range grey or RGB array of the frame's depth. A grey one may share the frame's pixels."""
     if frame.colour.model == "grey":
-        return convert(frame, _plain(model="grey", bits=frame.colour.bits)).planes[0]
-    red, green, blue = convert(frame, _plain(model="rgb", bits=frame.colour.bits)).planes
+        return convert(frame, _cached_colour(model="grey", bits=frame.colour.bits)).planes[0]
+    red, green, blue = convert(frame, _cached_colour(model="rgb", bits=frame.colour.bits)).planes
     picture = _pool.take((*frame.shape, 3), red.dtype)
     pixels.interleave(red, green, blue, picture)
     return picture

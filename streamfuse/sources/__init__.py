@@ -14,7 +14,7 @@ RECORDINGS: "Registry[type[Recording]]" = Registry(
     "kind of recording",
     {
         "picture": "streamfuse.sources.picture:PictureFile",
-        "sequence": "streamfuse.sources.recording:Sequence",
+        "sequence": "streamfuse.sources.recording:ImageSequence",
         "video": "streamfuse.sources.video:VideoFile",
     },
 )

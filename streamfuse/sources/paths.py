@@ -27,8 +27,8 @@ def natural_order(names: Iterable[str]) -> list[str]:
     """Sorted so that `2.png` comes before `10.png`, whatever the case."""
 
     def key(name: str) -> tuple[list[int | str], str]:
-        pieces = re.split(r"(\d+)", name.casefold())
-        return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], name
+        parts = re.split(r"(\d+)", name.casefold())
+        return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
 
     return sorted(names, key=key)
 
@@ -59,7 +59,7 @@ def _is_animated_png(name: str) -> bool:
 
 
 def members(name: str, suffixes: set[str]) -> list[str]:
-    """The files of a folder or wildcard that have one of `suffixes`, in natural order; hidden files are strays."""
+    """The files of a folder or wildcard that have one of `suffixes`, in natural order; hidden files are skipped."""
     try:
         if os.path.isdir(name):
             found = [os.path.join(name, entry) for entry in os.listdir(name)]

@@ -68,12 +68,12 @@ class PictureFile(Recording):
             raise InputError(f"Cannot read {self.name}: {reason(error)}.") from None
 
     def _pixels(self, image: Image.Image) -> np.ndarray:
-        if _is_deep_colour(image):
-            return _deep_colour(self.name, image.tell())
+        if _is_16_bit_colour(image):
+            return _read_16_bit_colour(self.name, image.tell())
         try:
             image.load()
         except OSError as error:
-            image = self._salvage(image.tell(), error)
+            image = self._read_truncated(image.tell(), error)
         if image.getexif().get(_TAGS.Orientation, 1) != 1:
             image = ImageOps.exif_transpose(image)
         if image.mode in ("I", "F") or image.mode.startswith("I;16"):
@@ -83,7 +83,7 @@ class PictureFile(Recording):
             image = image.convert("RGBA")
         return np.array(image if image.mode == mode else image.convert(mode))
 
-    def _salvage(self, page: int, error: OSError) -> Image.Image:
+    def _read_truncated(self, page: int, error: OSError) -> Image.Image:
         """What is left of a picture that ends early; `error` again if nothing is."""
         before = ImageFile.LOAD_TRUNCATED_IMAGES
         ImageFile.LOAD_TRUNCATED_IMAGES = True
@@ -140,7 +140,7 @@ def _metadata(image: Image.Image) -> Metadata:
     return Metadata(image.info.get("icc_profile") or b"")
 
 
-def _is_deep_colour(image: Image.Image) -> bool:
+def _is_16_bit_colour(image: Image.Image) -> bool:
     """Whether Pillow would cut it to 8 bits."""
     if image.mode not in ("RGB", "RGBA"):
         return False
@@ -149,7 +149,7 @@ def _is_deep_colour(image: Image.Image) -> bool:
     return ";16B" in str(getattr(image, "tile", ""))
 
 
-def _deep_colour(name: str, page: int) -> np.ndarray:
+def _read_16_bit_colour(name: str, page: int) -> np.ndarray:
     import cv2
 
     flags = cv2.IMREAD_ANYDEPTH | cv2.IMREAD_COLOR

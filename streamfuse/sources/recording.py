@@ -1,4 +1,4 @@
-"""A source that is all there already and can wait, such as a folder or wildcard of pictures."""
+"""Offline sources, which can wait for their reader: the interface, and image sequences."""
 
 import logging
 from abc import ABC, abstractmethod
@@ -46,7 +46,9 @@ class Recording(ABC):
         """Upright frames with rising times, the first of all at 0. They begin at or before `start` seconds."""
 
 
-class Sequence(Recording):
+class ImageSequence(Recording):
+    """A folder or wildcard of pictures, in natural order."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.files = members(name, PICTURE_SUFFIXES)

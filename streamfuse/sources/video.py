@@ -13,47 +13,46 @@ from ..errors import InputError, reason
 from ..frame import Frame
 from ..limits import MAX_PIXELS, check_size
 from ..media.av_frames import Deinterlacer, upright
-from ..media.containers import file_url, main_video, open_input
+from ..media.containers import MAX_RATE, NO_TIMESTAMPS, file_url, main_video, open_input
 from .recording import DEFAULT_RATE, Recording
 
-_MAX_GAP = 10.0  # in a format that recorders splice, a longer gap is a splice and not a pause
-_SPLICED_FORMATS = {"mpegts", "mpeg"}
+_MAX_GAP = 10.0  # seconds; in these formats a longer gap is a discontinuity and not a pause
+_DISCONTINUOUS_FORMATS = {"mpegts", "mpeg"}
 _DECODE_ORDER_FORMATS = {"avi", "asf"}  # these store no presentation times, and FFmpeg's guesses come out of order
+_SHORT_FRAMES = 4  # a file that ends this near to its declared end is whole
+_SEEK_MARGINS = (0.0, 2.0, 10.0, 60.0)  # some containers land after the time asked for
 
 log = logging.getLogger(__name__)
 
-_FASTEST_RATE = 500  # past this, a "rate" is only the container's clock
-_SHORT_FRAMES = 4  # a file that ends this near to its declared end is whole
-_NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS
-_SEEK_MARGINS = (0.0, 2.0, 10.0, 60.0)  # some containers land after the time asked for
-
 
 class Timeline:
-    def __init__(self, rate: Fraction, time_base: Fraction, form: str) -> None:
+    """Turns a file's timestamps into frame times that always rise."""
+
+    def __init__(self, rate: Fraction, time_base: Fraction, format_name: str) -> None:
         self._period = float(1 / rate)
         self._tick = float(time_base)
-        self._form = form
+        self._format_name = format_name
         self._last: float | None = None
         self._shift = 0.0
 
-    def stamp(self, decoded: av.VideoFrame) -> float | None:
+    def timestamp(self, decoded: av.VideoFrame) -> float | None:
         """The frame's time in the file, if it has one."""
-        ticks = decoded.dts if self._form in _DECODE_ORDER_FORMATS else decoded.pts
+        ticks = decoded.dts if self._format_name in _DECODE_ORDER_FORMATS else decoded.pts
         return None if ticks is None else ticks * self._tick
 
-    def jumps(self, stamps: Iterable[int]) -> bool:
-        """Whether these decoding timestamps show a splice. They are read only in a format that recorders splice."""
-        steps = ((later - earlier) * self._tick for earlier, later in pairwise(stamps))
-        return self._form in _SPLICED_FORMATS and any(not 0 <= step <= _MAX_GAP for step in steps)
+    def is_discontinuous(self, timestamps: Iterable[int]) -> bool:
+        """Whether these decoding timestamps jump. They are read only in a format that allows discontinuities."""
+        steps = ((later - earlier) * self._tick for earlier, later in pairwise(timestamps))
+        return self._format_name in _DISCONTINUOUS_FORMATS and any(not 0 <= step <= _MAX_GAP for step in steps)
 
-    def place(self, decoded: av.VideoFrame, origin: float) -> float:
+    def frame_time(self, decoded: av.VideoFrame, origin: float) -> float:
         """The time of the next frame, in seconds after `origin`."""
         expected = 0.0 if self._last is None else self._last + self._period
-        stamp = self.stamp(decoded)
-        time = expected if stamp is None else stamp - origin + self._shift
+        timestamp = self.timestamp(decoded)
+        time = expected if timestamp is None else timestamp - origin + self._shift
         if self._last is not None:
             step = time - self._last
-            if step < -self._period or (step > _MAX_GAP + self._period and self._form in _SPLICED_FORMATS):
+            if step < -self._period or (step > _MAX_GAP + self._period and self._format_name in _DISCONTINUOUS_FORMATS):
                 self._shift += expected - time
                 time = expected
         # Undo the rounding of coarse clocks, such as Matroska's milliseconds.
@@ -67,6 +66,8 @@ class Timeline:
 
 
 class VideoFile(Recording):
+    """Damage is skipped with one warning; a file of which no frame decodes is refused."""
+
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self._damaged = False
@@ -75,23 +76,28 @@ class VideoFile(Recording):
         with container:
             self.codec = stream.codec_context.name
             self.has_audio = bool(container.streams.audio)
-            self.rate = _rate(stream)
-            self._length = _length(container, stream)
+            self.rate = _frame_rate(stream)
+            self._duration = _duration(container, stream)
             pictures = self._decode(container, stream, report=False)
             first = next(pictures, None)
             if first is None:
                 raise InputError(f"Cannot read {name}: no frame of it decodes, or they pass {MAX_PIXELS:,} pixels.")
             self.pixels = first.width * first.height
-            self.origin = self._timeline(container, stream).stamp(first) or 0.0
-            form = container.format.name
-            if form.endswith("_pipe") or form == "image2" or form == "gif" or name.lower().endswith(".avif"):
+            self.origin = self._timeline(container, stream).timestamp(first) or 0.0
+            format_name = container.format.name
+            if (
+                format_name.endswith("_pipe")
+                or format_name == "image2"
+                or format_name == "gif"
+                or name.lower().endswith(".avif")
+            ):
                 self.timed = next(pictures, None) is not None
             else:
                 self.timed = True
-            self.count = (stream.frames or round(self._length * self.rate) or None) if self.timed else 1
+            self.count = (stream.frames or round(self._duration * self.rate) or None) if self.timed else 1
 
     def frames(self, start: float = 0.0, threads: int = 1) -> Iterator[Frame]:
-        for margin in _SEEK_MARGINS if start > 0 and not self._is_spliced() else ():
+        for margin in _SEEK_MARGINS if start > 0 and not self._is_discontinuous() else ():
             if start - margin <= 0:
                 break
             frames = self._read(start - margin, threads)
@@ -113,13 +119,13 @@ class VideoFile(Recording):
             shown = 0.0
             pixel_aspect = stream.sample_aspect_ratio
             for decoded in self._decode(container, stream):
-                time = timeline.place(decoded, self.origin)
+                time = timeline.frame_time(decoded, self.origin)
                 shown = float((decoded.duration or 0) * (stream.time_base or 0))
                 if decoded.is_corrupt:
-                    self._report(time)
+                    self._warn_damaged(time)
                 yield upright(decoded, time, pixel_aspect)
-            if time + shown + _SHORT_FRAMES / self.rate < self._length and self._lacks_frames(stream):
-                log.warning("%s ends at %.2f s of the %.2f s that it declares.", self.name, time, self._length)
+            if time + shown + _SHORT_FRAMES / self.rate < self._duration and self._lacks_frames(stream):
+                log.warning("%s ends at %.2f s of the %.2f s that it declares.", self.name, time, self._duration)
 
     def _open(self) -> tuple[InputContainer, VideoStream]:
         try:
@@ -145,15 +151,15 @@ class VideoFile(Recording):
     def _timeline(self, container: InputContainer, stream: VideoStream) -> Timeline:
         return Timeline(self.rate, stream.time_base or 1 / self.rate, container.format.name)
 
-    def _is_spliced(self) -> bool:
+    def _is_discontinuous(self) -> bool:
         """Whether the timestamps jump, so that a time can be found only by reading from the start."""
         container, stream = self._open()
         with container:
-            stamps = (packet.dts for packet in self._demux(container, stream) if packet and packet.dts is not None)
-            return self._timeline(container, stream).jumps(stamps)
+            timestamps = (packet.dts for packet in self._demux(container, stream) if packet and packet.dts is not None)
+            return self._timeline(container, stream).is_discontinuous(timestamps)
 
     def _seek(self, container: InputContainer, stream: VideoStream, start: float) -> bool:
-        if not stream.time_base or container.format.flags & _NO_TIMESTAMPS:
+        if not stream.time_base or container.format.flags & NO_TIMESTAMPS:
             return False
         try:
             container.seek(int((self.origin + start) / stream.time_base), stream=stream)
@@ -177,7 +183,7 @@ class VideoFile(Recording):
             if packet is not None and packet.pts is not None and packet.time_base:
                 reached = float(packet.pts * packet.time_base) - self.origin
             if damaged and report:
-                self._report(reached)
+                self._warn_damaged(reached)
             for picture in decoded:
                 yield from deinterlacer.push(picture)
         yield from deinterlacer.flush()
@@ -194,21 +200,21 @@ class VideoFile(Recording):
         """False if the last frame is merely shown for long."""
         return not stream.frames or self._packets < stream.frames
 
-    def _report(self, time: float) -> None:
+    def _warn_damaged(self, time: float) -> None:
         if not self._damaged:
             self._damaged = True
             log.warning("%s is damaged at %.2f s; what can be read of it is used.", self.name, max(time, 0))
 
 
-def _rate(stream: VideoStream) -> Fraction:
+def _frame_rate(stream: VideoStream) -> Fraction:
     """The nominal rate, unless it is far from the average, as when frames come unevenly."""
-    rates = [rate for rate in (stream.guessed_rate, stream.average_rate) if rate and rate <= _FASTEST_RATE]
+    rates = [rate for rate in (stream.guessed_rate, stream.average_rate) if rate and rate <= MAX_RATE]
     if len(rates) == 2 and rates[0] > 4 * rates[1] and rates[0] > 60:
         del rates[0]
     return Fraction(rates[0]).limit_denominator(1001) or Fraction(rates[0]) if rates else DEFAULT_RATE
 
 
-def _length(container: InputContainer, stream: VideoStream) -> float:
+def _duration(container: InputContainer, stream: VideoStream) -> float:
     """The seconds of video that the file declares; 0 if it does not."""
     if stream.duration and stream.time_base:
         return float(stream.duration * stream.time_base)

@@ -45,7 +45,7 @@ class StreamClock:
         self._settled = not bursts
         self._time = -inf
 
-    def place(self, stamp: float, arrival: float) -> float | None:
+    def capture_time(self, stamp: float, arrival: float) -> float | None:
         """The capture time of a frame with this timestamp (NaN if it has none); None for one of the opening burst.
 
         The results always rise, whatever the timestamps do.

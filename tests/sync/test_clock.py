@@ -10,7 +10,8 @@ JITTER = np.random.default_rng(0).exponential(0.01, len(CAPTURED))
 def place(stamps, arrivals, bursts=False):
     clock = StreamClock(bursts=bursts)
     times = [
-        clock.place(stamp, arrival) for stamp, arrival in zip(stamps, np.maximum.accumulate(arrivals), strict=True)
+        clock.capture_time(stamp, arrival)
+        for stamp, arrival in zip(stamps, np.maximum.accumulate(arrivals), strict=True)
     ]
     return np.array(times, float)
 

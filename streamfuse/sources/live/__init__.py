@@ -15,18 +15,18 @@ SOURCES: "Registry[type[Source]]" = Registry(
     {
         "stream": "streamfuse.sources.live.stream:Stream",
         "camera": "streamfuse.sources.live.camera:Camera",
-        "file": "streamfuse.sources.live.file:PlayedFile",
+        "file": "streamfuse.sources.live.file:RealtimeFile",
         "zeromq": "streamfuse.sources.live.zeromq:Subscriber",
     },
 )
 _CAMERA = re.compile(r"camera:|lavfi:|/dev/video\d|/dev/v4l/")
 
 
-def kind_of(address: str, form: str | None = None) -> str:
+def kind_of(address: str, format_name: str | None = None) -> str:
     """The name in `SOURCES` of what reads this address. With a format, `tcp://` is FFmpeg's and not ZeroMQ's."""
     if _CAMERA.match(address):
         return "camera"
-    if is_zeromq(address) and not form:
+    if is_zeromq(address) and not format_name:
         return "zeromq"
     return "file" if scheme(address) in ("", "file") else "stream"
 

@@ -1,4 +1,4 @@
-"""What a kind of live source does, and the pacing of stored frames. For deadlines and reconnection see `reader`."""
+"""The interface of a live source, and the pacing of stored frames. For timeouts and reconnection see `reader`."""
 
 import time
 from abc import ABC, abstractmethod
@@ -11,55 +11,57 @@ from ...frame import Frame
 from ...settings.live import SourceSettings
 from ...util.meter import Meter
 
-_BEHIND = 1.0  # seconds; past this it goes on from the present, and does not rush to catch up
+_MAX_LATENESS = 1.0  # seconds; past this it goes on from the present, and does not rush to catch up
 
 MAX_LIVE_PIXELS = 2**26
 
 
 class Pacer:
-    def __init__(self, epoch: float | None = None, longest_gap: float = float("inf")) -> None:
+    """Releases stored frames in real time, like FFmpeg's `-re`."""
+
+    def __init__(self, epoch: float | None = None, max_gap: float = float("inf")) -> None:
         """Timestamp 0 is due at `epoch`; by default the first timestamp is due at once."""
         self._epoch = epoch
-        self._longest_gap = longest_gap
+        self._max_gap = max_gap
 
-    def lateness(self, stamp: float) -> float:
-        return 0.0 if self._epoch is None else time.monotonic() - self._epoch - stamp
+    def lateness(self, timestamp: float) -> float:
+        return 0.0 if self._epoch is None else time.monotonic() - self._epoch - timestamp
 
-    def wait(self, stamp: float, stop: Event) -> float:
+    def wait(self, timestamp: float, stop: Event) -> float:
         """Sleep until this timestamp is due, and give that moment."""
         now = time.monotonic()
-        if self._epoch is None or not -_BEHIND < self._epoch + stamp - now < self._longest_gap:
-            self._epoch = now - stamp
-        while (due := self._epoch + stamp) > now and not stop.wait(due - now):  # another thread may move the epoch
+        if self._epoch is None or not -_MAX_LATENESS < self._epoch + timestamp - now < self._max_gap:
+            self._epoch = now - timestamp
+        while (due := self._epoch + timestamp) > now and not stop.wait(due - now):  # another thread may move the epoch
             now = time.monotonic()
         return due
 
 
 class MalformedError(Exception):
-    """One piece made no sense. It is counted and dropped, and the source goes on."""
+    """One packet cannot be decoded. It is counted and dropped, and the source goes on."""
 
 
 @dataclass(frozen=True, slots=True)
 class Packet:
-    """Data as it came, not yet decoded."""
+    """Data as it arrived, not yet decoded."""
 
     arrived: float
     decode: Callable[[], Iterable[Frame]]
     """Gives frames with the stream's own timestamps, or NaN for none."""
     size: int
-    key: bool = True
+    is_keyframe: bool = True
     """Whether decoding can start here."""
-    began: float | None = None
+    first_byte: float | None = None
     """When its first bytes came, if that was well before `arrived`."""
 
 
 class Source(ABC):
-    """Making one checks its settings and opens nothing."""
+    """Creating one checks its settings and opens nothing."""
 
     bursts: ClassVar[bool] = False
     """Whether it may open with old frames that come all at once."""
-    watched: ClassVar[bool] = True
-    """Whether a long silence is a fault."""
+    has_watchdog: ClassVar[bool] = True
+    """Whether a long time without frames is a fault."""
 
     def __init__(self, settings: SourceSettings) -> None:
         self.settings = settings

@@ -66,7 +66,7 @@ class Camera(DemuxedSource):
             if int(device) >= len(cameras):
                 raise FileNotFoundError(f"there are only {len(cameras)} cameras, counted from 0")
             device = f"video={cameras[int(device)].name}"
-        return self.open_with(device, self._driver, self._options)
+        return self.open_container(device, self._driver, self._options)
 
-    def ends(self, container: InputContainer) -> bool:
+    def is_finite(self, container: InputContainer) -> bool:
         return self._driver == "lavfi"

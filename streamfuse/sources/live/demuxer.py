@@ -17,15 +17,13 @@ from ...errors import InputError, reason
 from ...frame import Frame
 from ...limits import MAX_PIXELS
 from ...media.av_frames import Deinterlacer, upright
-from ...media.containers import main_video, open_input
+from ...media.containers import MAX_RATE, NO_TIMESTAMPS, main_video, open_input
 from ...util.meter import Meter
 from ...util.workers import usable_cores
 from .base import MalformedError, Pacer, Packet, Source
 
-_FOR_ONE_THREAD = 90e6  # pixels a second; more get frame threads, each of which holds a frame back
-_FASTEST_RATE = 500  # past this, a "rate" is only the container's clock
+_MAX_SINGLE_THREAD_RATE = 90e6  # pixels a second; more get frame threads, each of which adds a frame of latency
 _MAX_GAP = 2.0
-_NO_TIMESTAMPS = 0x80  # AVFMT_NOTIMESTAMPS
 _RETRY = 0.005
 
 
@@ -35,29 +33,29 @@ class DemuxedSource(Source):
     @abstractmethod
     def open(self) -> AbstractContextManager[InputContainer]: ...
 
-    def ends(self, container: InputContainer) -> bool:
+    def is_finite(self, container: InputContainer) -> bool:
         """Whether the end of its data is natural, and not a fault."""
         return bool(container.duration)
 
-    def paced(self, container: InputContainer) -> bool:
+    def needs_pacing(self, container: InputContainer) -> bool:
         """Whether its data comes faster than it should be shown."""
-        return self.settings.realtime or self.ends(container) or container.format.name in ("hls", "dash")
+        return self.settings.realtime or self.is_finite(container) or container.format.name in ("hls", "dash")
 
-    def holds_back(self, container: InputContainer) -> bool:
+    def parser_delays(self, container: InputContainer) -> bool:
         """Whether FFmpeg knows that a frame has ended only when the next one starts."""
         return container.format.name in ("rtsp", "rtp", "sdp", "mpegts", "h264", "hevc")
 
-    def open_with(self, url: Any, form: str | None, options: dict[str, str]) -> InputContainer:
-        """Open with deadlines and a short probe, whose frames are wasted."""
-        usual = {"fpsprobesize": "0", "analyzeduration": "500000"}
+    def open_container(self, url: Any, format_name: str | None, options: dict[str, str]) -> InputContainer:
+        """Open with timeouts and a short probe, whose frames are wasted."""
+        defaults = {"fpsprobesize": "0", "analyzeduration": "500000"}
         timeout = 3 * self.settings.timeout, self.settings.timeout
-        return open_input(url, usual | options | self.settings.ffmpeg, format=form, timeout=timeout)
+        return open_input(url, defaults | options | self.settings.ffmpeg, format=format_name, timeout=timeout)
 
     def receive(self, stop: Event) -> Iterator[Packet]:
         while not stop.is_set():
             with self.open() as container:
                 yield from self._packets(container, stop)
-                if not self.ends(container):
+                if not self.is_finite(container):
                     raise ConnectionError("the stream ended")
             if not self.settings.loop:
                 return
@@ -66,28 +64,28 @@ class DemuxedSource(Source):
         stream = main_video(container)
         if stream is None or stream.codec_context is None:
             raise InputError("it has no video that can be decoded")
-        pacer = Pacer(longest_gap=_MAX_GAP) if self.paced(container) else None
+        pacer = Pacer(max_gap=_MAX_GAP) if self.needs_pacing(container) else None
         # For these FFmpeg makes up timestamps, at 25 frames a second whatever the camera does.
-        untimed = container.format.flags & _NO_TIMESTAMPS or container.format.name.endswith("pipe")
+        untimed = container.format.flags & NO_TIMESTAMPS or container.format.name.endswith("pipe")
         timed = bool(pacer) or not untimed
-        if timed and stream.guessed_rate and stream.guessed_rate <= _FASTEST_RATE:
+        if timed and stream.guessed_rate and stream.guessed_rate <= MAX_RATE:
             self.rate = float(stream.guessed_rate)
         decoder = _Decoder(stream, self.meter, timed, self.rate or 30)
         # Left uncorrected, that would put a 9 Hz camera two frames behind a 30 Hz one.
-        held = not pacer and self.holds_back(container) and stream.codec_context.name != "mjpeg"
+        delayed = not pacer and self.parser_delays(container) and stream.codec_context.name != "mjpeg"
         arrived = None
         for packet in _demux(container, stop):
             if packet.stream_index == stream.index and packet.size:
-                began = arrived if held else None
+                first_byte = arrived if delayed else None
                 arrived = time.monotonic()
                 if pacer and packet.dts is not None:
                     arrived = pacer.wait(float(packet.dts * packet.time_base), stop)
-                decode = partial(decoder.decode, packet, began or arrived)
-                yield Packet(arrived, decode, packet.size, packet.is_keyframe, began)
+                decode = partial(decoder.decode, packet, first_byte or arrived)
+                yield Packet(arrived, decode, packet.size, packet.is_keyframe, first_byte)
 
 
 def _demux(container: InputContainer, stop: Event) -> Iterator[av.Packet]:
-    """Those of every stream, or a camera that sends only sound could never be left."""
+    """The packets of every stream, so that `stop` is seen even if a camera sends only audio."""
     while not stop.is_set():
         try:
             for packet in container.demux():
@@ -111,7 +109,7 @@ class _Decoder:
         self._time_base = stream.time_base or Fraction(1, 90_000)
         self._pixel_aspect = stream.sample_aspect_ratio
         self._deinterlacer = Deinterlacer(self._time_base)
-        large = stream.width * stream.height * rate > _FOR_ONE_THREAD
+        large = stream.width * stream.height * rate > _MAX_SINGLE_THREAD_RATE
         self._context.options = {"max_pixels": str(MAX_PIXELS)}
         self._context.thread_type = "AUTO"
         self._context.thread_count = min(usable_cores(), 3) if large else 1
@@ -122,9 +120,9 @@ class _Decoder:
                 pictures = [ready for raw in self._context.decode(packet) for ready in self._deinterlacer.push(raw)]
             except av.FFmpegError as error:
                 raise MalformedError(reason(error)) from None
-            return [upright(picture, self._stamp(picture, arrived), self._pixel_aspect) for picture in pictures]
+            return [upright(picture, self._timestamp(picture, arrived), self._pixel_aspect) for picture in pictures]
 
-    def _stamp(self, picture: av.VideoFrame, arrived: float) -> float:
+    def _timestamp(self, picture: av.VideoFrame, arrived: float) -> float:
         if not self._timed:
             return arrived
         return float("nan") if picture.pts is None else float(picture.pts * self._time_base)

@@ -12,18 +12,19 @@ from ...settings.live import SourceSettings
 from .. import open_recording
 from .base import Pacer, Packet, Source
 
-_WAITED_FOR = 3.0  # seconds; a file that is further behind goes on alone, and holds up no other
+_MAX_LATENESS = 3.0  # seconds; a file that is further behind goes on alone, and holds up no other
 
 
-class PlayedFile(Source):
-    watched = False
+class RealtimeFile(Source):
+    has_watchdog = False
 
     def __init__(self, settings: SourceSettings) -> None:
         super().__init__(settings)
         self._recording = open_recording(settings.path)
         if settings.rate and not self._recording.timed:
             self._recording.rate = Fraction(settings.rate).limit_denominator(1001)
-        self.rate, self.files = float(self._recording.rate), self._recording.files
+        self.rate = float(self._recording.rate)
+        self.files = self._recording.files
 
     def receive(self, stop: Event) -> Iterator[Packet]:
         frames = self._frames()
@@ -32,7 +33,7 @@ class PlayedFile(Source):
                 frame = next(frames, None)
             if frame is None:
                 return
-            if self.pacer.lateness(frame.time) > _WAITED_FOR:
+            if self.pacer.lateness(frame.time) > _MAX_LATENESS:
                 self.pacer = Pacer()
             due = self.pacer.wait(frame.time, stop)
             if stop.is_set():

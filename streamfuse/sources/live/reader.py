@@ -1,6 +1,6 @@
-"""Keep any live source flowing: its connection, its packet queue, the watchdog, reconnection and the clock.
+"""Read any live source: its connection, its packet queue, the watchdog, reconnection and the clock.
 
-Each connection has a thread that does all that may block, and that stamps data the moment it comes.
+Each connection has a thread that does all that may block, and that notes each packet's arrival time.
 """
 
 import logging
@@ -23,41 +23,43 @@ _MAX_SECONDS = 2.0  # past these, all of it is dropped, and decoding waits for t
 _MAX_BYTES = 256 * 2**20
 _MAX_PACKETS = 2000
 
-log = logging.getLogger(__name__)
-
-_MAX_PAUSE = 1.0
-_MAX_PAUSE_WHEN_REFUSED = 30.0  # cameras lock an account after a few wrong logins in a row
-_OPENING = 3  # times the timeout: there is a handshake, and then a key frame to wait for
-_STEADY = 10.0  # seconds of frames, after which a new fault is news
+_MAX_BACKOFF = 1.0
+_MAX_BACKOFF_WHEN_REFUSED = 30.0  # cameras lock an account after a few wrong logins in a row
+_OPEN_TIMEOUT_FACTOR = 3  # times the timeout: there is a handshake, and then a key frame to wait for
+_STABLE_SECONDS = 10.0  # seconds of frames, after which a new fault is reported
 _MAX_ABANDONED = 3
-_HEAD_START = 0.25  # for files to open, so that they start to play at one moment
+_START_DELAY = 0.25  # for files to open, so that they start to play at one moment
+
+log = logging.getLogger(__name__)
 
 
 class Connection:
+    """One attempt to receive from a source, and the packets that wait for the decoder."""
+
     def __init__(self, source: Source, dropped: Counter, name: str) -> None:
         self.error: Exception | None = None
         self._source = source
         self._dropped = dropped
         self._packets: deque[Packet] = deque()
-        self._needs_key = False
-        self._over = False
+        self._needs_keyframe = False
+        self._finished = False
         self._changed = threading.Condition()
         self._stop = threading.Event()
         self.thread = threading.Thread(target=self._run, name=name, daemon=True)
         self.thread.start()
 
     @property
-    def over(self) -> bool:
+    def closed(self) -> bool:
         """True once no more will come."""
-        return self._stop.is_set() or (self._over and not self._packets)
+        return self._stop.is_set() or (self._finished and not self._packets)
 
     def next(self, timeout: float) -> Packet | None:
         with self._changed:
-            self._changed.wait_for(lambda: self._packets or self.over, timeout)
+            self._changed.wait_for(lambda: self._packets or self.closed, timeout)
             return self._packets.popleft() if self._packets else None
 
     def abandon(self) -> None:
-        """Returns at once. FFmpeg cannot be interrupted, so the thread ends at its next data or its own deadline."""
+        """Returns at once. FFmpeg cannot be interrupted, so the thread ends at its next data or its own timeout."""
         with self._changed:
             self._stop.set()
             self._packets.clear()
@@ -73,28 +75,22 @@ class Connection:
         except Exception as error:
             self.error = error.with_traceback(None)
         with self._changed:
-            self._over = True
+            self._finished = True
             self._changed.notify_all()
 
     def _put(self, packet: Packet) -> None:
         packets = self._packets
         waited = packet.arrived - packets[0].arrived if packets else 0.0
         full = len(packets) >= _MAX_PACKETS or sum(old.size for old in packets) > _MAX_BYTES
-        if full or waited > (_SKIP_AFTER if packet.key else _MAX_SECONDS):
+        if full or waited > (_SKIP_AFTER if packet.is_keyframe else _MAX_SECONDS):
             self._dropped.add(len(packets))
             packets.clear()
-            self._needs_key = True
-        self._needs_key &= not packet.key
-        if self._needs_key:
+            self._needs_keyframe = True
+        self._needs_keyframe &= not packet.is_keyframe
+        if self._needs_keyframe:
             self._dropped.add()
         else:
             packets.append(packet)
-
-
-def start_together(feeds: "Sequence[SourceReader]") -> None:
-    pacer = Pacer(time.monotonic() + _HEAD_START)
-    for feed in feeds:
-        feed.start(pacer)
 
 
 class SourceReader:
@@ -118,7 +114,8 @@ class SourceReader:
         self._shape: Shape | None = None
         self._reconnects = 0
         self._time = float("-inf")
-        self._quiet, self._said = quiet, False  # a camera that keeps coming and going is reported once
+        self._quiet = quiet  # a camera that keeps coming and going is reported once
+        self._reported = False
         self._connections: list[Connection] = []
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"streamfuse-decode-{number}", daemon=True)
@@ -156,37 +153,37 @@ class SourceReader:
         while not self._stop.is_set():
             self._connections = [old for old in self._connections if old.thread.is_alive()]
             if len(self._connections) > _MAX_ABANDONED:
-                self._stop.wait(_MAX_PAUSE)
+                self._stop.wait(_MAX_BACKOFF)
                 continue
             connection = Connection(self.source, self.dropped, f"streamfuse-receive-{self.number}")
             self._connections.append(connection)
             began = time.monotonic()
             before = self.frames.count
             try:
-                self._follow(connection)
+                self._decode_until_closed(connection)
             except Exception as error:
-                if self.frames.count > before and time.monotonic() - began > _STEADY:
+                if self.frames.count > before and time.monotonic() - began > _STABLE_SECONDS:
                     backoff.reset()
                     self._quiet = False
-                self._lose(error)
+                self._mark_lost(error)
                 refused = isinstance(error, PermissionError | InputError)
             else:
                 self.state = "ended"
                 return
             finally:
                 connection.abandon()
-            self._stop.wait(backoff.next(_MAX_PAUSE_WHEN_REFUSED if refused else _MAX_PAUSE))
+            self._stop.wait(backoff.next(_MAX_BACKOFF_WHEN_REFUSED if refused else _MAX_BACKOFF))
 
-    def _follow(self, connection: Connection) -> None:
+    def _decode_until_closed(self, connection: Connection) -> None:
         clock = StreamClock(bursts=self.source.bursts)
-        patience = _OPENING * self._timeout
+        timeout = _OPEN_TIMEOUT_FACTOR * self._timeout
         last = time.monotonic()
-        while not (connection.over or self._stop.is_set()):
+        while not (connection.closed or self._stop.is_set()):
             if (packet := connection.next(self._timeout / 10)) and self._decode(packet, clock):
-                patience = self._timeout
+                timeout = self._timeout
                 last = time.monotonic()
-            elif self.source.watched and time.monotonic() - last > patience:
-                raise TimeoutError(f"no picture for {patience:g} s")
+            elif self.source.has_watchdog and time.monotonic() - last > timeout:
+                raise TimeoutError(f"no picture for {timeout:g} s")
         if connection.error and not self._stop.is_set():
             raise connection.error
 
@@ -204,25 +201,32 @@ class SourceReader:
                 raise InputError(
                     f"it is {columns}x{rows}, past the limit of {MAX_LIVE_PIXELS:,} pixels for live frames"
                 )
-            if (captured := clock.place(frame.time, packet.began or packet.arrived)) is not None:
+            if (captured := clock.capture_time(frame.time, packet.first_byte or packet.arrived)) is not None:
                 self._time = max(captured, self._time + 1e-4)
-                self._find()
+                self._mark_live()
                 self.frames.add()
                 self._deliver(frame.at(self._time), packet.arrived)
         return bool(frames)
 
-    def _find(self) -> None:
+    def _mark_live(self) -> None:
         if self.state == "lost":
             self._reconnects += 1
-            if self._said:
+            if self._reported:
                 log.info("Source %d (%s) is up.", self.number, self.name)
         self.state = "live"
         self.error = None
-        self._said = False
+        self._reported = False
 
-    def _lose(self, error: Exception) -> None:
+    def _mark_lost(self, error: Exception) -> None:
         self.state = "lost"
         self.error = redact(reason(error))
         if not self._quiet:
-            self._quiet = self._said = True
+            self._quiet = self._reported = True
             log.warning("Source %d (%s) is down, and will be retried: %s.", self.number, self.name, self.error)
+
+
+def start_together(readers: Sequence[SourceReader]) -> None:
+    """Start the readers with one pacer, so that files play in step."""
+    pacer = Pacer(time.monotonic() + _START_DELAY)
+    for reader in readers:
+        reader.start(pacer)

@@ -23,23 +23,23 @@ class Stream(DemuxedSource):
         if self._scheme not in _SCHEMES:
             raise InputError(f"There is no protocol '{self._scheme}' to read: {suggestion(self._scheme, _SCHEMES)}")
         self._url = with_login(settings.url, settings.user, settings.password)
-        self._relay = system_ffmpeg() if self._scheme == "srt" else None
+        self._ffmpeg = system_ffmpeg() if self._scheme == "srt" else None
 
     @contextmanager
     def open(self) -> Iterator[InputContainer]:
         try:
-            with self._relayed(self._relay) if self._relay else self._direct() as container:
+            with self._relayed(self._ffmpeg) if self._ffmpeg else self._direct() as container:
                 yield container
         except (av.HTTPUnauthorizedError, av.HTTPForbiddenError):
             raise PermissionError("it refuses the login") from None
         except av.ExitError:
             raise TimeoutError("it does not answer") from None
 
-    def ends(self, container: InputContainer) -> bool:
-        return self._scheme in ("http", "https", "ftp") and super().ends(container)
+    def is_finite(self, container: InputContainer) -> bool:
+        return self._scheme in ("http", "https", "ftp") and super().is_finite(container)
 
-    def holds_back(self, container: InputContainer) -> bool:
-        return bool(self._relay) or super().holds_back(container)
+    def parser_delays(self, container: InputContainer) -> bool:
+        return bool(self._ffmpeg) or super().parser_delays(container)
 
     def _direct(self) -> InputContainer:
         options = {}
@@ -47,19 +47,19 @@ class Stream(DemuxedSource):
             options = {"rtsp_transport": self.settings.transport, "allowed_media_types": "video"}
         if self._scheme in ("udp", "rtp") or self.settings.transport == "udp":
             options |= {"buffer_size": str(2**22), "overrun_nonfatal": "1"}  # a key frame comes as one rush of packets
-        return self.open_with(self._url, self.settings.format, options)
+        return self.open_container(self._url, self.settings.format, options)
 
     @contextmanager
     def _relayed(self, command: list[str]) -> Iterator[InputContainer]:
         options = {"analyzeduration": "2M", "listen_timeout": SRT_LISTENS_FOR} | self.settings.ffmpeg
         copy = ["-map", "0:v:0", "-c", "copy", *as_flags(PIPE_OPTIONS), "-f", "nut", "pipe:1"]
-        child = PipeProcess([*command, *as_flags(options), "-i", self._url, *copy], 3 * self.settings.timeout)
+        relay = PipeProcess([*command, *as_flags(options), "-i", self._url, *copy], 3 * self.settings.timeout)
         try:
-            with self.open_with(child, "nut", {}) as container:
-                child.timeout = self.settings.timeout
+            with self.open_container(relay, "nut", {}) as container:
+                relay.timeout = self.settings.timeout
                 yield container
         except av.FFmpegError:
-            child.check(wait=1)
+            relay.check(wait=1)
             raise
         finally:
-            child.close()
+            relay.close()

@@ -9,7 +9,7 @@ from streamfuse.pipeline.live.capture import capture
 from streamfuse.settings.live import SourceSettings
 from streamfuse.sources.live.base import Packet, Source
 from streamfuse.sources.live.camera import device_of
-from streamfuse.sources.live.file import PlayedFile
+from streamfuse.sources.live.file import RealtimeFile
 from streamfuse.sources.live.reader import Connection
 from streamfuse.util.meter import Counter
 from tests.support import program
@@ -77,14 +77,14 @@ def test_files_play_in_real_time_and_in_step_and_then_the_run_ends(tmp_path):
 
 
 def test_files_stay_in_step_after_one_has_fallen_behind(tmp_path, monkeypatch):
-    real = PlayedFile._frames
+    real = RealtimeFile._frames
 
     def stumbling(source):
         for index, frame in enumerate(real(source)):
             time.sleep(1.5 if index == 5 and source.settings.loop else 0)
             yield frame
 
-    monkeypatch.setattr(PlayedFile, "_frames", stumbling)
+    monkeypatch.setattr(RealtimeFile, "_frames", stumbling)
     file = write_counter(tmp_path / "counter.mp4")
     with running(f"{file}#realtime", f"{file}#loop", tolerance=1) as (pipeline, _):
         wait_until(lambda: source_status(pipeline, 2)["frames"] > 60)
@@ -101,7 +101,7 @@ def test_a_loop_has_no_seam(tmp_path):
 def test_data_that_the_decoder_is_too_slow_for_is_dropped_up_to_a_key_frame():
     class Hasty(Source):
         def receive(self, stop):
-            return (Packet(index / 30, list, 1, key=index % 90 == 0) for index in range(280))
+            return (Packet(index / 30, list, 1, is_keyframe=index % 90 == 0) for index in range(280))
 
     dropped = Counter()
     connection = Connection(Hasty(SourceSettings.from_text("a")), dropped, "test")
