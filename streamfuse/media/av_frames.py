@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
-from functools import cache
+from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
 import av
@@ -32,6 +32,7 @@ _PLANAR = re.compile(r"(gray|gbra?p|yuv[ja]?(4\d\d)p)(?:(9|10|12|14|16)le)?")
 _SIMD_BYTES = 32
 _MIN_BWDIF_SIDE = 8  # bwdif refuses smaller frames
 _pool = BufferPool()
+_check_size = lru_cache(maxsize=64)(check_size)  # a stream's size seldom changes
 
 
 class Layout(NamedTuple):
@@ -79,7 +80,7 @@ def matrix_of(code: int, rows: int, columns: int) -> Matrix:
 
 def from_av(decoded: av.VideoFrame, time: float) -> Frame:
     """The frame as it is stored; `upright` also turns and stretches it."""
-    check_size(decoded.height, decoded.width, "A frame")
+    _check_size(decoded.height, decoded.width, "A frame")
     stored = decoded.format.name
     tag = decoded.color_range
     matrix = matrix_of(decoded.colorspace, decoded.height, decoded.width)
@@ -218,7 +219,7 @@ def upright(decoded: av.VideoFrame, time: float, pixel_aspect: Fraction | None =
     frame = from_av(decoded, time)
     if pixel_aspect and abs(pixel_aspect - 1) * decoded.width >= 1:
         shape = decoded.height, max(2, 2 * round(decoded.width * pixel_aspect / 2))
-        check_size(*shape, "A frame with square pixels")
+        _check_size(*shape, "A frame with square pixels")
         frame = convert(frame, shape=shape)
     return _oriented(frame, _display_matrix(decoded))
 

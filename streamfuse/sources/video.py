@@ -111,7 +111,7 @@ class VideoFile(Recording):
         container, stream = self._open()
         with container:
             stream.codec_context.thread_count = threads
-            stream.thread_type = "AUTO"
+            stream.codec_context.thread_type = "AUTO"
             if start and not self._seek(container, stream, start):
                 return
             timeline = self._timeline(container, stream)
@@ -141,7 +141,7 @@ class VideoFile(Recording):
                 raise InputError(f"Cannot read {self.name}: it holds no video or picture.")
             if stream.codec_context is None:
                 raise InputError(f"Cannot read {self.name}: there is no decoder for its video.")
-            check_size(stream.height, stream.width, self.name)
+            check_size(stream.codec_context.height, stream.codec_context.width, self.name)
             stream.codec_context.options["max_pixels"] = str(MAX_PIXELS)  # the header may be silent, or lie
         except InputError:
             container.close()

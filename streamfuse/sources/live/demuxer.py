@@ -109,7 +109,7 @@ class _Decoder:
         self._time_base = stream.time_base or Fraction(1, 90_000)
         self._pixel_aspect = stream.sample_aspect_ratio
         self._deinterlacer = Deinterlacer(self._time_base)
-        large = stream.width * stream.height * rate > _MAX_SINGLE_THREAD_RATE
+        large = self._context.width * self._context.height * rate > _MAX_SINGLE_THREAD_RATE
         self._context.options = {"max_pixels": str(MAX_PIXELS)}
         self._context.thread_type = "AUTO"
         self._context.thread_count = min(usable_cores(), 3) if large else 1
