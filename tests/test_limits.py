@@ -30,6 +30,7 @@ def huge_video(path):
     ffmpeg("-f", "lavfi", "-i", "color=s=16000x9000:d=0.04", "-c:v", "mjpeg", "-threads", 1, path)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(("name", "make"), [("huge.png", huge_png), ("huge.mkv", huge_video)])
 def test_pixels(tmp_path, clip, name, make):
     make(tmp_path / name)

@@ -58,6 +58,7 @@ def busy_with_a_part(workers):
     return None
 
 
+@pytest.mark.full
 def test_a_worker_is_killed_in_mid_job(jobs, cluster, batch):
     until(lambda: busy_with_a_part(cluster.workers)).kill()
     messages = batch.communicate(timeout=400)[1]
@@ -69,6 +70,7 @@ def test_a_worker_is_killed_in_mid_job(jobs, cluster, batch):
     assert min(map(psnr, decode(parts), decode(whole))) >= 45
 
 
+@pytest.mark.full
 def test_the_scheduler_is_lost(cluster, batch):
     until(lambda: busy_with_a_part(cluster.workers))
     cluster.scheduler.kill()

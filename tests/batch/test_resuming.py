@@ -43,6 +43,7 @@ def test_a_file_that_is_not_the_batchs_own_is_kept(jobs):
     assert statuses(run_batch("jobs", flags={"overwrite": True})) == {"a": "done", "b": "done", "c": "skipped"}
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130)])
 def test_killed_in_mid_job(jobs, long_pair, number, code):
     (jobs / "long").mkdir()

@@ -29,6 +29,7 @@ def sound(path):
     return ffmpeg("-i", path, "-vn", "-c", "copy", "-f", "framecrc", "-")
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("settings", [{}, {"denoise": True}, {"mode": "exposure"}, {"offset": {2: 0.3}}], ids=str)
 def test_lossless(tmp_path, long_pair, settings):
     parts, whole = split_and_whole(tmp_path, long_pair, "a.mkv", 5, codec="ffv1", **settings)
@@ -36,6 +37,7 @@ def test_lossless(tmp_path, long_pair, settings):
     assert sound(parts) == sound(whole)
 
 
+@pytest.mark.full
 def test_thermal(tmp_path):
     sources = [data(f"video/m3svd_0111_1716/{name}.mp4") for name in ("visible", "infrared")]
     for source in sources:
@@ -44,6 +46,7 @@ def test_thermal(tmp_path):
     assert worst_psnr(*split_and_whole(tmp_path, small, "a.mkv", 4, codec="ffv1", mode="thermal")) >= 45
 
 
+@pytest.mark.full
 def test_a_rig_that_needs_alignment(tmp_path):
     film = decode(data("video/m3svd_0111_1716/visible.mp4"))[:, 100:340, 100:420]
     film = np.concatenate([film, film[::-1]] * 3)[:300]
@@ -56,6 +59,7 @@ def test_a_rig_that_needs_alignment(tmp_path):
     assert worst_psnr(*split_and_whole(tmp_path, sources, "a.mkv", 4, codec="ffv1")) >= 45
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("name", "codec"), [("a.mp4", None), ("a.ts", None), ("a.avi", None), ("a.webm", None), ("a.mp4", "libx265")]
 )
@@ -66,6 +70,7 @@ def test_lossy_parts_play_as_one(tmp_path, long_pair, capfd, name, codec):
     assert "rror" not in capfd.readouterr().err
 
 
+@pytest.mark.full
 def test_uneven_and_spliced_times(tmp_path, long_pair):
     uneven = ["-vf", "select='lt(mod(n,50),23)+not(mod(n,7))'", "-fps_mode", "vfr", "-an", "-c:v", "libx264"]
     ffmpeg("-i", long_pair[0], *uneven, "-t", 8, tmp_path / "half.ts")

@@ -16,6 +16,7 @@ def _rig(folder, first, other, rates=(30, 30), **settings):
     return calibrated(folder, files, **settings)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("late", [0.4, -0.4, 0])
 def test_the_delay_and_place_of_a_differently_focused_camera(late, tmp_path):
     near, far, _ = zip(*focus_scene(frames=48, size=SHAPE[::-1], speed=3, gain=0.9), strict=True)
@@ -25,6 +26,7 @@ def test_the_delay_and_place_of_a_differently_focused_camera(late, tmp_path):
     assert error(rig.transforms[1], TRUTH, SHAPE) < 0.5
 
 
+@pytest.mark.full
 def test_a_slow_thermal_camera_that_starts_late(tmp_path):
     visible, infrared = (clip(f"video/m3svd_0111_1716/{n}.mp4", 0, 150, (320, 240)) for n in ("visible", "infrared"))
     truth = pose((240, 320), scale=1.1, right=-12)
@@ -33,6 +35,7 @@ def test_a_slow_thermal_camera_that_starts_late(tmp_path):
     assert error(rig.transforms[1], truth, (240, 320)) < 2
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(("name", "start"), [("tractor", 0), ("bikes", 60)])
 def test_a_moving_rig_is_not_taken_for_a_misplaced_one(name, start, tmp_path):
     frames = clip(f"clips/{name}.mp4", start, start + 70, SHAPE[::-1])
@@ -62,6 +65,7 @@ def test_a_recording_of_a_few_frames(count, tmp_path):
     assert error(rig.transforms[1], TRUTH, SHAPE) < 0.5
 
 
+@pytest.mark.full
 def test_live_sources(tmp_path):
     near, far, _ = zip(*focus_scene(frames=40, size=SHAPE[::-1], speed=3), strict=True)
     films = near, [moved(frame, TRUTH) for frame in far[4:]]
@@ -71,6 +75,7 @@ def test_live_sources(tmp_path):
     assert error(rig.transforms[1], TRUTH, SHAPE) < 0.5
 
 
+@pytest.mark.full
 def test_network_cameras_whose_password_stays_secret(tmp_path, caplog):
     caplog.set_level("INFO")
     with RtspCamera(password="p@ss/word") as one, RtspCamera(level=90) as other:

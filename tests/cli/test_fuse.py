@@ -25,6 +25,7 @@ def folder(tmp_path, monkeypatch, clip):
         shutil.copy(clip, name)
 
 
+@pytest.mark.full
 def test_real_thermal_recordings():
     sources = [data(f"video/m3svd_0111_1716/{name}.mp4") for name in ("visible", "infrared")]
     done = streamfuse("fuse", *sources, "--mode", "thermal", "-o", "night.mp4")
@@ -74,6 +75,7 @@ def test_a_usage_error_shows_no_password():
     assert "hunter2" not in refusal("probe", "near.mp4", "rtsp://admin:hunter2@127.0.0.1/a")
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("older", [False, True])
 def test_ctrl_c_leaves_a_playable_file(older):
     ffmpeg("-stream_loop", 3000, "-i", "near.mp4", "-c", "copy", "long.mp4")

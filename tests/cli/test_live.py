@@ -31,6 +31,7 @@ def test_a_run_ends_at_its_duration_with_a_summary(tmp_path):
     assert said.count("Source 3") == 1
 
 
+@pytest.mark.full
 def test_no_secret_shows_when_every_network_source_and_output_fails():
     def down():
         return f"127.0.0.1:{free_port()}"
@@ -61,6 +62,7 @@ def test_a_signal_closes_the_recording_and_exits_with_0(tmp_path, number):
     assert f"live.mkv: {len(frame_times(path))} frames" in said
 
 
+@pytest.mark.full
 def test_after_kill_9_recordings_play_up_to_their_last_two_seconds(tmp_path):
     paths = [tmp_path / "live.mp4", tmp_path / "live.mkv"]
     with RtspCamera() as camera, started("fuse", camera.url, camera.url, "-o", paths[0], "-o", paths[1]) as process:

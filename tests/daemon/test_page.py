@@ -12,6 +12,8 @@ from tests.support.cameras import RtspCamera, wait_until
 from tests.support.command import STREAMFUSE
 from tests.support.daemon import Daemon, write_config
 
+pytestmark = pytest.mark.full
+
 NAME = "<img src=x onerror=alert(1)> & yard"
 PASSWORD = "p@ss#w/ord-of-the-camera"
 TOKEN = "token-for-the-page"

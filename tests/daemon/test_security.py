@@ -43,6 +43,7 @@ def daemon(tmp_path_factory):
     assert "secret" not in daemon.log
 
 
+@pytest.mark.full
 def test_no_secret_shows_in_status_metrics_log_or_process_list(daemon):
     def settled():
         status = daemon.status("yard")
@@ -57,6 +58,7 @@ def test_no_secret_shows_in_status_metrics_log_or_process_list(daemon):
     assert not [text for text in shown if "secret" in text]
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     "route", ["/", "/status", "/health", "/metrics", "/page/pictures", *(f"/pipelines/yard/{file}" for file in FILES)]
 )
@@ -67,6 +69,7 @@ def test_token_is_demanded(daemon, route):
     assert daemon.get(f"{route}?token=wrong", {}).status == 401
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("headers", "status"),
     [
@@ -86,6 +89,7 @@ def test_host_and_origin_are_checked(daemon, headers, status):
     assert daemon.get("/status", {"Authorization": f"Bearer {TOKEN}"} | headers).status == status
 
 
+@pytest.mark.full
 def test_broken_request_leaves_no_token_in_the_log(daemon):
     with socket.create_connection(("127.0.0.1", daemon.port), timeout=30) as client:
         client.sendall(f"GET /status?token={quote(TOKEN)} and more\r\n\r\n".encode())
@@ -93,6 +97,7 @@ def test_broken_request_leaves_no_token_in_the_log(daemon):
     assert "secret" not in daemon.log
 
 
+@pytest.mark.full
 def test_other_sites_page_gets_no_pictures(daemon):
     for origin, status in (daemon.url(""), 101), ("http://other.test", 403):
         with daemon.open(f"/page/pictures?token={TOKEN}", WEBSOCKET | {"Origin": origin}) as answer:
@@ -106,6 +111,7 @@ def test_without_a_token_only_loopback_names_are_ours(host):
         check_site(request, HttpSettings())
 
 
+@pytest.mark.full
 def test_one_connection_too_many_is_closed_and_service_resumes(daemon):
     port = daemon.port
     with ExitStack() as stack:

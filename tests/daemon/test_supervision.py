@@ -35,6 +35,7 @@ def faulty(looping, name):
     return looping | {"plugins": {"fault": {"file": f"{name}.fault"}}}
 
 
+@pytest.mark.full
 def test_crash_or_hang_restarts_only_that_pipeline(tmp_path, looping, with_fault_plugin):
     faults = {"crashing": "crash", "hanging": "hang", "frozen": "hang with the GIL"}
     pipelines = {name: faulty(looping, name) for name in faults} | {"sound": looping}
@@ -83,6 +84,7 @@ def test_no_child_outlives_a_killed_daemon_even_if_it_hangs(tmp_path, looping, w
         wait_until(lambda: all(is_gone(child.pid) for child in children), 10)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT])
 def test_signal_closes_every_file(ending, tmp_path, looping):
     pipelines = {"yard": looping | {"output": ["yard.mp4", "yard.mkv"]}}
@@ -99,6 +101,7 @@ def test_signal_closes_every_file(ending, tmp_path, looping):
         assert frames_in(tmp_path / sink["name"]) >= sink["frames"]
 
 
+@pytest.mark.full
 def test_daemon_ends_when_every_pipeline_has_finished(tmp_path, looping):
     pipelines = {"node": {"sources": looping["sources"][:1], "duration": 1, "output": "node.mp4"}}
     with Daemon(write_config(tmp_path / "daemon.toml", pipelines)) as daemon:
@@ -106,6 +109,7 @@ def test_daemon_ends_when_every_pipeline_has_finished(tmp_path, looping):
     assert 1 < frames_in(tmp_path / "node.mp4") <= 17
 
 
+@pytest.mark.full
 def test_overwrite_replaces_an_earlier_recording_but_a_reload_does_not(tmp_path, looping):
     (tmp_path / "yard.mp4").write_bytes(b"from before the daemon")
     pipeline = looping | {"output": "yard.mp4", "overwrite": True}

@@ -43,6 +43,7 @@ def material(tmp_path_factory):
     return folder
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:sh|python)")], ids=lambda page: page.name)
 def test_examples_run(page, material, tmp_path):
     shutil.copytree(material, tmp_path, dirs_exist_ok=True)

@@ -23,6 +23,7 @@ def room():
     return texture((120, 200), 1, 0.15) * np.where(np.arange(200) < 100, 0.02, 2)
 
 
+@pytest.mark.full
 def test_the_house_scores_no_lower_than_mertens():
     house = pictures("exposure/house", read_rgb)
     ours = min(mef_ssim(house, streamfuse.fuse(house, mode="exposure", align=align)) for align in ("off", "auto"))
@@ -52,6 +53,7 @@ def test_the_order_of_the_sources_does_not_matter():
     assert np.abs(forward - backward).max() <= 1
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("subsampling", [(2, 2), (1, 2), (1, 1)])
 def test_yuv_gives_the_picture_of_rgb(subsampling):
     house = [picture[:499, :751] for picture in pictures("exposure/house", read_rgb)]
@@ -60,6 +62,7 @@ def test_yuv_gives_the_picture_of_rgb(subsampling):
     assert tool("judge").psnr(to_array(fused), streamfuse.fuse(house, **EXPOSURE)) > 34
 
 
+@pytest.mark.full
 def test_video_is_steadier_than_its_stills():
     random = np.random.default_rng(0)
     fuser = streamfuse.Fuser(**EXPOSURE)
@@ -72,6 +75,7 @@ def test_video_is_steadier_than_its_stills():
     assert flicker[0] < flicker[2]
 
 
+@pytest.mark.full
 def test_a_moving_light_leaves_no_trail():
     fuser = streamfuse.Fuser(**EXPOSURE)
     for shift in range(0, 100, 20):

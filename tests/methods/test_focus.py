@@ -26,6 +26,7 @@ def mean_score(name, pairs, results):
     return np.mean([getattr(tool("judge"), name)(*pair, fused) for pair, fused in zip(pairs, results, strict=True)])
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("align", ["off", "auto"])
 def test_lytro_is_as_sharp_as_the_recursive_method(align):
     pairs = lytro_pairs()
@@ -42,6 +43,7 @@ def test_lytro_is_as_sharp_as_the_recursive_method(align):
     assert qy >= 0.985
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("plain", [True, False], ids=["plain", "textured"])
 def test_unequal_cameras_give_the_video_that_the_recursive_method_makes_of_equal_ones(plain):
     fuser = streamfuse.Fuser()
@@ -55,6 +57,7 @@ def test_unequal_cameras_give_the_video_that_the_recursive_method_makes_of_equal
     assert psnr(ours, truth) >= psnr(peer, truth) - 0.5
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("speed", [12, 40])
 def test_a_fast_object_leaves_no_trail(speed):
     fuser = streamfuse.Fuser()
@@ -68,6 +71,7 @@ def test_a_fast_object_leaves_no_trail(speed):
     assert max(losses) < 0.5
 
 
+@pytest.mark.full
 def test_the_first_frame_after_a_cut_is_as_good_as_a_still():
     film = decode(data("clips/bikes.mp4"), "gray")[..., 0]
     fuser = streamfuse.Fuser()
@@ -89,6 +93,7 @@ def test_the_first_frame_after_a_cut_is_as_good_as_a_still():
     assert max(losses) < 0.1
 
 
+@pytest.mark.full
 def test_a_photograph_fused_with_itself_is_itself():
     for picture, _ in islice(lytro_pairs(read=read_rgb), 3):
         for own in (picture, picture[..., 1], picture.astype(np.uint16) * 257):
@@ -127,12 +132,14 @@ def test_each_of_three_sources_gives_its_own_third():
     assert fuser.winners()[15, [15, 45, 75]].tolist() == [0, 1, 2]
 
 
+@pytest.mark.full
 def test_yuv_gives_the_picture_of_rgb():
     pair = pictures("lytro/01", read_rgb)
     fused = fusion("focus").push([convert(from_array(picture), VIDEO) for picture in pair])
     assert psnr(to_array(fused), to_array(convert(from_array(streamfuse.fuse(pair)), VIDEO))) > 40
 
 
+@pytest.mark.full
 def test_a_grey_source_takes_the_first_ones_colours():
     near, far = pictures("lytro/01", read_rgb)
     fused = streamfuse.fuse([near, cv2.cvtColor(far, cv2.COLOR_RGB2GRAY)])

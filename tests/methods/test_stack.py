@@ -37,6 +37,7 @@ def test_a_deep_stack_comes_out_sharp_with_its_depths(tmp_path):
     assert np.corrcoef(depth.ravel(), np.indices(SHAPE)[1].ravel())[0, 1] > 0.98
 
 
+@pytest.mark.full
 def test_a_real_stack_is_as_sharp_as_its_reference_in_little_memory(tmp_path):
     command = *STREAMFUSE, "fuse", data("stack/pcb"), "-o", tmp_path / "pcb.png", "--overwrite"
     run(*command)  # the compiler takes memory of its own

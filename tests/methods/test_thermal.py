@@ -13,6 +13,7 @@ THERMAL = {"mode": "thermal", "align": "off"}
 VISIBLE = levels(texture((240, 320)))
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("align", ["off", "auto"])
 def test_keeps_the_edges_of_the_vifb_pairs(align):
     scores = [tool("judge").qabf(*pair, streamfuse.fuse(pair, mode="thermal", align=align)) for pair in vifb_pairs()]
@@ -21,6 +22,7 @@ def test_keeps_the_edges_of_the_vifb_pairs(align):
     assert np.mean(scores) >= 0.64
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("name", VIDEOS)
 def test_video_keeps_its_targets_and_invents_little_change(name, tmp_path):
     """Grey arrays, not aligned, through a Fuser; and the files themselves through the command, with its defaults."""

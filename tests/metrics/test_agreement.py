@@ -28,6 +28,7 @@ def mean_of(first, second):
     return cv2.addWeighted(first, 0.5, second, 0.5, 0)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("folder", ["focus/disk", "focus/newspaper", "focus/book", "medical/ct_mri"])
 def test_fusion_metrics_agree_with_the_judge(folder):
     judge = tool("judge")
@@ -40,6 +41,7 @@ def test_fusion_metrics_agree_with_the_judge(folder):
     assert ours == pytest.approx(theirs, abs=1e-5)
 
 
+@pytest.mark.full
 def test_reference_metrics_agree_with_scikit_image():
     reference, other = pictures("focus/lab")
     fused = mean_of(reference, other)
@@ -55,6 +57,7 @@ def test_reference_metrics_agree_with_scikit_image():
     assert scores(fused, [reference, other], reference, theirs) == pytest.approx(theirs, abs=1e-5)
 
 
+@pytest.mark.full
 def test_ms_ssim_is_the_product_of_scikit_images_terms():
     first, second = pair = pictures("focus/lab")
     product = 1
@@ -65,12 +68,14 @@ def test_ms_ssim_is_the_product_of_scikit_images_terms():
     assert scores(first, pair, second, ["ms_ssim"])["ms_ssim"] == pytest.approx(product, abs=1e-5)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(("folder", "of_sewar"), [("disk", 0.184666), ("lab", 0.273475), ("leaf", 0.148464)])
 def test_vif_agrees_with_what_the_sewar_package_gave(folder, of_sewar):
     first, second = pair = pictures(f"focus/{folder}")
     assert scores(first, pair, second, ["vif"])["vif"] == pytest.approx(of_sewar, abs=1e-5)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("name", TABLE)
 def test_qnice_qcb_and_qsf_reproduce_lis_table(name):
     pair = pictures(f"focus/{name}")
@@ -95,6 +100,7 @@ def plain_piella(fused, first, second):
     return quality.mean(), np.average(quality, weights=np.maximum(first.var(1), second.var(1)))
 
 
+@pytest.mark.full
 def test_piellas_measures_follow_their_equations():
     pair = [picture[:120, :100].copy() for picture in pictures("focus/leaf")]
     planes = mean_of(*pair), *pair
@@ -111,6 +117,7 @@ def test_a_ramp_has_its_known_gradient_and_frequency():
     assert scores(ramp, [ramp, ramp], names=expected) == pytest.approx(expected)
 
 
+@pytest.mark.full
 def test_sixteen_bits_score_as_eight():
     pair = pictures("focus/clock256")
     shallow = [mean_of(*pair), *pair]
@@ -118,6 +125,7 @@ def test_sixteen_bits_score_as_eight():
     assert scores(deep[0], deep[1:], deep[1]) == pytest.approx(scores(shallow[0], pair, pair[0]), abs=1e-5)
 
 
+@pytest.mark.full
 def test_every_source_counts_in_any_order():
     first, second = pair = pictures("focus/clock256")
     fused = mean_of(*pair)

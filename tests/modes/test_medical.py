@@ -7,6 +7,8 @@ from streamfuse.media.convert import convert, from_array
 from tests.support import pictures, read_rgb, tool
 from tests.support.thermal import VIDEO, fusion
 
+pytestmark = pytest.mark.full
+
 MEDICAL = {"mode": "medical", "align": "off"}
 
 

@@ -36,6 +36,7 @@ def photograph():
     return pictures("focus/disk")[0][100:340, 200:520].copy()
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("scene", SCENES)
 def test_gains_5_db_after_10_frames(scene):
     plain, denoised, truth = rig(*scene)[:, -1]
@@ -43,6 +44,7 @@ def test_gains_5_db_after_10_frames(scene):
     assert psnr(denoised, truth) >= psnr(plain, truth) + 5
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("scene", SCENES)
 def test_beats_hqdn3d_at_any_strength(scene):
     plain, denoised, truth = rig(*scene)
@@ -60,6 +62,7 @@ def test_beats_hqdn3d_at_any_strength(scene):
     assert psnr(denoised[-1], truth[-1]) > max(scores)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("scene", SCENES)
 def test_leaves_no_trail_behind_the_disc(scene):
     alone = through("denoise", rig(*scene)[0, 10:])[0]  # knows no earlier frame, so it can have no trail
@@ -78,6 +81,7 @@ def test_leaves_no_trail_behind_the_disc(scene):
         assert psnr(denoised[10][left], truth[10][left]) > psnr(plain[10][left], truth[10][left])
 
 
+@pytest.mark.full
 def test_noise_is_not_taken_for_sharpness(photograph):
     fuser = streamfuse.Fuser(denoise=True, align="off")
     blurred = cv2.GaussianBlur(photograph, (0, 0), 3)
@@ -86,6 +90,7 @@ def test_noise_is_not_taken_for_sharpness(photograph):
     assert psnr(fused, photograph) > psnr(blurred, photograph) + 8
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("deviation", [3, 10, 25])
 def test_measures_the_noise_of_a_still_and_removes_it(photograph, deviation):
     denoise = stage("denoise")
@@ -95,6 +100,7 @@ def test_measures_the_noise_of_a_still_and_removes_it(photograph, deviation):
     assert psnr(made, photograph) > psnr(picture, photograph) + 4
 
 
+@pytest.mark.full
 def test_clean_pictures_pass_untouched():
     for folder in data("lytro").iterdir():
         picture = pictures(f"lytro/{folder.name}", read_rgb)[0]
@@ -106,6 +112,7 @@ def test_fine_texture_that_looks_like_noise_is_kept(texture):
     assert psnr(through("denoise", [texture()])[0], texture()) > 42
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("name", ["tractor", "bikes", "one-by-one-person-detection"])
 def test_real_motion_is_not_harmed(name):
     with av.open(str(data(f"clips/{name}.mp4"))) as container:
@@ -118,6 +125,7 @@ def test_real_motion_is_not_harmed(name):
     assert psnr(made[6:], truth[6:]) > psnr(spoilt[6:], truth[6:]) + 4.5
 
 
+@pytest.mark.full
 def test_noise_that_a_camera_has_smoothed_goes_too(photograph):
     grain = np.random.default_rng(0).standard_normal((12, *photograph.shape))
     frames = [
@@ -126,6 +134,7 @@ def test_noise_that_a_camera_has_smoothed_goes_too(photograph):
     assert psnr(through("denoise", frames)[-1], photograph) > psnr(frames[-1], photograph) + 6
 
 
+@pytest.mark.full
 def test_a_cut_leaves_no_ghost_and_a_frozen_picture_stays_clean(photograph):
     other = photograph[::-1].copy()
     frozen = noisy(other, 8, 99)
@@ -143,6 +152,7 @@ def test_a_small_moving_thing_stays_visible():
     assert last[40:43, 72:75].mean() < 88
 
 
+@pytest.mark.full
 def test_follows_noise_that_comes_and_goes(photograph):
     made = through(
         "denoise", [photograph] * 3 + [noisy(photograph, 10, seed) for seed in range(20)] + [photograph] * 14
@@ -151,6 +161,7 @@ def test_follows_noise_that_comes_and_goes(photograph):
     np.testing.assert_array_equal(made[-1], photograph)
 
 
+@pytest.mark.full
 def test_a_deep_picture_that_uses_little_of_its_range(photograph):
     truth = photograph.astype(np.uint16) * 4 + 7000
     made = through("denoise", [noisy(truth, 20, seed) for seed in range(10)])[-1]
@@ -168,6 +179,7 @@ def test_subsampled_colour_of_an_odd_size(subsampling):
     assert min(map(psnr, made.planes, truth.planes)) > 38
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("mode", ["focus", "thermal", "exposure", "medical"])
 def test_every_mode(photograph, mode):
     clean = [np.dstack([photograph] * 3), photograph]

@@ -33,6 +33,7 @@ def scene():
     return pictures("lytro/01", read_rgb)[0][250:442, 60:316].copy()
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("kind", [damage.scratches, damage.text, damage.blocks])
 def test_beats_the_best_single_patch_in_10_pictures(tmp_path, kind):
     scores = []
@@ -58,6 +59,7 @@ def test_a_pattern_continues_through_a_hole(tmp_path):
     assert hole_psnr(through("inpaint", [spoilt(truth, mask)], mask=mask_file(tmp_path, mask))[0], truth, mask) > 35
 
 
+@pytest.mark.full
 def test_video_is_steady_whatever_the_mask_hides(tmp_path, scene):
     mask = box(scene.shape)
     frames = np.array([noisy(scene, 3, seed) for seed in range(8)])
@@ -71,6 +73,7 @@ def test_video_is_steady_whatever_the_mask_hides(tmp_path, scene):
     assert ours < np.abs(np.diff(frames.astype(int)[:, ~mask], axis=0)).mean() < alone
 
 
+@pytest.mark.full
 def test_the_fill_follows_the_light_at_once_and_a_cut_soon(tmp_path, scene):
     mask = box(scene.shape)
     other = scene[::-1, ::-1]
@@ -97,6 +100,7 @@ def test_dead_pixels_and_corners_of_odd_subsampled_video(tmp_path):
     }
 
 
+@pytest.mark.full
 def test_an_empty_mask_changes_nothing(tmp_path, scene):
     path = mask_file(tmp_path, np.zeros(scene.shape[:2]))
     for given in path, f"2={path}":
@@ -117,6 +121,7 @@ def test_a_wrong_mask_is_refused(tmp_path, scene, mask, source, message):
         streamfuse.fuse([scene, scene], inpaint=source + mask_file(tmp_path, mask))
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("source", [1, 2])
 @pytest.mark.parametrize("settings", [{}, {"match_exposure": False}, {"mode": "exposure"}])
 def test_another_source_shows_what_one_hides(tmp_path, scene, source, settings):
@@ -128,6 +133,7 @@ def test_another_source_shows_what_one_hides(tmp_path, scene, source, settings):
     assert hole_psnr(made, truth, mask) > 36
 
 
+@pytest.mark.full
 def test_the_mask_of_a_source_moves_with_its_alignment(tmp_path):
     whole = pictures("lytro/01", read_rgb)[0]
     first = whole[100:420, 60:380]
@@ -150,6 +156,7 @@ def test_the_damage_never_shows_while_cameras_come_and_go(tmp_path, source):
             np.testing.assert_array_equal(made.planes[0], truth)
 
 
+@pytest.mark.full
 def test_infrared_is_filled_from_itself_and_not_from_visible_light(tmp_path, scene):
     mask = box(scene.shape)
     infrared = np.tile(np.linspace(60, 120, 256).astype(np.uint8), (192, 1))

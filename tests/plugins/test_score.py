@@ -34,6 +34,7 @@ def push_until(stream, reached):
     pytest.fail("it never happened")
 
 
+@pytest.mark.full
 def test_a_recording_logs_the_means_of_its_samples(caplog):
     stream = fusion(metrics="qabf", interval=0.5)
     expected = []

@@ -53,6 +53,7 @@ def test_clipped_pixels_are_left_out():
     assert np.abs(matched(ramp, bright).astype(int) - ramp)[bright < 255].mean() < 1
 
 
+@pytest.mark.full
 def test_cameras_that_differ_only_in_focus_are_left_alone():
     for name in ("01", "05", "11"):
         near, far = pictures(f"lytro/{name}", read_rgb)

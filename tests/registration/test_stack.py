@@ -35,6 +35,7 @@ def _shifts(one, other, side=256):
     return shifts
 
 
+@pytest.mark.full
 def test_neighbours_in_a_real_stack_leave_no_double_edges():
     stack = pictures("stack/pcb")
     before, after = (

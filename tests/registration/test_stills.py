@@ -12,6 +12,7 @@ from tests.support import data, pictures
 from .rigs import Watched, aligned, error, focus_scene, moved, pose, texture
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     "misplacement",
     [
@@ -31,6 +32,7 @@ def test_finds_shift_turn_scale_and_perspective_between_focus_settings(misplacem
     assert error(aligned(near, moved(far, truth)).matrix(), truth, near.shape) < 0.25
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("plain", [False, True])
 @pytest.mark.parametrize("noise", [3, 10])
 def test_blur_gain_and_noise_move_nothing(plain, noise, caplog):
@@ -41,24 +43,28 @@ def test_blur_gain_and_noise_move_nothing(plain, noise, caplog):
     assert not caplog.records
 
 
+@pytest.mark.full
 def test_registered_focus_pairs_are_not_resampled():
     for folder in sorted(data("lytro").iterdir()):
         near, far = pictures(f"lytro/{folder.name}")
         assert Watched().push(near, far)[1] is far, folder.name
 
 
+@pytest.mark.full
 def test_a_brick_wall_is_not_laid_one_course_off():
     near, far = pictures("focus/flower")
     truth = pose(near.shape, turn=0.4, right=3, down=-16, tilt=0.02)
     assert error(aligned(near, moved(far, truth)).matrix(), truth, near.shape) < 1
 
 
+@pytest.mark.full
 def test_registered_scans_are_not_resampled():
     for folder in sorted(data("medical").iterdir()):
         first, other = pictures(f"medical/{folder.name}")
         assert Watched(mode="medical").push(first, other)[1] is other, folder.name
 
 
+@pytest.mark.full
 def test_brackets_are_left_alone_or_brought_back():
     brackets = pictures("exposure/house")
     assert all(out is given for out, given in zip(Watched(mode="exposure").push(*brackets), brackets, strict=True))
@@ -69,6 +75,7 @@ def test_brackets_are_left_alone_or_brought_back():
         assert error(watched.matrix(source), truth, shape) < 1
 
 
+@pytest.mark.full
 def test_a_dark_and_a_bright_exposure_with_different_views_are_aligned():
     _, dark, _, bright = pictures("exposure/house")
     truth = pose(dark.shape, right=-125, down=-83)

@@ -10,6 +10,8 @@ from tests.support import data, pictures, read_grey
 
 from .rigs import Watched, aligned, error, moved, pose, thermal_pairs
 
+pytestmark = pytest.mark.full
+
 
 @pytest.fixture(scope="module")
 def pairs():

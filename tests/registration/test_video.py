@@ -20,6 +20,7 @@ def noisy(picture, random):
     return np.clip(picture + random.normal(0, 3, picture.shape), 0, 255).astype(np.uint8)
 
 
+@pytest.mark.full
 def test_a_turned_camera_fuses_within_2_db_of_a_straight_one():
     truth = pose((540, 960), turn=1.2, scale=1.03, right=9)
     seen = np.s_[30:-30, 40:-40]  # the rim that the turned camera does not see cannot be sharp
@@ -35,6 +36,7 @@ def test_a_turned_camera_fuses_within_2_db_of_a_straight_one():
     assert unaligned < straight - 20
 
 
+@pytest.mark.full
 def test_a_change_of_magnification_is_undone_without_jitter():
     truth = pose(SHAPE, scale=1.025)
     watched = Watched()
@@ -95,6 +97,7 @@ def test_darkness_keeps_the_transform_and_a_dark_start_is_made_up_for(caplog):
     assert len(caplog.records) == 1
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("name", ["m3svd_0111_1716", "m3svd_0117_1620", "m3svd_1230_1202"])
 def test_registered_thermal_video_is_never_resampled(name):
     watched = Watched(mode="thermal")
@@ -104,6 +107,7 @@ def test_registered_thermal_video_is_never_resampled(name):
             assert watched.push(visible, infrared)[1] is infrared
 
 
+@pytest.mark.full
 def test_a_clip_with_cuts_is_not_moved_against_a_coarse_saving_of_itself(caplog):
     watched = Watched()
     with av.open(data("clips/bikes.mp4")) as clip:

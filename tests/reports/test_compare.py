@@ -37,6 +37,7 @@ def decoded(address):
     return cv2.imdecode(np.frombuffer(base64.b64decode(address.partition(",")[2]), np.uint8), cv2.IMREAD_COLOR)
 
 
+@pytest.mark.full
 def test_the_page_shows_results_crops_scores_and_failures_and_needs_nothing_else(tmp_path, env):
     streamfuse("compare", *NAMES, "-o", "page.html", "--method", "average,unlucky,broken,brightest", *PLAIN, env=env)
     brightest = np.maximum(*PAIR)

@@ -52,6 +52,7 @@ def bgr(footage):
     return (np.ascontiguousarray(footage[name][..., ::-1]) for name in ("a", "b", "fused", "truth"))
 
 
+@pytest.mark.full
 def test_a_still_gets_every_metric_that_needs_no_video(footage):
     found = report(*STILLS, "--reference", "truth.png")
     judge = tool("judge")
@@ -63,6 +64,7 @@ def test_a_still_gets_every_metric_that_needs_no_video(footage):
     assert scores["psnr"] == pytest.approx(judge.psnr(fused, truth), abs=1e-5)
 
 
+@pytest.mark.full
 def test_a_videos_scores_agree_with_the_judge(footage):
     judge = tool("judge")
     (first, second, fused, truth) = bgr(footage)
@@ -76,6 +78,7 @@ def test_a_videos_scores_agree_with_the_judge(footage):
     assert (found["frames"], found["scores"]) == (10, pytest.approx(expected, abs=1e-5))
 
 
+@pytest.mark.full
 def test_a_late_source_is_paired_by_its_offset(footage):
     media.encode("late.mkv", footage["b"][3:], "-c:v", "ffv1", "-pix_fmt", "bgr0", rate=10)
     first, second, fused, _ = (frames[3:] for frames in bgr(footage))

@@ -6,6 +6,8 @@ import pytest
 from ..support.jobs import fuse_files
 from ..support.media import decode, encode, ffmpeg, frame_times, streams
 
+pytestmark = pytest.mark.full
+
 BEEP = ["-f", "lavfi", "-i", "aevalsrc='sin(6000*t)*gte(t,1)':d=2:s=44100"]
 
 

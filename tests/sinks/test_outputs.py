@@ -50,6 +50,7 @@ def test_ntsc_rate_is_exact(tmp_path, pan):
     assert frame_times(output)[-1] == pytest.approx(19 * 1001 / 30000, abs=1e-5)
 
 
+@pytest.mark.full
 def test_default_mp4_plays_in_a_browser(tmp_path, pan):
     source = encode(tmp_path / "in.mkv", pan[:, :95, :127], "-c:v", "ffv1", "-pix_fmt", "yuv444p10le")
     fuse_files([source, source], tmp_path / "out.mp4")
@@ -80,6 +81,7 @@ def test_refused_before_any_work(clip, tmp_path, name, settings, message):
     assert not os.listdir(tmp_path)
 
 
+@pytest.mark.full
 @pytest.mark.skipif(os.path.exists("/dev/nvidiactl"), reason="this machine may have the hardware")
 def test_hardware_encoder_without_its_hardware(clip, tmp_path):
     with pytest.raises(InputError, match="h264_nvenc"):

@@ -26,6 +26,7 @@ def files(tmp_path_factory):
     }
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("first", FORMS)
 def test_bars_of_every_kind_in_one_job(files, tmp_path, first):
     sources = [files[first], *files.values()]
@@ -36,6 +37,7 @@ def test_bars_of_every_kind_in_one_job(files, tmp_path, first):
     assert {"color_space", "color_range"} <= set(streams(output)[0])
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("first", FORMS)
 def test_default_mp4_is_tagged_and_true(files, tmp_path, first):
     output = fuse_files([files[first]] * 2, tmp_path / "out.mp4", crf=1)
@@ -45,6 +47,7 @@ def test_default_mp4_is_tagged_and_true(files, tmp_path, first):
     assert bar_error(decode(output)[0]) <= 2
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("name", "codec", "pixel_format"),
     [("out.mkv", "ffv1", "yuv422p10le"), ("out.mkv", None, "yuv422p10le"), ("out.mov", "prores_ks", "yuv422p10le")],

@@ -12,6 +12,7 @@ from ..support.jobs import fuse_files
 from ..support.media import decode, encode, ffmpeg, panning
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("name", ["cut.mp4", "cut.mkv", "cut.avi", "cut.flv", "cut.ts"])
 def test_truncated_video(tmp_path, caplog, name):
     path = encode(
@@ -33,6 +34,7 @@ def test_damage_in_the_middle(tmp_path, caplog):
     assert re.search(r"hurt.mp4 is damaged at \d\.\d+ s", caplog.text)
 
 
+@pytest.mark.full
 def test_whole_files_give_no_warning(clip, tmp_path, caplog):
     for name in ("a.mkv", "a.ts", "a.avi"):
         ffmpeg("-i", clip, "-f", "lavfi", "-i", "sine=d=3", "-c:v", "libx264", tmp_path / name)
@@ -68,12 +70,14 @@ def test_nothing_readable(clip, tmp_path, name, content):
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
+@pytest.mark.full
 def test_sound_without_video(clip, tmp_path):
     ffmpeg("-f", "lavfi", "-i", "sine=d=1", tmp_path / "sound.m4a")
     with pytest.raises(InputError, match="holds no video"):
         fuse_files([clip, tmp_path / "sound.m4a"], tmp_path / "out.mp4")
 
 
+@pytest.mark.full
 def test_spliced_stream_that_changes_size(clip, tmp_path):
     ffmpeg("-i", clip, "-c", "copy", tmp_path / "a.ts")
     ffmpeg("-i", clip, "-s", "64x48", "-c:v", "libx264", tmp_path / "b.ts")

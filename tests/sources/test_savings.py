@@ -57,12 +57,14 @@ def assert_comes_out_as_itself(clip, saving, folder):
         assert frame_times(output) == pytest.approx(np.arange(len(truth)) / 25, abs=0.002), name
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("name", SAVINGS)
 def test_saving(clip, tmp_path, name):
     ffmpeg("-i", clip, "-sws_flags", "bicubic+accurate_rnd+full_chroma_int", *SAVINGS[name].split(), tmp_path / name)
     assert_comes_out_as_itself(clip, tmp_path / name, tmp_path)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(("stored", "angle"), [("transpose=1", 90), ("hflip,vflip", 180), ("transpose=2", 270)])
 def test_phone_rotation(clip, tmp_path, stored, angle):
     ffmpeg("-i", clip, "-vf", stored, *H264.split(), tmp_path / "stored.mp4")
@@ -70,6 +72,7 @@ def test_phone_rotation(clip, tmp_path, stored, angle):
     assert_comes_out_as_itself(clip, tmp_path / "phone.mp4", tmp_path)
 
 
+@pytest.mark.full
 def test_cover_art_is_not_the_video(clip, tmp_path):
     Image.new("RGB", (32, 32)).save(tmp_path / "cover.jpg")
     streams = ["-map", 0, "-map", 1, "-c", "copy", "-disposition:v:0", "attached_pic"]
@@ -102,6 +105,7 @@ def test_wrong_extension(clip, tmp_path):
     assert_comes_out_as_itself(clip, shutil.copy(clip, tmp_path / "clip.avi"), tmp_path)
 
 
+@pytest.mark.full
 def test_interlaced_motion_is_not_combed(tmp_path):
     moving_bar = "color=black:128x96:r=50:d=1[a];color=white:24x96:r=50[b];[a][b]overlay=x=2*n:shortest=1"
     fields = ["-vf", "interlace=lowpass=0", "-flags", "+ildct+ilme", *H264.split()]

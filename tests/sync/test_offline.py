@@ -47,6 +47,7 @@ def test_close_rates_do_not_drift():
     assert all(abs(number(other) / 29.83 - first.time) < 1 / 59 for first, other in pair_tracks(tracks))
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("rate", [50, 30, 29.83])
 def test_a_faster_saving_pairs_with_itself(clip, tmp_path, rate):
     ffmpeg("-i", clip, "-vf", f"fps={rate}", "-crf", 8, tmp_path / "fast.mp4")
@@ -55,6 +56,7 @@ def test_a_faster_saving_pairs_with_itself(clip, tmp_path, rate):
         assert min(psnr(*pair) for pair in zip(decode(output), decode(sources[0]), strict=True)) >= 35
 
 
+@pytest.mark.full
 def test_variable_rate_keeps_its_times(tmp_path, pan):
     held = [pan[index] for index in (0, 1, 2, 2, 2, 2, 6, 7, 7, 9)]
     steady = encode(tmp_path / "steady.mp4", held)

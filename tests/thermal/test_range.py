@@ -107,6 +107,7 @@ def test_a_finished_picture_that_is_stored_deep_is_not_stretched(bits, spread):
     assert np.array_equal(mapper()[0](picture * 257.0, bits), picture)
 
 
+@pytest.mark.full
 def test_real_counts_give_a_steady_picture_with_contrast():
     fuser = streamfuse.Fuser(mode="thermal", align="off")
     sequence = pictures("thermal16/fieldscale_seq", lambda path: cv2.imread(str(path), cv2.IMREAD_UNCHANGED))

@@ -95,6 +95,7 @@ def test_noise_is_estimated(sigma):
     assert estimate_noise(Workspace(Context()), picture.astype(np.float32)) == pytest.approx(sigma, rel=0.1)
 
 
+@pytest.mark.full
 def test_variational_does_not_overshoot_on_sharp_text():
     pair = [(one // 2 + 64).astype(np.uint8) for one in pictures("focus/newspaper")]
     fused = fuse(pair, "variational", noise=0, beta=10).astype(int)

@@ -5,6 +5,7 @@ from benchmarks.papers import EXPERIMENTS, main
 from .scenes import PUBLISHED
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("method", PUBLISHED)
 def test_the_papers_figures_are_reached(method):
     rows = list(EXPERIMENTS[method]())

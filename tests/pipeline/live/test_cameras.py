@@ -10,6 +10,8 @@ from streamfuse.pipeline.live.capture import capture
 from tests.support.cameras import COUNTER_PERIOD, RtspCamera, read_counter, wait_until
 from tests.support.live import frame_times, running, source_status
 
+pytestmark = pytest.mark.full
+
 DARK = 60
 BRIGHT = 200
 

@@ -178,6 +178,7 @@ def test_nothing_is_kept_for_each_frame(tmp_path, monkeypatch):
     assert late - early < 700
 
 
+@pytest.mark.full
 def test_the_codecs_of_lost_cameras_and_finished_segments_are_let_go(tmp_path):
     def codecs():
         return sum(type(thing) is VideoStream for thing in gc.get_objects())
@@ -193,6 +194,7 @@ def test_the_codecs_of_lost_cameras_and_finished_segments_are_let_go(tmp_path):
         gc.enable()
 
 
+@pytest.mark.full
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
 def test_holes_in_the_heap_go_back_to_the_system(monkeypatch):
     monkeypatch.setattr(engine, "_SWEEP_EVERY", -1)

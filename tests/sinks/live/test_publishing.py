@@ -30,6 +30,7 @@ def counts_up(path):
     return len(counts) >= 10 and np.median(np.diff(counts) % COUNTER_PERIOD) == 1
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("url", LISTENERS)
 def test_ffmpeg_receives_the_stream_and_so_does_a_second_one_after_it(tmp_path, counter, url):
     place = f"127.0.0.1:{free_port()}"
@@ -43,6 +44,7 @@ def test_ffmpeg_receives_the_stream_and_so_does_a_second_one_after_it(tmp_path, 
         assert "long-enough" not in str(pipeline.status())
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("transport", ["tcp", "udp"])
 def test_an_rtsp_server_with_a_password_gets_the_stream_again_after_a_restart(counter, transport):
     with RtspServer(password="Kx@7#v/Qz") as server:

@@ -33,6 +33,7 @@ def test_each_system_gets_its_driver_and_its_names_for_the_options(platform, tex
     assert device_of(SourceSettings.from_text(text), platform) == expected
 
 
+@pytest.mark.full
 def test_ffmpeg_knows_the_options_that_a_linux_camera_is_given():
     driver, _, options = device_of(SourceSettings.from_text("camera:0#size=8x8#rate=5#pixel_format=mjpeg"), "linux")
     listed = subprocess.run([program("ffmpeg"), "-h", f"demuxer={driver}"], capture_output=True, text=True).stdout

@@ -70,6 +70,7 @@ def mjpeg(picture, rate):
     return answer
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     "text",
     [
@@ -84,6 +85,7 @@ def test_rtsp_gives_every_frame_with_a_raw_or_an_encoded_password(camera, text):
         assert "Kx" not in str(pipeline.status())
 
 
+@pytest.mark.full
 def test_a_wrong_password_is_said_once_and_not_shown(camera, caplog):
     caplog.set_level(logging.DEBUG)
     with running(f"rtsp://admin:Wr@0#n/g@127.0.0.1:{camera.port}/stream") as (pipeline, _):
@@ -103,6 +105,7 @@ def test_a_camera_that_accepts_and_sends_nothing_is_given_up_and_does_not_delay_
         assert time.monotonic() - began < 4
 
 
+@pytest.mark.full
 def test_a_camera_that_stalls_is_opened_afresh_and_holds_up_no_other(camera):
     with running(f"{camera.url}#timeout=1", PATTERN) as (pipeline, collector):
         wait_until(lambda: all(pipeline.source_frames()))
@@ -168,6 +171,7 @@ def test_a_file_on_a_web_server_plays_in_real_time_and_ends(tmp_path):
     assert collector.seen[-1].when - collector.seen[0].when > 1.1
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("ours", "theirs"), [("udp://{}", "udp://{}?pkt_size=1316"), ("srt://{}", "srt://{}?mode=listener")]
 )
