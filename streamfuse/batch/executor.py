@@ -60,7 +60,8 @@ class ProcessPool:
 
     def close(self) -> None:
         with self._lock:
-            self._closed, processes = True, list(self._all)
+            self._closed = True
+            processes = list(self._all)
         for process in processes:
             process.kill()
             process.wait()
@@ -110,7 +111,8 @@ class LocalExecutor:
         """`tasks` is how many there are in all, if that is known: fewer than the cores share them."""
         self.capacity = workers or max_workers()
         self.threads = max(cores() // min(self.capacity, tasks or self.capacity), 1)
-        self._processes, self._threads = ProcessPool(), ThreadPoolExecutor(self.capacity)
+        self._processes = ProcessPool()
+        self._threads = ThreadPoolExecutor(self.capacity)
 
     def submit(self, task: Message) -> Future:
         return self._threads.submit(self._processes.perform, task)
@@ -136,7 +138,7 @@ class ClusterExecutor:
             raise InputError("--scheduler needs Dask: install streamfuse with its extra 'cluster'.") from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its faults come back as errors
         self._address = redact(address)
-        self._deserted = False
+        self._no_workers = False
         try:
             self._client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, TypeError, RuntimeError) as error:
@@ -153,9 +155,9 @@ class ClusterExecutor:
             slots = sum(self._client.nthreads().values())
         except Exception as error:
             raise RunError(f"The scheduler {self._address} is lost; run the batch again to go on.") from error
-        if not (slots or self._deserted):
+        if not (slots or self._no_workers):
             log.warning("The cluster has no workers; the batch waits for one.")
-        self._deserted = not slots
+        self._no_workers = not slots
         self.capacity = max(2 * slots, ClusterExecutor.capacity)
 
     def close(self) -> None:

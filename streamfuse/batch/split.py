@@ -119,7 +119,7 @@ class _PartWriter:
     def write(self, frame: Frame) -> None:
         if self._encoder is None:
             # The kind of container decides where an encoder puts its parameter sets. Nothing is written to this one.
-            container = av.open(io.BytesIO(), "w", format=self._sink.codec.form)
+            container = av.open(io.BytesIO(), "w", format=self._sink.codec.format_name)
             self._encoder = Encoder(container, self._sink.codec, frame, self._sink.leader.rate)
             write_header(self._file, Header(frame.shape, frame.colour, _extradata(self._encoder)))
         write_packets(self._file, self._encoder.encode(frame, frame.time))
@@ -130,7 +130,7 @@ class _PartWriter:
 
 
 def join_parts(plan: JobPlan, paths: list[str]) -> int:
-    """Write the job's output, with its sound. Gives the number of frames."""
+    """Write the job's output, with its audio. Gives the number of frames."""
     sink = _video_sink(plan)
     frames = 0
     last_dts = -inf

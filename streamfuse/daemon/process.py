@@ -16,7 +16,7 @@ _PIPE_BUFFER = 2**20
 
 
 class WorkerProcess:
-    """Started by `Child.start`, and always ended by `reap`."""
+    """Started by `start`, and always ended by `reap`."""
 
     def __init__(self, process: asyncio.subprocess.Process, on_line: Callable[[str], None]) -> None:
         assert process.stdin
@@ -24,9 +24,9 @@ class WorkerProcess:
         assert process.stderr
         self.pid = process.pid
         self._process = process
-        self._to = process.stdin
-        self._from = process.stdout
-        self._printing = asyncio.create_task(_read_lines(process.stderr, on_line))
+        self._stdin = process.stdin
+        self._stdout = process.stdout
+        self._stderr_reader = asyncio.create_task(_read_lines(process.stderr, on_line))
         self._deadline: asyncio.TimerHandle | None = None
 
     @classmethod
@@ -49,27 +49,27 @@ class WorkerProcess:
         return cls(process, on_line)
 
     def send(self, header: ipc.Header) -> None:
-        if not self._to.is_closing():
-            self._to.write(ipc.pack(header))
+        if not self._stdin.is_closing():
+            self._stdin.write(ipc.pack(header))
 
     async def receive(self) -> tuple[ipc.Header, bytes]:
-        return await ipc.receive(self._from)
+        return await ipc.receive(self._stdout)
 
     def ask_to_stop(self) -> None:
         """Let it close its files, and kill it if that takes too long."""
-        self._to.close()
+        self._stdin.close()
         self._deadline = self._deadline or asyncio.get_running_loop().call_later(_GRACE_SECONDS, self._kill)
 
     async def reap(self) -> str:
         """End it and all that it started, and say how it ended."""
         if self._deadline:
             self._deadline.cancel()
-        self._to.close()
+        self._stdin.close()
         self._kill()
         # A process that waits for a dead disk outlasts even SIGKILL.
         with contextlib.suppress(TimeoutError):
             async with asyncio.timeout(5):
-                await asyncio.gather(self._from.read(), self._printing, self._process.wait())
+                await asyncio.gather(self._stdout.read(), self._stderr_reader, self._process.wait())
         code = self._process.returncode
         if code is not None and code < 0:
             return f"Its process died ({signal.strsignal(-code)})."

@@ -51,12 +51,12 @@ def with_login(url: str, user: str | None = None, password: str | None = None) -
 def split_options(text: str) -> tuple[str, dict[str, str]]:
     """The address, and the options after it. A flag's value is `true`. The name of a file may hold # itself."""
     head, login, rest = split_login(text)
-    pieces = rest.split("#")
+    parts = rest.split("#")
     options = {}
-    while len(pieces) > 1 and (found := _OPTION.fullmatch(pieces[-1])):
-        is_file_name = os.path.lexists("#".join(pieces)) or (found[2] is None and "." in found[1])
+    while len(parts) > 1 and (found := _OPTION.fullmatch(parts[-1])):
+        is_file_name = os.path.lexists("#".join(parts)) or (found[2] is None and "." in found[1])
         if not head and (is_file_name or (found[2] is None and "/" in found[1])):
             break
         options[found[1]] = "true" if found[2] is None else found[2]
-        pieces.pop()
-    return head + (login and f"{login}@") + "#".join(pieces), options
+        parts.pop()
+    return head + (login and f"{login}@") + "#".join(parts), options

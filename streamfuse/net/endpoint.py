@@ -18,7 +18,7 @@ from .redact import remember, shown
 MAX_PART_BYTES = 2**27
 """One plane of the largest live frame, at 16 bits."""
 _MAX_REQUEST_BYTES = 4096  # a subscriber sends only its handshake and subscriptions
-_QUEUED = 4
+_HIGH_WATER_MARK = 4
 _HOST_AND_PORT = re.compile(r"(\*|[\w.-]+|\[[\w:.%]+\]):(\d{1,5})/?")
 
 
@@ -72,15 +72,15 @@ def _check_free(path: Path) -> None:
 
 
 class Endpoint:
-    """`tcp://HOST:PORT`, `zmq://HOST:PORT` or `ipc://PATH`, with its keys. Making one checks them and opens nothing."""
+    """`tcp://HOST:PORT`, `zmq://HOST:PORT` or `ipc://PATH`, with its keys. It checks them and opens nothing."""
 
     def __init__(self, url: str, key: str | None, trust: str | None) -> None:
         self.name = shown(url)
-        place = url.partition("://")[2]
-        if scheme(url).endswith("ipc") and place:
-            self.address = f"ipc://{place}"
+        location = url.partition("://")[2]
+        if scheme(url).endswith("ipc") and location:
+            self.address = f"ipc://{location}"
             local = True
-        elif (found := _HOST_AND_PORT.fullmatch(re.sub("^(localhost)?:", "127.0.0.1:", place))) and (
+        elif (found := _HOST_AND_PORT.fullmatch(re.sub("^(localhost)?:", "127.0.0.1:", location))) and (
             0 < int(found[2]) < 2**16
         ):
             self.address = f"tcp://{found[1]}:{found[2]}"
@@ -108,11 +108,11 @@ class Socket:
 
     def __init__(self, endpoint: Endpoint, *, publish: bool) -> None:
         self._context = zmq.Context()
-        self._guard: ThreadAuthenticator | None = None
+        self._authenticator: ThreadAuthenticator | None = None
         self.socket = self._context.socket(zmq.PUB if publish else zmq.SUB)
         try:
             self.socket.linger = 0
-            self.socket.hwm = _QUEUED
+            self.socket.hwm = _HIGH_WATER_MARK
             self.socket.ipv6 = "[" in endpoint.address
             if endpoint.own:
                 self.socket.curve_publickey, self.socket.curve_secretkey = endpoint.own
@@ -123,15 +123,15 @@ class Socket:
 
     def close(self) -> None:
         self.socket.close()
-        if self._guard:
-            self._guard.stop()
+        if self._authenticator:
+            self._authenticator.stop()
         self._context.term()
 
     def _bind(self, endpoint: Endpoint) -> None:
         if endpoint.trusted:
-            self._guard = ThreadAuthenticator(self._context)
-            self._guard.start()
-            self._guard.configure_curve_callback("*", endpoint)
+            self._authenticator = ThreadAuthenticator(self._context)
+            self._authenticator.start()
+            self._authenticator.configure_curve_callback("*", endpoint)
             self.socket.curve_server = True
         self.socket.maxmsgsize = _MAX_REQUEST_BYTES
         self.socket.tcp_keepalive = 1

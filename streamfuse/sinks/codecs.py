@@ -24,7 +24,7 @@ _FORMATS = {
     ".avi": "avi",
     ".nut": "nut",
 }
-_COMMON = [
+_COMMON_ENCODERS = [
     "libx264",
     "libx265",
     "libsvtav1",
@@ -37,7 +37,7 @@ _COMMON = [
     "mpeg2video",
 ]
 # FFmpeg cannot list what these formats take, or lists too much.
-_ONLY = {
+_SUPPORTED_CODECS = {
     "mpegts": {"h264", "hevc", "mpeg2video", "mpeg4"},
     "rtsp": {"h264", "hevc", "mpeg4", "mjpeg", "vp8", "vp9"},
     "mov": {"h264", "hevc", "prores", "mjpeg", "mpeg4", "mpeg2video", "png", "qtrle", "ffv1", "dnxhd"},
@@ -71,12 +71,12 @@ _ARCHIVE_FORMATS = ("matroska", "nut")
 class Codec:
     """An encoder that fits a container."""
 
-    form: str
+    format_name: str
     """FFmpeg's name of the container."""
     name: str
     options: dict[str, str]
-    for_any_player: bool
-    """Whether to write 8-bit 4:2:0 at video levels, which is all that browsers play."""
+    browser_compatible: bool
+    """Whether to write 8-bit 4:2:0 in limited range, which is all that browsers play."""
 
 
 def container_of(path: str) -> str:
@@ -87,20 +87,20 @@ def container_of(path: str) -> str:
     return _FORMATS[suffix]
 
 
-def choose_codec(form: str, settings: EncodingSettings) -> Codec:
+def choose_codec(format_name: str, settings: EncodingSettings) -> Codec:
     """The encoder that the settings name, or the container's default; an `InputError` lists those that would do."""
-    asked = settings.codec or ("libvpx-vp9" if form == "webm" else "libx264")
+    asked = settings.codec or ("libvpx-vp9" if format_name == "webm" else "libx264")
     encoder = _encoder(asked)
-    if encoder is None or not _fits(encoder, form):
-        fitting = [name for name in _COMMON if (other := _encoder(name)) and _fits(other, form)]
-        fault = f"does not fit in {form}" if encoder else "is not a video encoder of this FFmpeg"
+    if encoder is None or not _fits(encoder, format_name):
+        fitting = [name for name in _COMMON_ENCODERS if (other := _encoder(name)) and _fits(other, format_name)]
+        fault = f"does not fit in {format_name}" if encoder else "is not a video encoder of this FFmpeg"
         raise InputError(f"The codec '{asked}' {fault}: choose from {', '.join(fitting)}.")
     family = encoder.canonical_name
-    options = _DEFAULT_OPTIONS.get(encoder.name, {}) | _asked_options(encoder, settings)
-    if form == "avi":
-        options["bf"] = "0"  # AVI stores no presentation times, so reordered frames would lag behind the sound
+    options = _DEFAULT_OPTIONS.get(encoder.name, {}) | _user_options(encoder, settings)
+    if format_name == "avi":
+        options["bf"] = "0"  # AVI stores no presentation times, so reordered frames would lag behind the audio
     web_codec = family in ("h264", "vp8", "vp9") and encoder.name != "libx264rgb"
-    return Codec(form, encoder.name, options, web_codec and form not in _ARCHIVE_FORMATS)
+    return Codec(format_name, encoder.name, options, web_codec and format_name not in _ARCHIVE_FORMATS)
 
 
 def _encoder(name: str) -> av.Codec | None:
@@ -111,14 +111,14 @@ def _encoder(name: str) -> av.Codec | None:
     return encoder if encoder.type == "video" else None
 
 
-def _fits(encoder: av.Codec, form: str) -> bool:
-    if form in _ONLY:
-        return encoder.canonical_name in _ONLY[form]
-    with av.open(io.BytesIO(), "w", format=form) as container:
+def _fits(encoder: av.Codec, format_name: str) -> bool:
+    if format_name in _SUPPORTED_CODECS:
+        return encoder.canonical_name in _SUPPORTED_CODECS[format_name]
+    with av.open(io.BytesIO(), "w", format=format_name) as container:
         return encoder.name in container.supported_codecs
 
 
-def _asked_options(encoder: av.Codec, settings: EncodingSettings) -> dict[str, str]:
+def _user_options(encoder: av.Codec, settings: EncodingSettings) -> dict[str, str]:
     """Options that the encoder does not have, it ignores: one command may write several kinds of output."""
     options = {}
     if settings.preset is not None:
@@ -139,14 +139,14 @@ def stored_colour(codec: Codec, colour: Colour, shape: Shape) -> tuple[Colour, s
 
     The last two differ for an encoder that takes no planar format near enough, such as packed RGB or NV12.
     """
-    offered = [form.name for form in av.Codec(codec.name, "w").video_formats or []] or ["yuv420p"]
-    candidates = {name: planar for name in offered if (planar := _planar_stand_in(name))}
+    offered = [each.name for each in av.Codec(codec.name, "w").video_formats or []] or ["yuv420p"]
+    candidates = {name: planar for name in offered if (planar := _planar_equivalent(name))}
     if codec.name == "mjpeg":
         candidates = {name: planar for name, planar in candidates.items() if name.startswith("yuvj")}
     elif codec.name != "ffv1":
         # Few decoders take the grey or RGB forms of the lossy codecs.
         candidates = {name: planar for name, planar in candidates.items() if planar.startswith("yuv")} or candidates
-    if codec.for_any_player:
+    if codec.browser_compatible:
         candidates = {name: planar for name, planar in candidates.items() if planar == "yuv420p"} or candidates
     layouts = {name: layout for name, planar in candidates.items() if (layout := planar_layout(planar))}
     if not layouts:
@@ -157,16 +157,16 @@ def stored_colour(codec: Codec, colour: Colour, shape: Shape) -> tuple[Colour, s
     stored = replace(colour, **layout._asdict())
     if layout.model != "yuv" or name.startswith("yuvj"):
         stored = replace(stored, full_range=True)
-    elif colour.model != "yuv" or codec.for_any_player:
+    elif colour.model != "yuv" or codec.browser_compatible:
         stored = replace(stored, full_range=False)
     if layout.model == "yuv" and (colour.model != "yuv" or codec.name == "mjpeg"):
-        wide = is_high_definition(*shape) and codec.name != "mjpeg"
-        matrix: Literal["bt709", "bt601"] = "bt709" if wide else "bt601"
+        is_hd = is_high_definition(*shape) and codec.name != "mjpeg"
+        matrix: Literal["bt709", "bt601"] = "bt709" if is_hd else "bt601"
         stored = replace(stored, matrix=matrix)
     return stored, candidates[name], name
 
 
-def _planar_stand_in(name: str) -> str | None:
+def _planar_equivalent(name: str) -> str | None:
     packed = {"nv12": "yuv420p", "p010le": "yuv420p10le", "rgb24": "gbrp", "bgr0": "gbrp", "rgb48be": "gbrp16le"}
     has_alpha = name.startswith(("yuva", "gbrap"))
     return packed.get(name) or (name if planar_layout(name) and not has_alpha else None)

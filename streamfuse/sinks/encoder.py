@@ -1,4 +1,4 @@
-"""Encode frames into a container's video stream; for live outputs, with no frame held back."""
+"""Encode frames into a container's video stream; for live outputs, at low latency."""
 
 import io
 import os
@@ -20,7 +20,7 @@ from ..settings.live import OutputSettings
 from ..util.workers import usable_cores
 from .codecs import Codec, choose_codec, stored_colour
 
-_FINEST_CLOCK = 60_000  # MPEG-4 allows no finer one
+_MAX_TIMESCALE = 60_000  # MPEG-4 allows no finer time base
 _FIXED_RATE_CODECS = ("mpeg2video", "mpeg1video")
 
 _LOW_LATENCY = {
@@ -33,9 +33,9 @@ _LOW_LATENCY = {
     "h264_nvenc": {"bf": "0", "delay": "0"},
     "hevc_nvenc": {"bf": "0", "delay": "0"},
 }
-_EASY_PIXELS = 8e6  # a second for each core: up to this, the better preset leaves time for everything else
+_VERYFAST_PIXELS = 8e6  # a second for each core: up to this, the better preset leaves time for everything else
 _ULTRAFAST_PIXELS = 70e6  # a second for each thread; one thread more than is needed costs up to half as much again
-_FIXED_QUALITY = {"crf": "-1", "qp": "24"}  # as good as crf 20, without the analysis that takes a third of the time
+_FIXED_QUALITY = {"crf": "-1", "qp": "24"}  # as good as crf 20, without the analysis that accepts a third of the time
 
 
 class Encoder:
@@ -56,9 +56,9 @@ class Encoder:
         self._share = codec.name == "libx264"
         steps = (1, 1) if codec.name == "ffv1" else self._colour.subsampling
         self._padded = (first.shape[0] + -first.shape[0] % steps[0], first.shape[1] + -first.shape[1] % steps[1])
-        fixed_rate = codec.form == "avi" or codec.name in _FIXED_RATE_CODECS
-        self.time_base = 1 / (rate * (1 if fixed_rate else max(_FINEST_CLOCK // rate.numerator, 1) * rate.denominator))
-        self._ticks = round(1 / (rate * self.time_base))
+        fixed_rate = codec.format_name == "avi" or codec.name in _FIXED_RATE_CODECS
+        self.time_base = 1 / (rate * (1 if fixed_rate else max(_MAX_TIMESCALE // rate.numerator, 1) * rate.denominator))
+        self._duration = round(1 / (rate * self.time_base))
         self._last_pts = -1
         options = codec.options | (options or {})
         if codec.name == "ffv1" and min(first.shape) < 16:
@@ -71,7 +71,7 @@ class Encoder:
         context.pix_fmt = pixel_format
         context.time_base = stream.time_base = self.time_base
         context.thread_type = "SLICE" if options.get("tune") == "zerolatency" else "AUTO"
-        if context.codec.canonical_name == "hevc" and codec.form in ("mp4", "mov"):
+        if context.codec.canonical_name == "hevc" and codec.format_name in ("mp4", "mov"):
             context.codec_tag = "hvc1"  # Apple's players take no other
         tag(context, self._colour)
         try:
@@ -83,21 +83,21 @@ class Encoder:
                 f"The encoder '{codec.name}' does not open for {size} frames: {reason(error)}{hint}."
             ) from None
 
-    def encode(self, frame: Frame, time: float, *, key: bool = False) -> list[av.Packet]:
+    def encode(self, frame: Frame, time: float, *, keyframe: bool = False) -> list[av.Packet]:
         """The packets that are ready after this frame, which shows at `time` seconds. Timestamps always rise."""
         picture = to_av(self._pad(convert(frame, self._colour, self._shape)), self._planar, share=self._share)
         picture.pts = self._last_pts = max(round(time / self.time_base), self._last_pts + 1)
         picture.time_base = self.time_base
-        if key:
+        if keyframe:
             picture.pict_type = PictureType.I
-        return self._timed(self.stream.encode(picture))
+        return self._with_durations(self.stream.encode(picture))
 
     def flush(self) -> list[av.Packet]:
-        return self._timed(self.stream.encode(None))
+        return self._with_durations(self.stream.encode(None))
 
-    def _timed(self, packets: list[av.Packet]) -> list[av.Packet]:
+    def _with_durations(self, packets: list[av.Packet]) -> list[av.Packet]:
         for packet in packets:  # without a duration, MP4 loses its last frame
-            packet.duration = self._ticks
+            packet.duration = self._duration
         return packets
 
     def _pad(self, frame: Frame) -> Frame:
@@ -111,12 +111,12 @@ class Encoder:
 class EncoderConfig:
     """An output's codec and container, checked."""
 
-    def __init__(self, form: str, settings: OutputSettings) -> None:
-        self.codec: Codec = choose_codec(form, settings)
+    def __init__(self, format_name: str, settings: OutputSettings) -> None:
+        self.codec: Codec = choose_codec(format_name, settings)
         self._settings = settings
 
-    def options(self, frame: Frame, rate: float, key_seconds: float) -> dict[str, str]:
-        options = _LOW_LATENCY.get(self.codec.name, {}) | {"g": str(max(1, round(key_seconds * rate)))}
+    def options(self, frame: Frame, rate: float, keyframe_interval: float) -> dict[str, str]:
+        options = _LOW_LATENCY.get(self.codec.name, {}) | {"g": str(max(1, round(keyframe_interval * rate)))}
         if self.codec.name == "libx265":
             options["preset"] = self._settings.preset or "ultrafast"
         elif self.codec.name.startswith("libx264"):
@@ -124,12 +124,12 @@ class EncoderConfig:
         return options
 
     def _x264_options(self, pixels: float) -> dict[str, str]:
-        preset = self._settings.preset or ("veryfast" if pixels < _EASY_PIXELS * usable_cores() else "ultrafast")
-        threads = ceil(pixels / (_ULTRAFAST_PIXELS if preset == "ultrafast" else _EASY_PIXELS))
+        preset = self._settings.preset or ("veryfast" if pixels < _VERYFAST_PIXELS * usable_cores() else "ultrafast")
+        threads = ceil(pixels / (_ULTRAFAST_PIXELS if preset == "ultrafast" else _VERYFAST_PIXELS))
         quality = _FIXED_QUALITY if preset == "ultrafast" and self._settings.crf is None else {}
         return {"preset": preset, "threads": str(min(threads, usable_cores()))} | quality
 
-    def try_out(self) -> None:
+    def check_opens(self) -> None:
         """Raise an `InputError` now if the encoder does not open, as when its hardware is missing."""
         frame = Frame((np.zeros((360, 640), np.uint8),), GREY)
         muxer = Muxer(io.BytesIO(), "nut", {}, self, frame, 30, 1)
@@ -142,22 +142,26 @@ class Muxer:
     def __init__(
         self,
         file: Any,
-        form: str,
+        format_name: str,
         options: dict[str, str],
         encoder_config: EncoderConfig,
         first: Frame,
         rate: float,
-        key_seconds: float,
+        keyframe_interval: float,
     ) -> None:
         self.start = first.time
         self._layout = (first.shape, first.colour)
-        self._container = av.open(file, "w", format=form, container_options={"flush_packets": "1"} | options)
+        self._container = av.open(file, "w", format=format_name, container_options={"flush_packets": "1"} | options)
         nominal = Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
         self._encoder = Encoder(
-            self._container, encoder_config.codec, first, nominal, encoder_config.options(first, rate, key_seconds)
+            self._container,
+            encoder_config.codec,
+            first,
+            nominal,
+            encoder_config.options(first, rate, keyframe_interval),
         )
 
-    def takes(self, frame: Frame) -> bool:
+    def accepts(self, frame: Frame) -> bool:
         return (frame.shape, frame.colour) == self._layout
 
     def write(self, frame: Frame) -> None:

@@ -69,7 +69,7 @@ def staged(path: PathName) -> Iterator[Path]:
 
 
 class FileSink(ABC):
-    """Making one checks the settings and writes nothing. `first` gives the sound and metadata, `leader` the rate."""
+    """Creating one checks the settings and writes nothing. `first` gives the audio and metadata, `leader` the rate."""
 
     def __init__(self, name: str, job: JobSettings, first: Recording, leader: Recording) -> None:
         self.name = name

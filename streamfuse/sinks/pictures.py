@@ -48,8 +48,8 @@ def save_picture(path: Path, frame: Frame, metadata: Metadata, *, suffix: str = 
     suffix = suffix.lower()
     if suffix not in STILL_SUFFIXES:
         raise InputError(f"A picture cannot be written as '{suffix}': choose from {', '.join(STILL_SUFFIXES)}.")
-    deep = frame.colour.bits > 8 and suffix in (".png", ".tif", ".tiff")
-    colour = Colour(model="grey" if frame.colour.model == "grey" else "rgb", bits=16 if deep else 8)
+    is_16_bit = frame.colour.bits > 8 and suffix in (".png", ".tif", ".tiff")
+    colour = Colour(model="grey" if frame.colour.model == "grey" else "rgb", bits=16 if is_16_bit else 8)
     picture = to_array(convert(frame, colour))
     metadata = replace(metadata, icc_profile=metadata.profile_for(colour.model))
     if suffix == ".png":
@@ -59,10 +59,10 @@ def save_picture(path: Path, frame: Frame, metadata: Metadata, *, suffix: str = 
     else:
         from PIL import Image
 
-        form = {".bmp": "BMP", ".webp": "WEBP"}.get(suffix, "JPEG")
+        format_name = {".bmp": "BMP", ".webp": "WEBP"}.get(suffix, "JPEG")
         exif = metadata.exif if len(metadata.exif) <= _MAX_JPEG_EXIF else b""
         options = {"quality": _LOSSY_QUALITY, "subsampling": 0, "exif": exif, "icc_profile": metadata.icc_profile}
-        Image.fromarray(picture).save(path, form, **options)
+        Image.fromarray(picture).save(path, format_name, **options)
 
 
 def _png(picture: np.ndarray, metadata: Metadata) -> bytes:
@@ -76,14 +76,14 @@ def _png(picture: np.ndarray, metadata: Metadata) -> bytes:
     lines = np.full((rows, 1 + stored.shape[1]), 2, np.uint8)  # filter 2: the difference from the row above
     lines[0, 1:] = stored[0]
     np.subtract(stored[1:], stored[:-1], out=lines[1:, 1:])
-    packer = zlib.compressobj(1, strategy=zlib.Z_RLE)
+    compressor = zlib.compressobj(1, strategy=zlib.Z_RLE)
     header = struct.pack(">IIBBBBB", columns, rows, 8 * picture.itemsize, 2 if picture.ndim == 3 else 0, 0, 0, 0)
     parts = [b"\x89PNG\r\n\x1a\n", chunk(b"IHDR", header)]
     if metadata.icc_profile:
         parts.append(chunk(b"iCCP", b"ICC Profile\0\0" + zlib.compress(metadata.icc_profile)))
     if metadata.exif:
         parts.append(chunk(b"eXIf", metadata.exif.removeprefix(_EXIF_MARK)))
-    return b"".join([*parts, chunk(b"IDAT", packer.compress(lines.data) + packer.flush()), chunk(b"IEND", b"")])
+    return b"".join([*parts, chunk(b"IDAT", compressor.compress(lines.data) + compressor.flush()), chunk(b"IEND", b"")])
 
 
 def _tiff(picture: np.ndarray, metadata: Metadata) -> bytes:
@@ -132,8 +132,8 @@ class FrameFolder(FileSink):
 
 
 def check_only_frames(folder: str) -> None:
-    if stranger := next((entry for entry in os.listdir(folder) if not _is_ours(entry)), None):
-        raise InputError(f"The output folder {folder} holds {stranger}, which is not an earlier frame.")
+    if other := next((entry for entry in os.listdir(folder) if not _is_ours(entry)), None):
+        raise InputError(f"The output folder {folder} holds {other}, which is not an earlier frame.")
 
 
 def publish_frames(temporary: Path, folder: Path) -> None:

@@ -1,4 +1,4 @@
-"""A video file, with the first source's sound."""
+"""A video file, with the first source's audio."""
 
 from contextlib import suppress
 
@@ -26,14 +26,16 @@ class VideoFile(FileSink):
 
     def open_container(self) -> OutputContainer:
         """Start the hidden file. Its index goes first, so that a browser can play it while it loads."""
-        options = {"movflags": "+faststart"} if self.codec.form in ("mp4", "mov") else {}
-        self._container = av.open(file_url(self.temporary), "w", format=self.codec.form, container_options=options)
+        options = {"movflags": "+faststart"} if self.codec.format_name in ("mp4", "mov") else {}
+        self._container = av.open(
+            file_url(self.temporary), "w", format=self.codec.format_name, container_options=options
+        )
         return self._container
 
     def add_audio(self) -> None:
         """After the video stream is added."""
         if self._container and self.first.has_audio:
-            self._audio = AudioCopy(self.first, self._container, self.codec.form)
+            self._audio = AudioCopy(self.first, self._container, self.codec.format_name)
 
     def write(self, frame: Frame) -> None:
         if self._encoder is None:
@@ -42,7 +44,7 @@ class VideoFile(FileSink):
         self.write_packets(self._encoder.encode(frame, frame.time), frame.time)
 
     def write_packets(self, packets: list[av.Packet], time: float) -> None:
-        """Write encoded video, and the sound up to the frame at `time`."""
+        """Write encoded video, and the audio up to the frame at `time`."""
         assert self._container is not None
         self._container.mux(packets)
         self._end = max(self._end, time + 1 / self.leader.rate)

@@ -13,73 +13,73 @@ from ..frame import Frame
 
 _WINDOW = 4.0  # seconds of arrivals to look back on: short enough to follow a drifting clock
 _LATE = 0.25  # frames this late...
-_PATIENCE = 0.75  # ...for this long mean that the stream's clock has slipped, not that the network hiccuped
+_SLIP_SECONDS = 0.75  # ...for this long mean that the stream's clock has slipped, not that the network stalled
 _MAX_BURST = 2.0
-_TICK = 1e-4
+_MIN_STEP = 1e-4
 
-_USUAL_PERIOD = 1 / 30
-_MISSED = 2.5  # periods without a frame that count as silence
-_SILENCE = 0.25  # but never less than this, in seconds
+_DEFAULT_PERIOD = 1 / 30
+_SILENT_PERIODS = 2.5  # periods without a frame that count as silence
+_MIN_SILENCE = 0.25  # but never less than this, in seconds
 _HOLD = 0.5  # how long a silent source's last picture stays at full strength
 _FADE = 0.5
-_STICKY = 0.3  # keeps the pairing from flipping to and fro when two cameras are half a frame apart
-_ENOUGH_STEPS = 4
+_HYSTERESIS = 0.3  # keeps the pairing from flipping to and fro when two cameras are half a frame apart
+_MIN_INTERVALS = 4
 _MAX_BYTES = 512 * 2**20
 
-_GATHER = 3.0  # seconds that the first output waits for sources that are still connecting
-_BACKLOG = 0.25  # how long a set may be overdue before it is dropped: enough to ride out a hiccup
+_STARTUP_WAIT = 3.0  # seconds that the first output waits for sources that are still connecting
+_MAX_OVERDUE = 0.25  # how long a set may be overdue before it is dropped: enough to ride out jitter
 _OVERLOAD = 1.0  # after a drop, for so long only the newest set is fused
-_NEVER = float("inf")
+_NEVER = inf
 
 
 class StreamClock:
-    """Delay only ever adds to a frame's arrival, so the least-delayed arrivals tell when frames were captured."""
+    """Jitter only ever adds latency, so the arrivals with the lowest latency tell when frames were captured."""
 
     def __init__(self, *, bursts: bool = False) -> None:
         """With `bursts`, the stream may open with old frames that come all at once."""
-        self._minimum: deque[tuple[float, float]] = deque()  # arrival and delay, the delays rising
-        self._stamp: float | None = None
+        self._minimum: deque[tuple[float, float]] = deque()  # arrival and latency, the latencies rising
+        self._timestamp: float | None = None
         self._opened: float | None = None
         self._late_since = inf
         self._last_late = -inf
         self._settled = not bursts
         self._time = -inf
 
-    def capture_time(self, stamp: float, arrival: float) -> float | None:
+    def capture_time(self, timestamp: float, arrival: float) -> float | None:
         """The capture time of a frame with this timestamp (NaN if it has none); None for one of the opening burst.
 
         The results always rise, whatever the timestamps do.
         """
         if self._opened is None:
             self._opened = arrival
-        step = stamp - self._stamp if self._stamp is not None else nan
-        if isfinite(stamp) and step > 0:
+        step = timestamp - self._timestamp if self._timestamp is not None else nan
+        if isfinite(timestamp) and step > 0:
             # In a burst, stream time runs far faster than the clock.
-            self._settled |= arrival - stamp > self._minimum[0][1] - step / 2
+            self._settled |= arrival - timestamp > self._minimum[0][1] - step / 2
         else:
-            self._settled |= self._stamp is not None and step <= 0
+            self._settled |= self._timestamp is not None and step <= 0
             self._minimum.clear()
         self._settled |= arrival - self._opened > _MAX_BURST
-        self._stamp = stamp if isfinite(stamp) else None
-        time = arrival if self._stamp is None else stamp + self._min_delay(arrival - stamp, arrival)
+        self._timestamp = timestamp if isfinite(timestamp) else None
+        time = arrival if self._timestamp is None else timestamp + self._min_latency(arrival - timestamp, arrival)
         if not self._settled:
             return None
-        self._time = max(time, self._time + _TICK)
+        self._time = max(time, self._time + _MIN_STEP)
         return self._time
 
-    def _min_delay(self, delay: float, arrival: float) -> float:
+    def _min_latency(self, latency: float, arrival: float) -> float:
         minimum = self._minimum
-        if minimum and delay > minimum[0][1] + _LATE:
+        if minimum and latency > minimum[0][1] + _LATE:
             self._last_late = arrival
             self._late_since = min(self._late_since, arrival)
         else:
             self._late_since = inf
-        while minimum and minimum[-1][1] >= delay:
+        while minimum and minimum[-1][1] >= latency:
             minimum.pop()
-        minimum.append((arrival, delay))
-        if arrival - self._late_since > _PATIENCE:
+        minimum.append((arrival, latency))
+        if arrival - self._late_since > _SLIP_SECONDS:
             oldest = self._late_since
-        elif arrival - self._last_late < _PATIENCE:
+        elif arrival - self._last_late < _SLIP_SECONDS:
             oldest = -inf  # after a stall, the old anchor holds until the frames have caught up
         else:
             oldest = arrival - _WINDOW
@@ -99,17 +99,19 @@ class Arrival:
 
 
 class Track:
+    """One source's jitter buffer, with its measured frame period and its fade in and out."""
+
     def __init__(self, offset: float, span: float) -> None:
         """`offset` is added to the frames' times; `span` is how many seconds of frames may have to wait."""
         self.offset = offset
         self._span = span
         self.frames: deque[Arrival] = deque()
-        self.period = _USUAL_PERIOD
+        self.period = _DEFAULT_PERIOD
         self.seen = False
         self.presence = 0.0
         self.skew = 0.0
         self._last: Arrival | None = None
-        self._steps: deque[float] = deque(maxlen=30)
+        self._intervals: deque[float] = deque(maxlen=30)
 
     def add(self, arrival: Arrival, rate: float | None = None) -> int:
         """Keep a frame, and say how many old ones it pushed out. A declared `rate` serves until one is measured."""
@@ -118,11 +120,11 @@ class Track:
             step = held.frame.time - self._last.frame.time
             if step < 1.5 * self.period and held.received > self._last.received + self.hold:
                 return 0  # FFmpeg lets go of a stalled camera's last frame when it gives up: that is no sign of life
-            self._steps.append(step)
-            steps = sorted(self._steps)
+            self._intervals.append(step)
+            steps = sorted(self._intervals)
             # The mean of the middle half minds neither gaps nor frames that come in pairs.
             self.period = max(fmean(steps[len(steps) // 4 : len(steps) - len(steps) // 4]), 1e-3)
-        if rate and len(self._steps) < _ENOUGH_STEPS:
+        if rate and len(self._intervals) < _MIN_INTERVALS:
             self.period = 1 / rate
         self._last = held
         self.seen = True
@@ -136,31 +138,31 @@ class Track:
     @property
     def silent_from(self) -> float:
         """When it counts as silent, unless another frame comes."""
-        return self._last.received + max(_SILENCE, _MISSED * self.period) if self._last else float("-inf")
+        return self._last.received + max(_MIN_SILENCE, _SILENT_PERIODS * self.period) if self._last else -inf
 
     @property
     def hold(self) -> float:
         """For how many seconds its last picture is good."""
-        return max(_HOLD, _MISSED * self.period)
+        return max(_HOLD, _SILENT_PERIODS * self.period)
 
     @property
     def gone_from(self) -> float:
         """When it has faded out, unless another frame comes."""
-        return self._last.received + self.hold + _FADE if self._last else float("-inf")
+        return self._last.received + self.hold + _FADE if self._last else -inf
 
-    def awaited_until(self, time: float, patience: float) -> float:
+    def awaited_until(self, time: float, tolerance: float) -> float:
         """Until when to wait for a frame nearer to `time` than those at hand; the far past if none is expected."""
-        if not self._last or self._last.frame.time + self.period / 2 >= self._aim(time):
-            return float("-inf")
-        if self._last.frame.time + self.period > time + patience:  # a slow source's next frame is too far off
-            return float("-inf")
-        return min(time - self.offset + patience, self.silent_from)
+        if not self._last or self._last.frame.time + self.period / 2 >= self._target_time(time):
+            return -inf
+        if self._last.frame.time + self.period > time + tolerance:  # a slow source's next frame is too far off
+            return -inf
+        return min(time - self.offset + tolerance, self.silent_from)
 
     def nearest(self, time: float) -> Arrival | None:
         """The frame nearest to `time`. Older ones are let go."""
-        aim = self._aim(time)
+        target = self._target_time(time)
         frames = self.frames
-        while len(frames) > 1 and abs(frames[1].frame.time - aim) <= abs(frames[0].frame.time - aim):
+        while len(frames) > 1 and abs(frames[1].frame.time - target) <= abs(frames[0].frame.time - target):
             frames.popleft()
         return frames[0] if frames else None
 
@@ -172,8 +174,8 @@ class Track:
             self.presence = 0.0
         self.presence = min(1.0, max(0.0, self.presence + direction * seconds / _FADE))
 
-    def _aim(self, time: float) -> float:
-        return time + _STICKY * self.skew if abs(self.skew) < self.period else time
+    def _target_time(self, time: float) -> float:
+        return time + _HYSTERESIS * self.skew if abs(self.skew) < self.period else time
 
 
 @dataclass(frozen=True, slots=True)
@@ -183,123 +185,125 @@ class FrameSet:
     frames: list[Frame | None]
     presence: list[float]
     time: float
-    """Rises from one match to the next."""
+    """Rises from one set to the next."""
     arrived: float
     """When the last of its frames arrived."""
 
 
 class Synchroniser:
-    """The first source that has shown a picture sets the pace; while it is silent, its beat goes on without it."""
+    """The reference is the first source that has sent a frame. While it is silent, the output free-runs at its rate."""
 
     def __init__(self, offsets: Sequence[float], tolerance: float) -> None:
-        span = max(offsets) - min(offsets) + tolerance + 2 * _BACKLOG
+        span = max(offsets) - min(offsets) + tolerance + 2 * _MAX_OVERDUE
         self.tracks = [Track(offset - offsets[0], span) for offset in offsets]
         self.dropped = 0
-        """Frames of the pace-setting source that were not fused."""
+        """Frames of the reference source that were not fused."""
         self._tolerance = tolerance
-        self._gather_until: float | None = None
+        self._startup_deadline: float | None = None
         self._time: float | None = None
         self._used: Arrival | None = None
-        self._lag = 0.0  # from capture to here, of the last frame that set the pace
-        self._beating = False
+        self._latency = 0.0  # from capture to here, of the reference's last frame
+        self._free_running = False
         self._last_drop = -_NEVER
 
     @property
-    def pacer(self) -> int:
+    def reference(self) -> int:
         return next((index for index, track in enumerate(self.tracks) if track.seen), 0)
 
     @property
     def wait(self) -> float:
         """How long the offsets make a frame wait for its partners."""
-        return max((-track.offset for track in self.tracks if track.seen), default=0) + self._pacer().offset
+        return max((-track.offset for track in self.tracks if track.seen), default=0) + self._reference_track().offset
 
     @property
     def pending(self) -> bool:
-        return bool(self._waiting(self._pacer()))
+        return bool(self._waiting(self._reference_track()))
 
     @property
     def rate(self) -> float:
-        return 1 / self._pacer().period
+        return 1 / self._reference_track().period
 
     def add(self, index: int, arrival: Arrival, rate: float | None = None) -> None:
         track = self.tracks[index]
         now = arrival.received
         oldest = track.frames[0] if track.frames else None
         lost = track.add(arrival, rate)
-        if lost and self._time is not None and track is self._pacer():
+        if lost and self._time is not None and track is self._reference_track():
             self._drop(lost - (oldest is self._used), now)
-        if self._gather_until is None:
-            self._gather_until = now + _GATHER
+        if self._startup_deadline is None:
+            self._startup_deadline = now + _STARTUP_WAIT
 
     def due(self, connecting: bool = False) -> float:
         """When `take` should be called, unless a frame comes first. `connecting`: some source is on its first try."""
-        if self._gather_until is None:
+        if self._startup_deadline is None:
             return _NEVER
         if self._time is None and connecting and not all(track.seen for track in self.tracks):
-            return self._gather_until
-        return min(self._frame_due(), self._beat_due())
+            return self._startup_deadline
+        return min(self._frame_due(), self._free_run_due())
 
     def take(self, now: float, connecting: bool = False) -> FrameSet | None:
         """The next set of frames, if one is due."""
         if now < self.due(connecting):
             return None
-        pacer = self._pacer()
-        self._beating = now < self._frame_due()
-        if self._beating:
+        reference = self._reference_track()
+        self._free_running = now < self._frame_due()
+        if self._free_running:
             assert self._time is not None
             lead = None
-            time = self._time + pacer.period
-            if (latest := now - self._lag - self.wait) > time + _BACKLOG / 2:
+            time = self._time + reference.period
+            if (latest := now - self._latency - self.wait) > time + _MAX_OVERDUE / 2:
                 time = latest
         else:
-            self._used = lead = self._choose(self._waiting(pacer), pacer, now)
+            self._used = lead = self._choose(self._waiting(reference), reference, now)
             time = lead.frame.time
-            if self._time is None or time > self._time:  # or a straggler would hold up the beat by its own delay
-                self._lag = lead.received - time
-        return self._match(time, lead, pacer, now)
+            if self._time is None or time > self._time:  # or one late frame would delay the free-running output
+                self._latency = lead.received - time
+        return self._frame_set(time, lead, reference, now)
 
     def _frame_due(self) -> float:
-        waiting = self._waiting(pacer := self._pacer())
-        return self._due(waiting[0].frame.time, waiting[0].received, pacer) if waiting else _NEVER
+        waiting = self._waiting(reference := self._reference_track())
+        return self._due(waiting[0].frame.time, waiting[0].received, reference) if waiting else _NEVER
 
-    def _beat_due(self) -> float:
-        """When to go on without a frame of the pace-setting source, if any other still flows."""
+    def _free_run_due(self) -> float:
+        """When to go on without a frame of the reference source, if any other still flows."""
         if self._time is None:
             return _NEVER
-        pacer = self._pacer()
-        beat = self._time + pacer.period + self._lag
-        if not (waiting := self._waiting(pacer)):
-            beat = max(beat, pacer.silent_from)
-        elif not self._beating or waiting[0].frame.time < self._time + 1.5 * pacer.period:
+        reference = self._reference_track()
+        tick = self._time + reference.period + self._latency
+        if not (waiting := self._waiting(reference)):
+            tick = max(tick, reference.silent_from)
+        elif not self._free_running or waiting[0].frame.time < self._time + 1.5 * reference.period:
             return _NEVER
-        if all(track.silent_from <= beat for track in self.tracks if track is not pacer):
+        if all(track.silent_from <= tick for track in self.tracks if track is not reference):
             return _NEVER
-        return self._due(beat - self._lag, beat, pacer)
+        return self._due(tick - self._latency, tick, reference)
 
-    def _pacer(self) -> Track:
-        return self.tracks[self.pacer]
+    def _reference_track(self) -> Track:
+        return self.tracks[self.reference]
 
-    def _waiting(self, pacer: Track) -> list[Arrival]:
-        return [held for held in pacer.frames if held is not self._used]
+    def _waiting(self, reference: Track) -> list[Arrival]:
+        return [held for held in reference.frames if held is not self._used]
 
-    def _due(self, time: float, received: float, pacer: Track) -> float:
-        # The tolerance counts from when this frame came, so a delay that all sources share does not use it up.
-        tolerance = self._tolerance + max(0.0, received - time + pacer.offset)
-        others = (track for track in self.tracks if track is not pacer)
-        return max([received, *(t.awaited_until(time, tolerance + min(t.period, pacer.period) / 2) for t in others)])
+    def _due(self, time: float, received: float, reference: Track) -> float:
+        # The tolerance counts from when this frame came, so a latency that all sources share does not use it up.
+        tolerance = self._tolerance + max(0.0, received - time + reference.offset)
+        others = (track for track in self.tracks if track is not reference)
+        return max(
+            [received, *(t.awaited_until(time, tolerance + min(t.period, reference.period) / 2) for t in others)]
+        )
 
-    def _choose(self, waiting: list[Arrival], pacer: Track, now: float) -> Arrival:
+    def _choose(self, waiting: list[Arrival], reference: Track, now: float) -> Arrival:
         """The oldest frame, unless the pipeline is behind: then the newest that is due."""
-        ready = [held for held in waiting if self._due(held.frame.time, held.received, pacer) <= now] or waiting[:1]
-        overdue = now - waiting[0].received - self.wait > _BACKLOG + pacer.period
+        ready = [held for held in waiting if self._due(held.frame.time, held.received, reference) <= now] or waiting[:1]
+        overdue = now - waiting[0].received - self.wait > _MAX_OVERDUE + reference.period
         if self._time is None or overdue or now < self._last_drop + _OVERLOAD:
             chosen = ready[-1]
         else:
             chosen = next((held for held in ready if held.frame.time > self._time), ready[-1])
         if self._time is not None:
             self._drop(waiting.index(chosen), now)
-        while pacer.frames[0] is not chosen:
-            pacer.frames.popleft()
+        while reference.frames[0] is not chosen:
+            reference.frames.popleft()
         return chosen
 
     def _drop(self, count: int, now: float) -> None:
@@ -307,8 +311,8 @@ class Synchroniser:
             self.dropped += count
             self._last_drop = now
 
-    def _match(self, time: float, lead: Arrival | None, pacer: Track, now: float) -> FrameSet:
-        chosen = [lead if lead and track is pacer else track.nearest(time) for track in self.tracks]
+    def _frame_set(self, time: float, lead: Arrival | None, reference: Track, now: float) -> FrameSet:
+        chosen = [lead if lead and track is reference else track.nearest(time) for track in self.tracks]
         for track, held in zip(self.tracks, chosen, strict=True):
             if held:
                 track.fade(now, 1.0 if self._time is None else max(0.0, min(time - self._time, 0.2)))
@@ -317,7 +321,7 @@ class Synchroniser:
             # There is nothing to fade from or to.
             max(self.tracks, key=lambda track: track.silent_from).presence = 1.0
         shown = [held if track.presence else None for track, held in zip(self.tracks, chosen, strict=True)]
-        self._time = time if self._time is None or time > self._time else self._time + pacer.period / 4
+        self._time = time if self._time is None or time > self._time else self._time + reference.period / 4
         return FrameSet(
             [held.frame.at(self._time) if held else None for held in shown],
             [track.presence for track in self.tracks],

@@ -8,7 +8,7 @@ from ..errors import InputError
 from ..frame import Frame
 from ..sources.recording import Recording
 
-_SLACK = 1e-6  # times that differ by rounding alone are the same
+_EPSILON = 1e-6  # times that differ by rounding alone are the same
 
 
 class Track:
@@ -26,22 +26,26 @@ class Track:
     def next_time(self) -> float | None:
         return self._next.time if self._next else None
 
-    def at(self, time: float, reach: float) -> Frame | None:
-        """The frame on show at `time`, or the next if that is nearer and within `reach`; None before the first."""
-        while self._next and (self.still or self._is_due(self._next, time, reach)):
-            self._current, self._next = self._next, next(self._frames, None)
+    def at(self, time: float, tolerance: float) -> Frame | None:
+        """The frame on show at `time`, or the next if that is nearer and within `tolerance`; None before the first."""
+        while self._next and (self.still or self._is_due(self._next, time, tolerance)):
+            self._current = self._next
+            self._next = next(self._frames, None)
         return self._current
 
-    def ended(self, time: float, reach: float) -> bool:
+    def ended(self, time: float, tolerance: float) -> bool:
         """After `at`: whether the last frame is over."""
         if self._next or self.still:
             return False
-        return self._current is None or time >= self._current.time + self.period - min(reach, self.period / 2) + _SLACK
+        return (
+            self._current is None
+            or time >= self._current.time + self.period - min(tolerance, self.period / 2) + _EPSILON
+        )
 
-    def _is_due(self, frame: Frame, time: float, reach: float) -> bool:
+    def _is_due(self, frame: Frame, time: float, tolerance: float) -> bool:
         ahead = frame.time - time
-        behind = time - self._current.time if self._current else reach
-        return ahead <= _SLACK or ahead < min(reach, behind) - _SLACK
+        behind = time - self._current.time if self._current else tolerance
+        return ahead <= _EPSILON or ahead < min(tolerance, behind) - _EPSILON
 
 
 def pair_tracks(tracks: Sequence[Track], *, longest: bool = False) -> Iterator[list[Frame | None]]:
@@ -53,15 +57,14 @@ def pair_tracks(tracks: Sequence[Track], *, longest: bool = False) -> Iterator[l
     if not moving:
         yield [frame and frame.at(0.0) for frame in (track.at(0.0, 0.0) for track in tracks)]
         return
-    reach = moving[0].period / 2
+    tolerance = moving[0].period / 2
     for time in _times(moving[0]):
-        frames = [track.at(time, 0.0 if track is moving[0] else reach) for track in tracks]
-        ended = [track.ended(time, reach) for track in tracks]
+        frames = [track.at(time, 0.0 if track is moving[0] else tolerance) for track in tracks]
+        ended = [track.ended(time, tolerance) for track in tracks]
         if sum(ended) == len(moving) or (any(ended) and not longest):
             return
-        if any(
-            shown := [frame.at(time) if frame and not over else None for frame, over in zip(frames, ended, strict=True)]
-        ):
+        shown = [frame.at(time) if frame and not over else None for frame, over in zip(frames, ended, strict=True)]
+        if any(shown):
             yield shown
 
 

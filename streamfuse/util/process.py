@@ -16,7 +16,7 @@ SRT_LISTENS_FOR = "60000000"
 PIPE_OPTIONS = {"write_index": "0", "syncpoints": "none", "strict": "experimental", "flush_packets": "1"}
 """For the NUT format in the pipe. Both ends would otherwise remember every key frame, and grow without end."""
 _PROGRESS = re.compile(rb"\w+=")  # a line of FFmpeg's -progress
-_CHECK = 0.2
+_WATCHDOG_INTERVAL = 0.2
 
 
 def system_ffmpeg() -> list[str]:
@@ -42,12 +42,12 @@ class PipeProcess:
         self._process = subprocess.Popen(
             command, 0, stdin=pipe, stdout=pipe, stderr=pipe, env=environment, start_new_session=True
         )
-        self._complaint = self._stall = ""
+        self._last_error = self._stall = ""
         self._meter = Meter()
         self._closed = threading.Event()
-        self._listener = threading.Thread(target=self._listen, name="streamfuse-child", daemon=True)
-        self._listener.start()
-        threading.Thread(target=self._watch, name="streamfuse-child", daemon=True).start()
+        self._stderr_reader = threading.Thread(target=self._read_stderr, name="streamfuse-child", daemon=True)
+        self._stderr_reader.start()
+        threading.Thread(target=self._watchdog, name="streamfuse-child", daemon=True).start()
 
     def read(self, size: int) -> bytes:
         assert self._process.stdout
@@ -64,11 +64,11 @@ class PipeProcess:
         return len(data)
 
     def check(self, wait: float = 0.0) -> None:
-        """Raise a ConnectionError with its complaint if the process has ended, or does within `wait` seconds."""
+        """Raise a ConnectionError with its message if the process has ended, or does within `wait` seconds."""
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(wait)
-            self._listener.join(1)
-            raise ConnectionError(self._stall or self._complaint or "the connection ended")
+            self._stderr_reader.join(1)
+            raise ConnectionError(self._stall or self._last_error or "the connection ended")
 
     def close(self, grace: float = 0.0) -> None:
         """End its input, and kill it if it is still there after `grace` seconds."""
@@ -86,7 +86,7 @@ class PipeProcess:
     def kill(self) -> None:
         self._process.kill()
 
-    def _listen(self) -> None:
+    def _read_stderr(self) -> None:
         assert self._process.stderr
         with self._process.stderr as lines:
             for line in lines:
@@ -95,10 +95,10 @@ class PipeProcess:
                     continue
                 # The last part of FFmpeg's lines is the cause; what comes before may quote the URL.
                 cause = redact(line.decode(errors="replace")).strip().rpartition(": ")[2]
-                self._complaint = cause.rstrip(".") or self._complaint
+                self._last_error = cause.rstrip(".") or self._last_error
 
-    def _watch(self) -> None:
-        while not self._closed.wait(_CHECK):
+    def _watchdog(self) -> None:
+        while not self._closed.wait(_WATCHDOG_INTERVAL):
             if self._meter.stuck > self.timeout:
                 self._stall = f"nothing moved for {self.timeout:g} s"
                 self.kill()

@@ -18,7 +18,7 @@ def jobs(tmp_path, monkeypatch, pan):
 
 @pytest.fixture(scope="session")
 def long_pair(tmp_path_factory):
-    """16 seconds with sound, from two cameras that differ in focus and whose exposures drift apart."""
+    """16 seconds with audio, from two cameras that differ in focus and whose exposures drift apart."""
     folder = tmp_path_factory.mktemp("long")
     near, far = zip(*map(half_blurred, panning(400)), strict=True)
     far = [np.uint8(picture * (0.9 + 0.05 * np.sin(index / 60))) for index, picture in enumerate(far)]

@@ -25,7 +25,7 @@ def worst_psnr(first, second):
     return min(psnr(*pair) for pair in zip(decode(first), decode(second), strict=True))
 
 
-def sound(path):
+def audio(path):
     return ffmpeg("-i", path, "-vn", "-c", "copy", "-f", "framecrc", "-")
 
 
@@ -34,7 +34,7 @@ def sound(path):
 def test_lossless(tmp_path, long_pair, settings):
     parts, whole = split_and_whole(tmp_path, long_pair, "a.mkv", 5, codec="ffv1", **settings)
     assert worst_psnr(parts, whole) >= 45
-    assert sound(parts) == sound(whole)
+    assert audio(parts) == audio(whole)
 
 
 @pytest.mark.full

@@ -1,4 +1,4 @@
-"""The first source's sound is carried over, in step."""
+"""The first source's audio is carried over, in step."""
 
 import numpy as np
 import pytest
@@ -52,11 +52,11 @@ def test_in_step_and_copied_where_possible(tmp_path, source, options, output, co
     assert abs(audio_lag(fused) - audio_lag(path)) < 0.04
 
 
-def test_sound_ends_with_the_video(tmp_path):
+def test_audio_ends_with_the_video(tmp_path):
     path = flash_and_beep(tmp_path / "in.mp4")
-    video, sound = streams(fuse_files([path, path], tmp_path / "out.mp4", duration=1.2))
+    video, audio = streams(fuse_files([path, path], tmp_path / "out.mp4", duration=1.2))
     assert float(video["duration"]) == pytest.approx(1.2, abs=1e-3)
-    assert float(sound["duration"]) == pytest.approx(1.2, abs=0.05)
+    assert float(audio["duration"]) == pytest.approx(1.2, abs=0.05)
 
 
 def test_only_the_first_source_is_heard(clip, tmp_path):

@@ -1,4 +1,4 @@
-"""The served stream: low-delay H.264 in MPEG-TS, sent to the daemon frame by frame."""
+"""The served stream: low-latency H.264 in MPEG-TS, sent to the daemon frame by frame."""
 
 import contextlib
 import io
@@ -45,12 +45,12 @@ class H264Sink(Sink):
             self._container = av.open(self._written, "w", format="mpegts", container_options=dict(_MUXER))
             encoder_config = EncoderConfig("mpegts", _SETTINGS)
             rate = max(round(self._pipeline.rate), 1)
-            options = encoder_config.options(frame, rate, key_seconds=2 * _KEY_SECONDS)
+            options = encoder_config.options(frame, rate, keyframe_interval=2 * _KEY_SECONDS)
             self._encoder = Encoder(self._container, encoder_config.codec, frame, Fraction(rate), options)
         # By time and not by count, so that a viewer waits no longer when the rate falls.
         due = frame.time - self._key_time >= 0.98 * _KEY_SECONDS
         # The monotonic clock is the machine's, so times go on rising for a viewer when this process is restarted.
-        for packet in self._encoder.encode(frame, frame.time, key=due):
+        for packet in self._encoder.encode(frame, frame.time, keyframe=due):
             key = packet.is_keyframe
             self._key_time = frame.time if key else self._key_time
             self._container.mux(packet)

@@ -113,7 +113,7 @@ class Engine:
                 self.sync.add(index, arrival, self.feeds[index].source.rate)
         match = self.sync.take(time.monotonic(), connecting)
         if match:
-            lost = self.sync.dropped + self.links[self.sync.pacer].dropped.count
+            lost = self.sync.dropped + self.links[self.sync.reference].dropped.count
             self.dropped.add(max(0, lost - self.dropped.count))
         return match
 

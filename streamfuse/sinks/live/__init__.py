@@ -21,9 +21,9 @@ SINKS: "Registry[type[Output]]" = Registry(
 )
 
 
-def kind_of(address: str, form: str | None = None) -> str:
+def kind_of(address: str, format_name: str | None = None) -> str:
     """The name in `SINKS` of what writes to this address. With a format, `tcp://` is FFmpeg's and not ZeroMQ's."""
-    if is_zeromq(address) and not form:
+    if is_zeromq(address) and not format_name:
         return "zeromq"
     return kind_of_output(address) if scheme(address) in ("", "file") else "stream"
 

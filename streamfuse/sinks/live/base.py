@@ -41,7 +41,7 @@ class Sink(ABC):
 
 
 class Output(Sink):
-    """A sink that the settings name. Making one checks its settings, and touches nothing."""
+    """A sink that the settings name. Creating one checks its settings, and touches nothing."""
 
     def __init__(self, settings: OutputSettings) -> None:
         self.settings = settings
@@ -49,7 +49,7 @@ class Output(Sink):
         """The frames a second to expect, kept up to date by the pipeline."""
 
     def check(self, inputs: Sequence[str]) -> None:
-        """Raise an `InputError` if the place could never be written, or is one of these files. Change nothing."""
+        """Raise an `InputError` if the destination can never be written, or is one of these files. Change nothing."""
 
     def claim(self, *, overwrite: bool, resume: bool) -> None:
-        """Before any camera opens: raise an `InputError` if the place is taken or cannot be written."""
+        """Before any camera opens: raise an `InputError` if the destination is taken or cannot be written."""

@@ -11,7 +11,7 @@ from ..file import check_output, staging_name
 from ..pictures import save_picture, write_still
 from .base import Output
 
-_EVERY = 1.0
+_STILL_INTERVAL = 1.0
 _NUMBERED = re.compile(r"\d{6,}\.png")
 
 
@@ -30,7 +30,7 @@ class LatestStill(Output):
 
     def write(self, frame: Frame) -> None:
         self._unwritten = frame
-        if frame.time - self._written >= _EVERY:
+        if frame.time - self._written >= _STILL_INTERVAL:
             self.close()
 
     def close(self) -> None:

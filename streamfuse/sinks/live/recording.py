@@ -20,20 +20,19 @@ from ..encoder import EncoderConfig, Muxer
 from ..file import check_output
 from .base import Output
 
-_EVERY = 0.5
-
+_FSYNC_INTERVAL = 0.5
 _FIRST_LINE = "streamfuse-segments 1"
 _DAY = 86_400
-
-log = logging.getLogger(__name__)
 
 # Each container is made to write what it has every half second, and needs no index at its end.
 _FRAGMENTED = {"movflags": "empty_moov+default_base_moof+frag_keyframe+skip_trailer", "frag_duration": "500000"}
 _CLUSTERED = {"cluster_time_limit": "500"}
 _CRASH_SAFE = {"mp4": _FRAGMENTED, "mov": _FRAGMENTED, "matroska": _CLUSTERED, "webm": _CLUSTERED}
 _CRASH_SAFE |= {"mpegts": {}, "flv": {}, "nut": {}}
-_KEY_SECONDS = 2.0
+_KEYFRAME_INTERVAL = 2.0
 _HEADER_BYTES = 4096  # a file that failed within these holds no picture
+
+log = logging.getLogger(__name__)
 
 
 class SyncedFile:
@@ -45,7 +44,8 @@ class SyncedFile:
         self.error: OSError | None = None
         """The first failure. Raised through FFmpeg it would lose its cause, so `write` only keeps it."""
         self._file = open(path, "wb" if replace else "xb", buffering=0)  # noqa: SIM115
-        self.seek, self.tell = self._file.seek, self._file.tell
+        self.seek = self._file.seek
+        self.tell = self._file.tell
         self._dirty = False
         self._closed = threading.Event()
         self._thread = threading.Thread(target=self._keep_synced, name="streamfuse-disk", daemon=True)
@@ -57,7 +57,7 @@ class SyncedFile:
             while rest and not self.error:
                 written = self._file.write(rest)
                 rest = rest[written:]
-                self.size = self.size + written
+                self.size += written
                 self._dirty = True
         except OSError as error:
             self.error = error
@@ -77,7 +77,7 @@ class SyncedFile:
                 os.close(folder)
         closed = False
         while not closed:
-            closed = self._closed.wait(_EVERY)
+            closed = self._closed.wait(_FSYNC_INTERVAL)
             if self._dirty:
                 self._dirty = False
                 try:
@@ -92,7 +92,7 @@ class Segments:
     def __init__(self, path: Path, keep_days: float | None, keep_gigabytes: float | None) -> None:
         self._path = path
         self._list = path.with_name(f".{path.name}.segments")
-        self._oldest = keep_days * _DAY if keep_days else float("inf")
+        self._max_age = keep_days * _DAY if keep_days else float("inf")
         self._max_bytes = keep_gigabytes * 1e9 if keep_gigabytes else float("inf")
         self._retains = bool(keep_days or keep_gigabytes)
         self._name = re.compile(rf"{re.escape(path.stem)}-\d{{8}}T\d{{6}}Z(-\d+)?{re.escape(path.suffix)}")
@@ -113,10 +113,10 @@ class Segments:
         if lines[:1] != [_FIRST_LINE]:
             return
         names = [name for name in lines[1:] if self._name.fullmatch(name)]
-        finished = {name: facts for name in names if (facts := self._facts(name))}
+        finished = {name: found for name in names if (found := self._mtime_and_size(name))}
         total = sum(size for _, size in finished.values())
         for name, (ended, size) in list(finished.items()):
-            if total > self._max_bytes or time.time() - ended > self._oldest:
+            if total > self._max_bytes or time.time() - ended > self._max_age:
                 with suppress(PermissionError):  # a segment that somebody has protected must not stop the recording
                     self._path.with_name(name).unlink(missing_ok=True)
                     del finished[name]
@@ -128,7 +128,7 @@ class Segments:
                 os.fsync(file.fileno())
             fresh.replace(self._list)
 
-    def _facts(self, name: str) -> tuple[float, int] | None:
+    def _mtime_and_size(self, name: str) -> tuple[float, int] | None:
         with suppress(FileNotFoundError):
             found = self._path.with_name(name).lstat()
             if stat.S_ISREG(found.st_mode):
@@ -144,10 +144,12 @@ class Recorder(Output):
     def __init__(self, settings: OutputSettings) -> None:
         super().__init__(settings)
         self._path = Path(settings.path)
-        self._form = settings.format or container_of(settings.path)
-        if self._form not in _CRASH_SAFE:
-            raise InputError(f"A live recording cannot be {self._form}, which a crash would ruin: use .mp4 or .mkv.")
-        self._encoder_config = EncoderConfig(self._form, settings)
+        self._format_name = settings.format or container_of(settings.path)
+        if self._format_name not in _CRASH_SAFE:
+            raise InputError(
+                f"A live recording cannot be {self._format_name}, which a crash would ruin: use .mp4 or .mkv."
+            )
+        self._encoder_config = EncoderConfig(self._format_name, settings)
         self._segments = Segments(self._path, settings.keep_days, settings.keep_gigabytes) if settings.segment else None
         self._replace = False
         self._file: SyncedFile | None = None
@@ -160,7 +162,7 @@ class Recorder(Output):
             check_output(self._path, inputs, overwrite=True)
 
     def claim(self, *, overwrite: bool, resume: bool) -> None:
-        self._encoder_config.try_out()
+        self._encoder_config.check_opens()
         if self._segments:
             try:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -172,12 +174,14 @@ class Recorder(Output):
     def write(self, frame: Frame) -> None:
         if muxer := self._muxer:
             full = frame.time - muxer.start + 0.5 / self.rate >= (self.settings.segment or float("inf"))
-            if full or not muxer.takes(frame):
+            if full or not muxer.accepts(frame):
                 self.close()
         if self._muxer is None:
             self._file = self._create()
-            options = _CRASH_SAFE[self._form] | self.settings.ffmpeg
-            self._muxer = Muxer(self._file, self._form, options, self._encoder_config, frame, self.rate, _KEY_SECONDS)
+            options = _CRASH_SAFE[self._format_name] | self.settings.ffmpeg
+            self._muxer = Muxer(
+                self._file, self._format_name, options, self._encoder_config, frame, self.rate, _KEYFRAME_INTERVAL
+            )
         self._muxer.write(frame)
         if self._file and self._file.error:
             raise self._file.error

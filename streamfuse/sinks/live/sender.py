@@ -7,11 +7,11 @@ import sys
 import av
 
 
-def send(url: str, form: str, options: dict[str, str]) -> None:
-    quick = {"probesize": "32", "analyzeduration": "1", "fpsprobesize": "0"}
+def send(url: str, format_name: str, options: dict[str, str]) -> None:
+    short_probe = {"probesize": "32", "analyzeduration": "1", "fpsprobesize": "0"}
     with (
-        av.open("pipe:0", format="nut", options=quick) as source,
-        av.open(url, "w", format=form, container_options=options) as target,
+        av.open("pipe:0", format="nut", options=short_probe) as source,
+        av.open(url, "w", format=format_name, container_options=options) as target,
     ):
         stream = target.add_stream_from_template(source.streams.video[0], opaque=True)
         target.start_encoding()

@@ -16,20 +16,20 @@ class FramePublisher(Output):
     def __init__(self, settings: OutputSettings) -> None:
         super().__init__(settings)
         self._endpoint = Endpoint(settings.url, settings.key, settings.trust)
-        self._end: Socket | None = None
+        self._socket: Socket | None = None
 
     def claim(self, *, overwrite: bool, resume: bool) -> None:
         try:
-            self._end = Socket(self._endpoint, publish=True)
+            self._socket = Socket(self._endpoint, publish=True)
         except (zmq.ZMQError, OSError) as error:
             why = zmq.strerror(error.errno) if isinstance(error, zmq.ZMQError) and error.errno else reason(error)
             raise InputError(f"Cannot listen on {self._endpoint.name}: {why}.") from None
 
     def write(self, frame: Frame) -> None:
-        self._end = self._end or Socket(self._endpoint, publish=True)
-        self._end.socket.send_multipart(wire.pack(frame), copy=False)
+        self._socket = self._socket or Socket(self._endpoint, publish=True)
+        self._socket.socket.send_multipart(wire.pack(frame), copy=False)
 
     def close(self) -> None:
-        if end := self._end:
-            self._end = None
-            end.close()
+        if socket := self._socket:
+            self._socket = None
+            socket.close()
