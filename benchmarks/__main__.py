@@ -12,11 +12,25 @@ def main():
     names = sys.argv[1:] or known
     if unknown := set(names) - set(known):
         sys.exit(f"There is no benchmark {', '.join(unknown)}: choose from {', '.join(known)}.")
-    print("| Measure | streamfuse | Peer | Result | Target |\n|---|---|---|---|---|")
-    for name in names:
-        for row in import_module(f"benchmarks.bench_{name}").figures():
-            verdict = {None: "", True: ": met", False: ": **missed**"}[row.met]
-            print(f"| {row.name} | {row.ours} | {row.peer} | {row.result} | {row.target}{verdict} |", flush=True)
+    print_tables(row for name in names for row in import_module(f"benchmarks.bench_{name}").figures())
+
+
+def print_tables(rows):
+    """Print the rows as docs/performance.md has them, and then the targets that were missed."""
+    above = None
+    heading = None
+    missed = []
+    for row in rows:
+        cells = row.cells(above)
+        if list(cells) != heading:
+            heading = list(cells)
+            print(f"\n| {' | '.join(heading)} |\n|{'---|' * len(heading)}")
+        print(f"| {' | '.join(cells.values())} |", flush=True)
+        if row.target and not row.met:
+            missed.append(row)
+        above = row
+    for row in missed:
+        print(f"\nMissed: {row.name}. The target is {row.target}.")
 
 
 if __name__ == "__main__":

@@ -37,7 +37,7 @@ def figures():
         singles = sum(run(*STREAMFUSE, "fuse", *job.iterdir(), "-o", f"{job}.png").seconds for job in jobs)
     peer = f"a process each ({_SAMPLED} timed)"
     yield faster(f"A batch of 200 jobs of {_SIDE}x{_SIDE}", small.seconds, peer, singles * 200 / _SAMPLED, 10)
-    yield costs("A batch of 2,000 jobs", large.seconds, "200 jobs", small.seconds, 11)
+    yield costs("A batch of 2,000 jobs", large.seconds, "200 jobs", small.seconds, 11, own=True)
     growth = large.megabytes / small.megabytes
     memory = f"{large.megabytes:.0f} MB", f"200 jobs: {small.megabytes:.0f} MB", f"{growth:.2f}x the memory"
     yield Figure("Its largest process", *memory, "the same, within 10%", growth <= 1.1)

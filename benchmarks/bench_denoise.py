@@ -48,10 +48,10 @@ def figures():
     cv2.setNumThreads(1)
     pairs = _scene()
     focus, denoise = _seconds(pairs)
-    yield costs("--denoise, 1080p, a moving disc", denoise, "the focus method", focus, at_most=2)
+    yield costs("--denoise, 1080p, a moving disc", denoise, "the focus method", focus, at_most=2, own=True)
     panning = [
         [frame.with_planes(np.roll(plane, 24 * index, axis=0) for plane in frame.planes) for frame in pair]
         for index, pair in enumerate(pairs)
     ]
     focus, denoise = _seconds(panning)
-    yield costs("--denoise, 1080p, all of it moving", denoise, "the focus method", focus)
+    yield costs("--denoise, 1080p, all of it moving", denoise, "the focus method", focus, own=True)

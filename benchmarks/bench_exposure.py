@@ -27,5 +27,5 @@ def figures():
     yield faster("Exposure, 4 sources, 1080p RGB, one thread", rgb, *colour_peer, at_least=5)
     yield faster("Exposure, 4 sources, 1080p YUV 4:2:0, one thread", yuv, *colour_peer, at_least=5)
     yield faster("Exposure, 4 sources, 1080p grey, one thread", one, *grey_peer, at_least=5)
-    yield faster("Exposure, 4 sources, 1080p grey, two threads", two, "one thread", one)
-    yield costs("Exposure, 4 sources, 1080p grey", one, "one plain pass", plain)
+    yield faster("Exposure, 4 sources, 1080p grey, two threads", two, "one thread", one, own=True)
+    yield costs("Exposure, 4 sources, 1080p grey, one thread", one, "one plain pass", plain)

@@ -33,4 +33,4 @@ def figures():
         short, long = (run(*fusing("focus", False, frames)[1]).megabytes for frames in (300, 3000))
         yield Figure("Memory, two 1080p recordings, 300 frames", f"{short:.0f} MB", "", "", "under 700 MB", short < 700)
         growth = f"{long / short:.2f}x the memory", "at most 1.1x", long <= 1.1 * short
-        yield Figure("Memory at ten times the length", f"{long:.0f} MB", f"300 frames: {short:.0f} MB", *growth)
+        yield Figure("Memory at ten times the length", f"{long:.0f} MB", "300 frames", *growth)

@@ -42,7 +42,7 @@ def figures():
     peer = "OpenCV recursive, grey", median(baseline_seconds("recursive", grey * 3)[2:])
     with one_opencv_thread():
         [one] = in_turn(pusher(grey), repeats=60)
-        yield faster("Focus, 1080p grey, one thread, not aligned", one, *peer, at_least=40)
+        yield faster("Focus, 1080p grey, one thread", one, *peer, at_least=40)
         yield faster("Focus, 1080p grey, one thread, defaults", mean_seconds(pusher(grey, align="auto")), *peer, 25)
         yield from two_threads("focus", grey)
         yuv, rgb = in_turn(yuv_pusher(colour, "focus"), pusher(colour))

@@ -4,6 +4,7 @@ import statistics
 import tempfile
 import time
 from contextlib import closing
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 
@@ -33,6 +34,6 @@ def figures():
         times.append(time.perf_counter() - start)
     ours = statistics.median(times)
     name = "Inpainting 300x30 in 1080p video"
-    yield costs(name, ours, "a frame at 30 fps", 1 / 30, at_most=0.2)
     peer = median_seconds(lambda: cv2.inpaint(frames[0].planes[0], mask, 3, cv2.INPAINT_TELEA), repeats=9)
-    yield costs(name, ours, "OpenCV's inpaint, luma only", peer)
+    figure = costs(name, ours, "OpenCV's inpaint, luma only", peer)
+    yield replace(figure, target="at most a fifth of a frame at 30 fps", met=ours <= 0.2 / 30)

@@ -1,4 +1,4 @@
-"""Two RTSP cameras to an H.264 recording, with default settings: drops, delay and processor time.
+"""Two RTSP cameras to an H.264 recording, with default settings: drops, latency and processor time.
 
 Each run lasts STREAMFUSE_BENCH_SECONDS, by default 300. The cameras replay encoded files, on the same cores.
 """
@@ -15,7 +15,7 @@ from streamfuse.pipeline.live import LivePipeline
 from streamfuse.settings.live import LiveSettings
 from tests.support.cameras import RtspCamera
 
-from .figure import Figure, costs, duration
+from .figure import Row, duration
 from .footage import ffmpeg, film
 
 SECONDS = float(os.environ.get("STREAMFUSE_BENCH_SECONDS", 300))
@@ -64,16 +64,24 @@ def figures():
                 peer = ffmpeg_cores([first, second], folder)
                 before = stolen_seconds()
                 status, cores = fuse([first, second], mode, folder, SECONDS)
-                stolen = f"the host withheld {(stolen_seconds() - before) / SECONDS:.0%} of a core"
+                steal = (stolen_seconds() - before) / SECONDS
             name = f"Live, two {rows}p30 cameras, {mode}"
             (sink,) = status["sinks"]
             dropped = status["dropped"] + sink["dropped"] + sum(source["dropped"] for source in status["sources"])
             # Opening the cameras takes up to three seconds.
             whole = all(end["frames"] > 30 * (SECONDS - 3) for end in (sink, *status["sources"]))
-            written = f"{sink['frames']:,} frames in {SECONDS:g} s"
-            yield Figure(f"{name}: drops", written, "", f"{dropped} dropped", "none", whole and not dropped)
-            median, slow = sink["delay"]["p50"], sink["delay"]["p99"]
-            latencies = f"median {duration(median)}", stolen, f"99% within {duration(slow)}"
-            yield Figure(f"{name}: arrival to file", *latencies, "under 100 ms", slow < 0.1)
+            latency = sink["delay"]
             each = cores * SECONDS / sink["frames"]
-            yield costs(f"{name}: processor time a frame", each, "FFmpeg's average", peer / 30)
+            columns = {
+                "Two cameras": f"{rows}p30, {mode}",
+                "Frames": f"{sink['frames']:,}",
+                "Dropped": f"{dropped}",
+                "Median latency": duration(latency["p50"]),
+                "99th percentile": duration(latency["p99"]),
+                "CPU time a frame": duration(each),
+                "FFmpeg's": duration(peer / 30),
+                "Ratio": f"{each / (peer / 30):.2f}x",
+                "Steal": f"{steal:.0%}",
+            }
+            met = whole and not dropped and latency["p99"] < 0.1
+            yield Row(name, columns, "every frame, and 99% of them within 100 ms", met)

@@ -43,11 +43,11 @@ def _seconds(method, pair, repeats, warm_up):
 
 def _speeds():
     pair = partly_sharp(photograph("coffee", _FULL_HD))
-    peer = statistics.median(peers.baseline_seconds("recursive", [pair] * 9)[2:])
-    yield faster("`recursive`, 1080p grey, one thread", _seconds("recursive", pair, 15, 2), "OpenCV", peer, at_least=3)
+    peer = "OpenCV's recursive", statistics.median(peers.baseline_seconds("recursive", [pair] * 9)[2:])
+    yield faster("`recursive`, 1080p grey, one thread", _seconds("recursive", pair, 15, 2), *peer, at_least=3)
     for method in PUBLISHED:
         if method not in ("recursive", "sparse", "segment-graph"):
-            yield costs(f"`{method}`, 1080p grey, one thread", _seconds(method, pair, 5, 1), "OpenCV's recursive", peer)
+            yield costs(f"`{method}`, 1080p grey, one thread", _seconds(method, pair, 5, 1), *peer)
 
 
 def _patch_speeds():
@@ -69,7 +69,7 @@ def _memory():
         with ProcessPoolExecutor(1, get_context("spawn")) as process:
             peak = process.submit(_peak_bytes, method).result()
         name = f"`{method}`, 1080p RGB, peak memory of the process"
-        yield Figure(name, f"{peak / 1e6:.0f} MB", "", f"{peak / _GIGABYTE:.2f} GB", "under 1 GB", peak < _GIGABYTE)
+        yield Figure(name, f"{peak / 1e6:.0f} MB", "", "", "under 1 GB", peak < _GIGABYTE)
 
 
 def figures():

@@ -1,4 +1,4 @@
-"""What alignment costs at 1080p on one thread, beside the focus method."""
+"""What registration costs at 1080p on one thread, beside the focus method."""
 
 import statistics
 from itertools import cycle
@@ -32,8 +32,11 @@ def figures():
 
     rounds = [(median_seconds(focus), median_seconds(warp)) for _ in range(5)]
     method, warping = map(statistics.median, zip(*rounds, strict=True))
-    peer = "focus method", method
-    yield costs("Warp of a turned camera, with its border, 1080p grey, one thread", warping, *peer, at_most=2)
+    peer = "the focus method", method
+    yield costs(
+        "Warp of a rotated camera, with its border, 1080p grey, one thread", warping, *peer, at_most=2, own=True
+    )
     checks = mean_seconds(lambda: watched.push(*next(pairs)))
-    yield costs("Checks that two 1080p sources still agree, mean for a frame", checks, *peer)
-    yield costs("First estimate for a turned 1080p camera", median_seconds(lambda: aligned(*turned[0]), 5, 1), *peer)
+    yield costs("Checks that two 1080p sources still agree, mean for a frame", checks, *peer, own=True)
+    estimate = median_seconds(lambda: aligned(*turned[0]), 5, 1)
+    yield costs("First estimate for a rotated 1080p camera", estimate, *peer, own=True)

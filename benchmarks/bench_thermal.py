@@ -45,7 +45,7 @@ def figures():
     with one_opencv_thread():
         peer = "OpenCV pyramid, grey", median_seconds(lambda: tool("baselines").pyramid(*grey[0]), 15)
         [one] = in_turn(pusher(grey, mode="thermal"), repeats=60)
-        yield faster("Thermal, 1080p grey, one thread, not aligned", one, *peer, at_least=4)
+        yield faster("Thermal, 1080p grey, one thread", one, *peer, at_least=4)
         defaults = mean_seconds(pusher(grey, mode="thermal", align="auto"))
         yield faster("Thermal, 1080p grey, one thread, defaults", defaults, *peer, at_least=3)
         yield from two_threads("thermal", grey)

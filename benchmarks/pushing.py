@@ -40,7 +40,7 @@ def in_turn(*works, repeats=20):
 
 
 def mean_seconds(work, frames=300):
-    """For work with alignment, whose checks come twice a second: a median would miss them."""
+    """For work with registration, whose checks come twice a second: a median would miss them."""
     work()
     start = time.perf_counter()
     for _ in range(frames):
@@ -59,8 +59,8 @@ def two_threads(mode, pairs):
 
     rounds = [(median_seconds(one, 10, 2), median_seconds(two, 10, 2), apart()) for _ in range(200)]
     alone, shared, separate = map(median, zip(*rounds, strict=True))
-    yield faster(f"{mode.title()}, 1080p grey, two threads", shared, "one thread", alone, at_least=1.6)
-    yield faster(f"{mode.title()}, two streams on a thread each, for comparison", separate, "one thread", alone)
+    yield faster(f"{mode.title()}, 1080p grey, two threads", shared, "one thread", alone, at_least=1.6, own=True)
+    yield faster(f"{mode.title()}, two streams on a thread each", separate, "one thread", alone, own=True)
 
 
 def resized(sets, size):
@@ -72,10 +72,10 @@ def growth(mode, pairs):
     many = [[[first, *(second.copy() for _ in range(count - 1))] for first, second in pairs] for count in (4, 8)]
     sets = pairs, resized(pairs, (1280, 720)), resized(pairs, (3840, 2160)), *many
     full, small, large, four, eight = in_turn(*(pusher(own, mode=mode) for own in sets), repeats=10)
-    yield costs(f"{mode.title()}, 720p", small, "4/9 of 1080p", full * 4 / 9)
-    yield costs(f"{mode.title()}, 4K", large, "4 times 1080p", 4 * full)
-    yield costs(f"{mode.title()}, 4 sources", four, "3 times 2 sources", 3 * full)
-    yield costs(f"{mode.title()}, 8 sources", eight, "7 times 2 sources", 7 * full)
+    yield costs(f"{mode.title()}, 720p", small, "4/9 of 1080p", full * 4 / 9, own=True)
+    yield costs(f"{mode.title()}, 4K", large, "4 times 1080p", 4 * full, own=True)
+    yield costs(f"{mode.title()}, 4 sources", four, "3 times 2 sources", 3 * full, own=True)
+    yield costs(f"{mode.title()}, 8 sources", eight, "7 times 2 sources", 7 * full, own=True)
 
 
 @contextmanager
