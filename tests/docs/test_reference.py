@@ -1,5 +1,6 @@
 """The reference pages agree with the code."""
 
+import ast
 import re
 from importlib import import_module
 from pkgutil import iter_modules
@@ -85,3 +86,18 @@ def test_links(path):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", linked.read_text())
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_troubleshooting_quotes_real_messages():
+    """Each phrase of code in a table's first column is part of a string in the source."""
+    trees = (ast.parse(path.read_text()) for path in (ROOT / "streamfuse").rglob("*.py"))
+    strings = "\n".join(str(node.value) for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant))
+    symptoms = " ".join(re.findall(r"(?m)^\| ([^|]+) \|", page("troubleshooting.md")))
+    quoted = re.findall(r"`([^`]+)`", symptoms)
+    assert quoted
+    assert [phrase for phrase in quoted if phrase not in strings] == []
+
+
+def test_the_readme_links_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [path.name for path in (ROOT / "docs").glob("*.md") if f"(docs/{path.name})" not in readme] == []
