@@ -12,6 +12,7 @@ import pytest
 
 from . import support
 from .support import media
+from .support.clock import FakeClock, Stopwatch
 
 
 def pytest_addoption(parser):
@@ -42,6 +43,19 @@ def pytest_runtest_makereport(item):
         report.outcome = "failed"
         report.longrepr = f"No test may skip under `make test` or in CI: {report.longrepr}"
     return report
+
+
+@pytest.fixture
+def fake_clock():
+    with FakeClock().installed() as clock:
+        yield clock
+
+
+@pytest.fixture
+def stopwatch():
+    watch = Stopwatch()
+    yield watch
+    watch.stop()
 
 
 @pytest.fixture(scope="session")

@@ -22,6 +22,7 @@ def started(*arguments, **options):
             process.kill()
 
 
+@pytest.mark.realtime
 def test_a_run_ends_at_its_duration_with_a_summary(tmp_path):
     down = f"rtsp://127.0.0.1:{free_port()}/a"
     said = streamfuse("fuse", PATTERN, PATTERN, down, "-o", tmp_path / "live.mp4", "--duration", 1).stderr
@@ -62,19 +63,22 @@ def test_a_signal_closes_the_recording_and_exits_with_0(tmp_path, number):
     assert f"live.mkv: {len(frame_times(path))} frames" in said
 
 
+@pytest.mark.realtime
 @pytest.mark.full
-def test_after_kill_9_recordings_play_up_to_their_last_two_seconds(tmp_path):
+def test_after_kill_9_recordings_play_up_to_their_last_two_seconds(stopwatch, tmp_path):
     paths = [tmp_path / "live.mp4", tmp_path / "live.mkv"]
     with RtspCamera() as camera, started("fuse", camera.url, camera.url, "-o", paths[0], "-o", paths[1]) as process:
         wait_until(lambda: all(map(frame_times, paths)), 400)
-        time.sleep(2.7)
+        time.sleep(2.7)  # so that the kill does not come just after a write
+        wait_until(lambda: all(len(frame_times(path)) > 45 for path in paths))
         process.kill()
-        on_the_camera = int(time.monotonic() * 30)
+        killed = time.monotonic()
     for path in paths:
         assert len(frame_times(path)) > 45
         with av.open(path) as container:
             *_, last = container.decode(video=0)
-        assert (on_the_camera - read_counter(last.to_ndarray(format="gray"))) % COUNTER_PERIOD < 60
+        lost_frames = (int(killed * 30) - read_counter(last.to_ndarray(format="gray"))) % COUNTER_PERIOD
+        assert stopwatch.between(killed - lost_frames / 30, killed) < 2
 
 
 def test_a_run_with_a_duration_fails_if_no_source_ever_answers(tmp_path):

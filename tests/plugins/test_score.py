@@ -1,7 +1,8 @@
+import itertools
 import json
 import logging
 import threading
-import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +13,7 @@ from streamfuse.pipeline.fusion import Fusion
 from streamfuse.plugins import score
 from streamfuse.settings.fusion import FusionSettings
 from tests.support import tool
+from tests.support.cameras import wait_until
 
 
 def fusion(live=False, mode="focus", **parameters):
@@ -26,12 +28,13 @@ def frames(index, side=48):
 
 
 def push_until(stream, reached):
-    for index in range(3000):
-        stream.push(frames(index))
-        if reached():
-            return
-        time.sleep(0.01)
-    pytest.fail("it never happened")
+    indices = itertools.count()
+
+    def pushed_and_reached():
+        stream.push(frames(next(indices)))
+        return reached()
+
+    wait_until(pushed_and_reached)
 
 
 @pytest.mark.full
@@ -85,14 +88,18 @@ def test_stuck_scoring_holds_up_no_live_frame_and_queues_nothing(monkeypatch):
 
 def test_live_scoring_rests_in_proportion_to_its_cost(monkeypatch):
     starts = []
+    ticks = itertools.count(step=0.05)
+    thread = threading.local()
+
+    def monotonic():
+        thread.now = next(ticks)
+        return thread.now
 
     def costly(*samples):
-        starts.append(time.monotonic())
-        end = time.thread_time() + 0.02
-        while time.thread_time() < end:
-            pass
+        starts.append(thread.now)
         return {}
 
+    monkeypatch.setattr(score, "time", SimpleNamespace(monotonic=monotonic, thread_time=lambda: 0.02 * len(starts)))
     monkeypatch.setattr(score, "measure", costly)
     stream = fusion(live=True, interval=0)
     push_until(stream, lambda: len(starts) == 3)

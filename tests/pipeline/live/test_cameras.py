@@ -24,8 +24,9 @@ def level(collector):
     return (full_range - DARK) / (BRIGHT - DARK)
 
 
+@pytest.mark.realtime
 @pytest.mark.parametrize("lost", [0, 1])
-def test_a_camera_killed_for_five_seconds_leaves_no_gap_and_is_soon_back(tmp_path, caplog, lost):
+def test_a_camera_killed_for_five_seconds_leaves_no_gap_and_is_soon_back(stopwatch, tmp_path, caplog, lost):
     caplog.set_level(logging.INFO)
     with RtspCamera(level=DARK) as first, RtspCamera(level=BRIGHT) as second:
         camera = (first, second)[lost]
@@ -37,12 +38,16 @@ def test_a_camera_killed_for_five_seconds_leaves_no_gap_and_is_soon_back(tmp_pat
             assert source_status(pipeline, lost + 1)["state"] == "lost"
             assert pipeline.source_frames()[lost] is None
             camera.start()
-            wait_until(lambda: abs(level(collector) - 0.5) < 0.03, seconds=5)
-    assert np.diff([when for when, _ in collector.seen]).max() < 0.5
-    assert np.diff(frame_times(tmp_path / "live.mp4")).max() < 0.5
+            restarted = time.monotonic()
+            wait_until(lambda: abs(level(collector) - 0.5) < 0.03)
+            back = time.monotonic()
+    assert stopwatch.between(restarted, back) < 5
+    assert stopwatch.longest_gap(when for when, _ in collector.seen) < 0.5
+    assert stopwatch.longest_gap(np.add(frame_times(tmp_path / "live.mp4"), collector.seen[0].frame.time)) < 0.5
     assert caplog.text.count("is down") == caplog.text.count("is up") == 1
 
 
+@pytest.mark.realtime
 def test_cameras_opened_two_seconds_apart_are_paired_within_one_frame():
     with RtspCamera() as first, RtspCamera() as second:
         second.freeze()
@@ -51,15 +56,19 @@ def test_cameras_opened_two_seconds_apart_are_paired_within_one_frame():
             second.thaw()
             wait_until(lambda: all(pipeline.source_frames()))
             pairs = {}
-            while len(pairs) < 60:
-                frames = pipeline.source_frames()
-                pairs[frames[0].time] = [read_counter(frame.planes[0]) for frame in frames]
-                time.sleep(0.01)
+
+            def enough_pairs():
+                if all(frames := pipeline.source_frames()):
+                    pairs[frames[0].time] = [read_counter(frame.planes[0]) for frame in frames]
+                return len(pairs) >= 60
+
+            wait_until(enough_pairs)
             assert pipeline.status()["skew"] < 1 / 30
     apart = [(one - other + 1) % COUNTER_PERIOD - 1 for one, other in pairs.values()]
     assert max(np.abs(apart)) <= 1
 
 
+@pytest.mark.realtime
 def test_cameras_of_unlike_rates_get_one_clock():
     with RtspCamera() as fast, RtspCamera(rate=9) as slow:
         reels = capture([fast.url, slow.url], 2)
@@ -71,6 +80,7 @@ def test_cameras_of_unlike_rates_get_one_clock():
     assert abs((lates[0] - lates[1] + lap / 2) % lap - lap / 2) < 1 / 30
 
 
+@pytest.mark.realtime
 def test_a_first_camera_that_is_down_at_the_start_sets_the_size_when_it_comes():
     with RtspCamera(size=(320, 240)) as first, RtspCamera() as second:
         first.kill()
@@ -81,7 +91,8 @@ def test_a_first_camera_that_is_down_at_the_start_sets_the_size_when_it_comes():
     assert (np.diff([frame.time for _, frame in collector.seen]) > 0).all()
 
 
-def test_a_slow_thermal_camera_whose_shutter_closes_is_faded_and_not_reconnected():
+@pytest.mark.realtime
+def test_a_slow_thermal_camera_whose_shutter_closes_is_faded_and_not_reconnected(stopwatch):
     with (
         RtspCamera() as visible,
         RtspCamera(rate=9, size=(80, 60)) as thermal,
@@ -92,8 +103,10 @@ def test_a_slow_thermal_camera_whose_shutter_closes_is_faded_and_not_reconnected
         time.sleep(3)
         frozen = source_status(pipeline, 2)
         thermal.thaw()
-        wait_until(lambda: source_status(pipeline, 2)["presence"] == 1, 5)
+        thawed = time.monotonic()
+        wait_until(lambda: source_status(pipeline, 2)["presence"] == 1)
+        assert stopwatch.between(thawed, time.monotonic()) < 5
         assert (frozen["state"], frozen["presence"]) == ("stale", 0)
         assert source_status(pipeline, 2)["reconnects"] == 0
     times = [frame.time for _, frame in collector.seen]
-    assert (len(times) - 1) / (times[-1] - times[0]) == pytest.approx(30, abs=2)
+    assert 28 * stopwatch.between(times[0], times[-1]) <= len(times) - 1 <= 32 * (times[-1] - times[0])

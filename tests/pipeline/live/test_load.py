@@ -60,7 +60,7 @@ def test_a_link_keeps_the_newest_frames_and_shares_their_pixels():
 
 
 @pytest.mark.parametrize("slow", [0, 1])
-def test_the_first_output_waits_for_a_first_frame_that_is_still_on_its_way(monkeypatch, slow):
+def test_the_first_output_waits_for_a_first_frame_that_is_still_on_its_way(fake_clock, monkeypatch, slow):
     send = LiveFrameQueue.send
     held_up = set()
 
@@ -77,7 +77,7 @@ def test_the_first_output_waits_for_a_first_frame_that_is_still_on_its_way(monke
     assert collector.seen[0].frame.planes[0].mean() == pytest.approx((16 + 235) / 2, abs=1)
 
 
-def test_slow_fusion_drops_frames_keeps_its_delay_and_is_named(before_fusing):
+def test_slow_fusion_drops_frames_keeps_its_delay_and_is_named(fake_clock, before_fusing):
     before_fusing(lambda: time.sleep(0.15))
     with running(PATTERN, PATTERN) as (pipeline, collector):
         collector.more(20)
@@ -88,7 +88,7 @@ def test_slow_fusion_drops_frames_keeps_its_delay_and_is_named(before_fusing):
     assert np.median([when - frame.time for when, frame in collector.seen[-10:]]) < 0.35
 
 
-def test_a_stuck_sink_holds_up_no_other_and_recovers():
+def test_a_stuck_sink_holds_up_no_other_and_recovers(fake_clock):
     with running(PATTERN, PATTERN) as (pipeline, collector):
         sink_worker = pipeline.attach(stuck := Stuck(), "stuck")
         wait_until(lambda: sink_worker.status()["state"] == "stalled")
@@ -101,7 +101,7 @@ def test_a_stuck_sink_holds_up_no_other_and_recovers():
     assert np.diff([when for when, _ in collector.seen]).max() < 0.5
 
 
-def test_a_hang_shows_in_the_status_and_stopping_still_closes_the_sinks(before_fusing, monkeypatch):
+def test_a_hang_shows_in_the_status_and_stopping_still_closes_the_sinks(fake_clock, before_fusing, monkeypatch):
     monkeypatch.setattr(live_pipeline, "_HUNG", 0.5)
     released, closed = threading.Event(), threading.Event()
     with running(PATTERN, PATTERN) as (pipeline, collector):
@@ -157,6 +157,7 @@ def test_offsets_come_from_the_rig_the_source_and_the_flag_in_rising_order(tmp_p
         check_live(LiveSettings.checked(values | {"offset": {2: 60}}))
 
 
+@pytest.mark.realtime
 def test_nothing_is_kept_for_each_frame(tmp_path, monkeypatch):
     monkeypatch.setattr(meter, "_LATENCIES", 100)
     monkeypatch.setattr(meter, "_WINDOW", 0.1)  # so that the bounded histories are full before the first count
@@ -178,6 +179,7 @@ def test_nothing_is_kept_for_each_frame(tmp_path, monkeypatch):
     assert late - early < 700
 
 
+@pytest.mark.realtime
 @pytest.mark.full
 def test_the_codecs_of_lost_cameras_and_finished_segments_are_let_go(tmp_path):
     def codecs():

@@ -30,6 +30,7 @@ def counts_up(path):
     return len(counts) >= 10 and np.median(np.diff(counts) % COUNTER_PERIOD) == 1
 
 
+@pytest.mark.realtime
 @pytest.mark.full
 @pytest.mark.parametrize("url", LISTENERS)
 def test_ffmpeg_receives_the_stream_and_so_does_a_second_one_after_it(tmp_path, counter, url):
@@ -44,6 +45,7 @@ def test_ffmpeg_receives_the_stream_and_so_does_a_second_one_after_it(tmp_path, 
         assert "long-enough" not in str(pipeline.status())
 
 
+@pytest.mark.realtime
 @pytest.mark.full
 @pytest.mark.parametrize("transport", ["tcp", "udp"])
 def test_an_rtsp_server_with_a_password_gets_the_stream_again_after_a_restart(counter, transport):
@@ -72,7 +74,8 @@ def senders():
     return found
 
 
-def test_a_server_that_accepts_and_says_nothing_holds_up_nothing_and_is_never_called_ok():
+@pytest.mark.realtime
+def test_a_server_that_accepts_and_says_nothing_holds_up_nothing_and_is_never_called_ok(stopwatch):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         place = f"127.0.0.1:{silent.getsockname()[1]}"
         outputs = [f"rtsp://{place}/a#timeout=1", f"rtmp://{place}/a/b#timeout=60"]
@@ -83,9 +86,9 @@ def test_a_server_that_accepts_and_says_nothing_holds_up_nothing_and_is_never_ca
             )
             collector.more(10)
             began = time.monotonic()
-        assert time.monotonic() - began < 6
+        assert stopwatch.between(began, time.monotonic()) < 6
     assert "ok" not in states
-    assert np.diff([when for when, _ in collector.seen]).max() < 0.5
+    assert stopwatch.longest_gap(when for when, _ in collector.seen) < 0.5
     assert senders() == []
 
 

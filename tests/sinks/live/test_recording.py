@@ -34,7 +34,7 @@ def test_a_recording_plays_at_any_moment_and_is_whole_at_the_end(tmp_path, name)
     assert np.allclose(np.diff(frame_times(path)), [1 / 30] * 99, atol=0.002)
 
 
-def test_what_had_reached_the_disk_at_a_power_cut_plays_up_to_the_last_two_seconds(tmp_path, monkeypatch):
+def test_what_had_reached_the_disk_at_a_power_cut_plays_up_to_the_last_two_seconds(fake_clock, tmp_path, monkeypatch):
     path = tmp_path / "live.mp4"
     safe = []
     real = os.fsync
@@ -101,7 +101,7 @@ def test_retention_by_size_deletes_the_oldest_first(tmp_path):
     assert len(frame_times(recorder.status()["file"])) == 30
 
 
-def test_an_existing_recording_is_refused_replaced_or_continued_as_asked(tmp_path):
+def test_an_existing_recording_is_refused_replaced_or_continued_as_asked(fake_clock, tmp_path):
     (path := tmp_path / "live.mp4").write_text("older")
     with pytest.raises(InputError, match="exists"), running(PATTERN, output=str(path)):
         pass
@@ -134,7 +134,7 @@ def test_a_wrong_output_is_refused_before_anything_is_written(tmp_path, monkeypa
     assert os.listdir() == ["source.mp4"]
 
 
-def test_a_full_disk_shows_holds_nothing_up_and_is_recovered_from(tmp_path):
+def test_a_full_disk_shows_holds_nothing_up_and_is_recovered_from(fake_clock, tmp_path):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     with running(PATTERN, output=str(tmp_path / "live.mp4")) as (pipeline, collector):
         collector.more(40)
@@ -160,7 +160,7 @@ def test_frames_of_a_new_size_go_into_a_new_file(tmp_path):
             assert next(container.decode(video=0)).width == width
 
 
-def test_pictures_come_from_a_live_run_and_a_restart_numbers_on(tmp_path):
+def test_pictures_come_from_a_live_run_and_a_restart_numbers_on(fake_clock, tmp_path):
     outputs = [str(tmp_path / "latest.jpg"), f"{tmp_path}/frames/"]
     counts = []
     for resume in (False, True):

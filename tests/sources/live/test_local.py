@@ -41,7 +41,7 @@ def test_ffmpeg_knows_the_options_that_a_linux_camera_is_given():
 
 
 @pytest.mark.parametrize(("pixel_format", "model", "bits"), [("gray16le", "grey", 16), ("yuyv422", "yuv", 8)])
-def test_a_device_gives_the_size_rate_and_format_asked_for(pixel_format, model, bits):
+def test_a_device_gives_the_size_rate_and_format_asked_for(fake_clock, pixel_format, model, bits):
     (frames,) = capture([f"lavfi:testsrc2#size=96x64#rate=20#pixel_format={pixel_format}"], 0.6)
     assert (frames[0].shape, frames[0].colour.model, frames[0].colour.bits) == ((64, 96), model, bits)
     assert np.allclose(np.diff([frame.time for frame in frames]), 0.05)
@@ -64,20 +64,18 @@ def test_a_source_that_cannot_be_read_is_named(tmp_path, text, message):
         capture([text.format(folder=tmp_path)], 0.1)
 
 
-def test_files_play_in_real_time_and_in_step_and_then_the_run_ends(tmp_path):
+def test_files_play_in_real_time_and_in_step_and_then_the_run_ends(fake_clock, tmp_path):
     file = write_counter(tmp_path / "counter.mp4", frames=45)
     with running(f"{file}#realtime", str(file), tolerance=1) as (pipeline, collector):
         assert pipeline.wait(20)
     counts = [read_counter(frame.planes[0]) for _, frame in collector.seen]
-    assert counts == sorted(set(counts))
-    assert len(counts) >= 42
-    assert counts[-1] == 44
-    assert collector.seen[-1].when - collector.seen[0].when > 1.1
+    assert counts == list(range(45))
+    assert collector.seen[-1].when - collector.seen[0].when == pytest.approx(44 / 30, abs=0.01)
     assert all(frame.planes[0][:50:10, 10::20].std(axis=0).max() < 5 for _, frame in collector.seen)
     assert not any((np.abs(frame.planes[0][30, 10::20].astype(int) - 125) < 50).any() for _, frame in collector.seen)
 
 
-def test_files_stay_in_step_after_one_has_fallen_behind(tmp_path, monkeypatch):
+def test_files_stay_in_step_after_one_has_fallen_behind(fake_clock, tmp_path, monkeypatch):
     real = RealtimeFile._frames
 
     def stumbling(source):
@@ -93,13 +91,13 @@ def test_files_stay_in_step_after_one_has_fallen_behind(tmp_path, monkeypatch):
     assert counts[0] == counts[1]
 
 
-def test_a_loop_has_no_seam(tmp_path):
+def test_a_loop_has_no_seam(fake_clock, tmp_path):
     (frames,) = capture([f"{write_counter(tmp_path / 'counter.mp4', frames=10)}#loop"], 1)
     assert (np.diff([read_counter(frame.planes[0]) for frame in frames]) % 10 == 1).all()
     assert np.allclose(np.diff([frame.time for frame in frames]), 1 / 30)
 
 
-def test_data_that_the_decoder_is_too_slow_for_is_dropped_up_to_a_key_frame():
+def test_data_that_the_decoder_is_too_slow_for_is_dropped_up_to_a_key_frame(fake_clock):
     class Hasty(Source):
         def receive(self, stop):
             return (Packet(index / 30, list, 1, is_keyframe=index % 90 == 0) for index in range(280))
@@ -111,4 +109,4 @@ def test_data_that_the_decoder_is_too_slow_for_is_dropped_up_to_a_key_frame():
     kept = list(iter(lambda: connection.next(5), None))
     assert [round(packet.arrived * 30) for packet in kept] == list(range(270, 280))
     assert dropped.count == 270
-    assert time.monotonic() - began < 4
+    assert time.monotonic() == began

@@ -70,6 +70,7 @@ def mjpeg(picture, rate):
     return answer
 
 
+@pytest.mark.realtime
 @pytest.mark.full
 @pytest.mark.parametrize(
     "text",
@@ -95,7 +96,8 @@ def test_a_wrong_password_is_said_once_and_not_shown(camera, caplog):
     assert caplog.text.count("refuses the login") == 1
 
 
-def test_a_camera_that_accepts_and_sends_nothing_is_given_up_and_does_not_delay_stopping():
+def test_a_camera_that_accepts_and_sends_nothing_is_given_up_and_does_not_delay_stopping(fake_clock):
+    fake_clock.ignore("streamfuse-receive-2", "streamfuse-receive-3")
     with socket.create_server(("127.0.0.1", 0)) as silent:
         url = f"rtsp://127.0.0.1:{silent.getsockname()[1]}/stream"
         with running(PATTERN, f"{url}#timeout=0.3", f"{url}#timeout=60") as (pipeline, collector):
@@ -105,21 +107,26 @@ def test_a_camera_that_accepts_and_sends_nothing_is_given_up_and_does_not_delay_
         assert time.monotonic() - began < 4
 
 
+@pytest.mark.realtime
 @pytest.mark.full
-def test_a_camera_that_stalls_is_opened_afresh_and_holds_up_no_other(camera):
+def test_a_camera_that_stalls_is_opened_afresh_and_holds_up_no_other(stopwatch, camera):
     with running(f"{camera.url}#timeout=1", PATTERN) as (pipeline, collector):
         wait_until(lambda: all(pipeline.source_frames()))
         camera.freeze()
+        frozen = time.monotonic()
         try:
-            wait_until(lambda: source_status(pipeline, 1)["state"] == "lost", 5)
+            wait_until(lambda: source_status(pipeline, 1)["state"] == "lost")
+            given_up = time.monotonic()
             collector.more(45)
         finally:
             camera.thaw()
         wait_until(lambda: source_status(pipeline, 1)["presence"] == 1)
         assert source_status(pipeline, 1)["reconnects"] >= 1
-    assert np.diff([when for when, _ in collector.seen]).max() < 0.5
+    assert stopwatch.between(frozen, given_up) < 5
+    assert stopwatch.longest_gap(when for when, _ in collector.seen) < 0.5
 
 
+@pytest.mark.realtime
 def test_mjpeg_is_timed_by_its_arrival_and_not_at_an_assumed_rate():
     with http_server(mjpeg(lambda count: Image.fromarray(counter_picture(count)), 10)) as url:
         (frames,) = capture([url], 1.5)
@@ -145,6 +152,7 @@ def test_an_http_camera_gets_its_password_and_token():
             capture([f"{url}?token=Kx1234"], 0.1)
 
 
+@pytest.mark.realtime
 def test_the_output_keeps_its_size_and_colour_when_a_source_changes_them():
     def picture(count):
         small = Image.fromarray(counter_picture(count)).convert("RGB")
@@ -156,7 +164,7 @@ def test_the_output_keeps_its_size_and_colour_when_a_source_changes_them():
     assert {(frame.shape, frame.colour.model) for _, frame in collector.seen} == {((120, 160), "yuv")}
 
 
-def test_a_file_on_a_web_server_plays_in_real_time_and_ends(tmp_path):
+def test_a_file_on_a_web_server_plays_in_real_time_and_ends(fake_clock, tmp_path):
     content = write_counter(tmp_path / "counter.mkv", frames=45).read_bytes()
 
     def answer(request):
@@ -165,12 +173,14 @@ def test_a_file_on_a_web_server_plays_in_real_time_and_ends(tmp_path):
         request.end_headers()
         request.wfile.write(content)
 
+    fake_clock.ignore("Thread-")  # the server's
     with http_server(answer) as url, running(url) as (pipeline, collector):
         assert pipeline.wait(20)
     assert len(collector.seen) >= 40
     assert collector.seen[-1].when - collector.seen[0].when > 1.1
 
 
+@pytest.mark.realtime
 @pytest.mark.full
 @pytest.mark.parametrize(
     ("ours", "theirs"), [("udp://{}", "udp://{}?pkt_size=1316"), ("srt://{}", "srt://{}?mode=listener")]
@@ -192,7 +202,7 @@ def test_capture_names_a_source_that_does_not_answer():
         capture([PATTERN, f"rtsp://admin:{PASSWORD}@127.0.0.1:{free_port()}/a"], 1)
 
 
-def test_capture_thins_its_frames_to_fit_its_memory():
+def test_capture_thins_its_frames_to_fit_its_memory(fake_clock):
     reels = capture([PATTERN, PATTERN], 1.5, max_bytes=20 * 160 * 180)
     assert all(5 <= len(frames) <= 10 and frames[-1].time > 1 for frames in reels)
 

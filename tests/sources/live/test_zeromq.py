@@ -82,21 +82,24 @@ def test_malformed_messages_are_counted_and_dropped(endpoint):
     assert (received.seen[0].frame.planes[0] == 7).all()
 
 
-def test_a_recording_of_timestamps_that_repeat_jump_and_run_backwards_rises_in_real_time(endpoint, tmp_path):
+def test_a_recording_of_timestamps_that_repeat_jump_and_reverse_rises_in_real_time(
+    fake_clock, endpoint, tmp_path
+):
     stamps = np.concatenate([np.arange(15), np.full(15, 14), 9000 + np.arange(15), -np.arange(15)]) / 30
     picture = from_array(np.zeros((48, 64), np.uint8))
     path = tmp_path / "live.mkv"
+    fake_clock.ignore("streamfuse-receive")
     with zmq.Context() as context, context.socket(zmq.XPUB) as publisher:
         publisher.linger = 0
         publisher.bind(endpoint)
         with running(endpoint, output=path) as (pipeline, _):
             assert publisher.poll(20_000)
             began = time.monotonic()
-            for stamp in stamps:
+            for count, stamp in enumerate(stamps, 1):
                 publisher.send_multipart(wire.pack(picture.at(stamp)))
+                fake_clock.hold_until(lambda count=count: source_status(pipeline, 1)["frames"] == count)
                 time.sleep(1 / 30)
             spent = time.monotonic() - began
-            wait_until(lambda: source_status(pipeline, 1)["frames"] == len(stamps))
     times = frame_times(path)
     assert len(times) > 45
     assert np.diff(times).min() >= 0
@@ -147,9 +150,9 @@ def test_a_taken_port_or_path_is_refused(endpoint, tmp_path, monkeypatch):
 def test_the_example_in_the_manual_reads_frames(endpoint, capsys):
     example = re.search(r"```\w+\n(import json.*?)```", (ROOT / "docs/zeromq.md").read_text(), re.DOTALL)[1]
     assert len(example.strip().splitlines()) <= 10
+    began = time.monotonic()
     with running(PATTERN, output=endpoint):
-        began = time.monotonic()
         exec(example.replace("tcp://127.0.0.1:5555", endpoint).replace("while True", "for _ in range(3)"), {})
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]
     assert len(lines) == 3
-    assert all(float(moment) > began - 5 and 60 < float(level) < 200 for moment, level in lines)
+    assert all(began < float(moment) < time.monotonic() and 60 < float(level) < 200 for moment, level in lines)
