@@ -5,18 +5,16 @@ Either way a task runs in a child process that is kept for the next one, so that
 
 import json
 import logging
-import signal
-import subprocess
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import cache
-from typing import Any, Protocol
+from typing import Any, BinaryIO, Protocol
 
 from ..errors import InputError, RunError, reason
 from ..net.redact import redact
+from ..util.process import ChildProcess, exit_cause, python_command
 from .resources import MemoryGate, cores, free_memory, max_workers
 
 VERSION = 1
@@ -35,8 +33,8 @@ class ProcessPool:
     def __init__(self) -> None:
         self._gate = MemoryGate(free_memory())
         self._lock = threading.Lock()
-        self._idle: list[subprocess.Popen[bytes]] = []
-        self._all: set[subprocess.Popen[bytes]] = set()
+        self._idle: list[ChildProcess] = []
+        self._all: set[ChildProcess] = set()
         self._closed = False
 
     def perform(self, task: Message) -> Message:
@@ -44,7 +42,10 @@ class ProcessPool:
         with self._lock:
             if self._closed:
                 return {"error": "The batch has stopped."}
-            self._idle = [process for process in self._idle if process.poll() is None]
+            for dead in [process for process in self._idle if process.poll() is not None]:
+                self._idle.remove(dead)
+                self._all.remove(dead)
+                dead.stop()
             process = self._idle.pop() if self._idle else self._start()
         try:
             with ExitStack() as held:
@@ -63,31 +64,28 @@ class ProcessPool:
             self._closed = True
             processes = list(self._all)
         for process in processes:
-            process.kill()
-            process.wait()
+            process.stop()
 
-    def _start(self) -> "subprocess.Popen[bytes]":
-        # In a session of its own it misses Ctrl-C. It ends when its input does, so it never outlives this process.
-        command = [sys.executable, "-P", "-m", "streamfuse.batch.worker"]
-        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
+    def _start(self) -> ChildProcess:
+        # It ends when its input does, so it never outlives this process.
+        process = ChildProcess(python_command("-m", "streamfuse.batch.worker"))
         self._all.add(process)
         return process
 
-    def _end(self, process: "subprocess.Popen[bytes]") -> str:
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(1)
-        process.kill()
+    def _end(self, process: ChildProcess) -> str:
+        code = process.stop(grace=1)
         with self._lock:
             self._all.discard(process)
-        code = process.wait()
-        return (signal.strsignal(-code) or f"signal {-code}") if code < 0 else f"exit code {code}"
+        return exit_cause(code)
 
 
-def _exchange(process: "subprocess.Popen[bytes]", message: Message) -> Message:
-    assert process.stdin
-    assert process.stdout
-    process.stdin.write(json.dumps(message).encode() + b"\n")
-    process.stdin.flush()
+def send_message(pipe: BinaryIO, message: Message) -> None:
+    pipe.write(json.dumps(message).encode() + b"\n")
+    pipe.flush()
+
+
+def _exchange(process: ChildProcess, message: Message) -> Message:
+    send_message(process.stdin, message)
     return json.loads(process.stdout.readline())
 
 

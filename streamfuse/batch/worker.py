@@ -8,13 +8,15 @@ import threading
 import time
 from collections.abc import Callable
 from queue import SimpleQueue
+from typing import BinaryIO
 
 from ..errors import InputError, StreamfuseError, reason
 from ..pipeline.offline.plan import JobPlan, plan_job
 from ..pipeline.offline.runner import run_plan
 from ..settings.job import JobSettings
 from ..util.compiling import announce_compiling
-from .executor import VERSION, Message
+from ..util.process import take_standard_streams
+from .executor import VERSION, Message, send_message
 from .split import cut_times, fuse_part, join_parts
 
 _MAX_WARNINGS = 20
@@ -57,18 +59,14 @@ def _memory(plan: JobPlan) -> int:
     return max(sizes) * (_FIXED_BYTES + _SOURCE_BYTES * (2 if plan.folded else len(sizes)))
 
 
-def _listen(messages: SimpleQueue[Message], channel: int) -> None:
-    with open(channel, "rb") as lines:
-        for line in lines:
-            messages.put(json.loads(line))
+def _listen(messages: SimpleQueue[Message], lines: BinaryIO) -> None:
+    for line in lines:
+        messages.put(json.loads(line))
     os._exit(0)  # the batch is gone, so nobody wants the task at hand
 
 
 def main() -> None:
-    # Moved aside, so that a plug-in that prints cannot spoil the answers.
-    questions = os.dup(0)
-    answers = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)
+    questions, answers = take_standard_streams()
     messages: SimpleQueue[Message] = SimpleQueue()
     threading.Thread(target=_listen, args=(messages, questions), daemon=True).start()
     logger = logging.getLogger("streamfuse")
@@ -78,7 +76,7 @@ def main() -> None:
     announce_compiling()
 
     def wait_for_memory(need: int) -> None:
-        print(json.dumps({"needs": need}), file=answers, flush=True)
+        send_message(answers, {"needs": need})
         messages.get()
 
     while True:
@@ -92,7 +90,7 @@ def main() -> None:
         except Exception as error:
             answer = {"error": f"{type(error).__name__}: {reason(error)}."}
         answer |= {"warnings": log.warnings, "seconds": time.perf_counter() - started}
-        print(json.dumps(answer), file=answers, flush=True)
+        send_message(answers, answer)
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Self
 
+from ..util.process import exit_cause, python_command
 from . import ipc
 
 _GRACE_SECONDS = 15.0
@@ -33,10 +34,10 @@ class WorkerProcess:
     async def start(cls, folder: Path, on_line: Callable[[str], None]) -> Self:
         """Start it in `folder`. `on_line` gets what codecs and plug-ins print."""
         pipe = asyncio.subprocess.PIPE
-        # It imports from where we do, and with -P never from the config's folder.
+        # It imports from where we do, and never from the config's folder.
         paths = os.pathsep.join(os.path.abspath(path) for path in sys.path)
         process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "streamfuse.daemon.worker", str(os.getpid())),
+            *python_command("-m", "streamfuse.daemon.worker", str(os.getpid())),
             stdin=pipe,
             stdout=pipe,
             stderr=pipe,
@@ -72,7 +73,7 @@ class WorkerProcess:
                 await asyncio.gather(self._stdout.read(), self._stderr_reader, self._process.wait())
         code = self._process.returncode
         if code is not None and code < 0:
-            return f"Its process died ({signal.strsignal(-code)})."
+            return f"Its process died ({exit_cause(code)})."
         return f"Its process ended with code {code}." if code else "Its process was stopped."
 
     def _kill(self) -> None:

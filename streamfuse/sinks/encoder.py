@@ -1,9 +1,11 @@
-"""Encode frames into a container's video stream; for live outputs, at low latency."""
+"""Encode frames into a container's video stream; and the low-latency encoding and muxing that live outputs share."""
 
 import io
 import os
+from collections.abc import Callable
+from contextlib import AbstractContextManager, ExitStack
 from fractions import Fraction
-from math import ceil
+from math import ceil, inf
 from typing import Any
 
 import av
@@ -13,7 +15,7 @@ from av.video.frame import PictureType
 from av.video.stream import VideoStream
 
 from ..errors import InputError, reason
-from ..frame import GREY, Frame
+from ..frame import GREY, Colour, Frame, Shape
 from ..media.av_frames import tag, to_av
 from ..media.convert import convert
 from ..settings.live import OutputSettings
@@ -109,13 +111,26 @@ class Encoder:
 
 
 class EncoderConfig:
-    """An output's codec and container, checked."""
+    """A live output's codec, checked against its container, and its options for low latency."""
 
     def __init__(self, format_name: str, settings: OutputSettings) -> None:
         self.codec: Codec = choose_codec(format_name, settings)
         self._settings = settings
 
-    def options(self, frame: Frame, rate: float, keyframe_interval: float) -> dict[str, str]:
+    def open(self, container: OutputContainer, first: Frame, rate: float, keyframe_interval: float) -> Encoder:
+        """An encoder for frames like `first`, with a key frame every `keyframe_interval` seconds."""
+        nominal = Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
+        return Encoder(container, self.codec, first, nominal, self._options(first, rate, keyframe_interval))
+
+    def check_opens(self) -> None:
+        """Raise an `InputError` now if the encoder does not open, as when its hardware is missing."""
+        frame = Frame((np.zeros((360, 640), np.uint8),), GREY)
+        container = av.open(io.BytesIO(), "w", format="nut")
+        encoder = self.open(container, frame, 30, 1)
+        with container:
+            encoder.flush()
+
+    def _options(self, frame: Frame, rate: float, keyframe_interval: float) -> dict[str, str]:
         options = _LOW_LATENCY.get(self.codec.name, {}) | {"g": str(max(1, round(keyframe_interval * rate)))}
         if self.codec.name == "libx265":
             options["preset"] = self._settings.preset or "ultrafast"
@@ -129,44 +144,72 @@ class EncoderConfig:
         quality = _FIXED_QUALITY if preset == "ultrafast" and self._settings.crf is None else {}
         return {"preset": preset, "threads": str(min(threads, usable_cores()))} | quality
 
-    def check_opens(self) -> None:
-        """Raise an `InputError` now if the encoder does not open, as when its hardware is missing."""
-        frame = Frame((np.zeros((360, 640), np.uint8),), GREY)
-        muxer = Muxer(io.BytesIO(), "nut", {}, self, frame, 30, 1)
-        muxer.close()
-
 
 class Muxer:
-    """Frames like `first`, timed from it, into a file object."""
+    """Encodes live frames and muxes them into a file object, which `open_file` gives when a frame needs one.
+
+    A change of size or colour, or reaching `max_duration` seconds, closes the file and opens the next. Timestamps
+    count from each file's first frame or, with `keep_timestamps`, are the frames' own times.
+    """
 
     def __init__(
         self,
-        file: Any,
+        config: EncoderConfig,
+        open_file: Callable[[], AbstractContextManager[Any]],
         format_name: str,
         options: dict[str, str],
-        encoder_config: EncoderConfig,
-        first: Frame,
-        rate: float,
+        *,
         keyframe_interval: float,
+        max_duration: float = inf,
+        keep_timestamps: bool = False,
     ) -> None:
-        self.start = first.time
-        self._layout = (first.shape, first.colour)
-        self._container = av.open(file, "w", format=format_name, container_options={"flush_packets": "1"} | options)
-        nominal = Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
-        self._encoder = Encoder(
-            self._container,
-            encoder_config.codec,
-            first,
-            nominal,
-            encoder_config.options(first, rate, keyframe_interval),
-        )
+        self.start = 0.0
+        """The time of the open file's first frame."""
+        self._config = config
+        self._open_file = open_file
+        self._format_name = format_name
+        self._options = {"flush_packets": "1"} | options
+        self._keyframe_interval = keyframe_interval
+        self._max_duration = max_duration
+        self._keep_timestamps = keep_timestamps
+        self._layout: tuple[Shape, Colour] | None = None
+        self._container: OutputContainer | None = None
+        self._encoder: Encoder | None = None
+        self._closing = ExitStack()
 
-    def accepts(self, frame: Frame) -> bool:
-        return (frame.shape, frame.colour) == self._layout
+    def write(self, frame: Frame, rate: float) -> None:
+        """Encode and mux a frame of a stream that has about `rate` frames a second."""
+        self.mux(self.encode(frame, rate))
 
-    def write(self, frame: Frame) -> None:
-        self._container.mux(self._encoder.encode(frame, frame.time - self.start))
+    def encode(self, frame: Frame, rate: float, *, keyframe: bool = False) -> list[av.Packet]:
+        """The first half of `write`. Its packets must go to `mux` before the next frame is encoded."""
+        if (frame.shape, frame.colour) != self._layout or frame.time - self.start + 0.5 / rate >= self._max_duration:
+            self.close()
+        encoder = self._encoder or self._open(frame, rate)
+        time = frame.time if self._keep_timestamps else frame.time - self.start
+        return encoder.encode(frame, time, keyframe=keyframe)
+
+    def mux(self, packets: list[av.Packet]) -> None:
+        assert self._container is not None
+        self._container.mux(packets)
 
     def close(self) -> None:
-        with self._container:
-            self._container.mux(self._encoder.flush())
+        """Flush the encoder, write the trailer and close the file, each even if the step before fails."""
+        container = self._container
+        encoder = self._encoder
+        self._container = None
+        self._encoder = None
+        if container and encoder:
+            with self._closing, container:
+                container.mux(encoder.flush())
+
+    def _open(self, first: Frame, rate: float) -> Encoder:
+        with ExitStack() as closing:
+            file = closing.enter_context(self._open_file())
+            container = av.open(file, "w", format=self._format_name, container_options=dict(self._options))
+            self._encoder = self._config.open(container, first, rate, self._keyframe_interval)
+            self._closing = closing.pop_all()
+        self._container = container
+        self._layout = first.shape, first.colour
+        self.start = first.time
+        return self._encoder

@@ -2,22 +2,20 @@
 
 import contextlib
 import io
-from fractions import Fraction
 
 import av
-from av.container import OutputContainer
 
-from ...frame import Colour, Frame, Shape
+from ...frame import Frame
 from ...pipeline.live import LivePipeline
 from ...settings.live import OutputSettings
-from ...sinks.encoder import Encoder, EncoderConfig
+from ...sinks.encoder import EncoderConfig, Muxer
 from ...sinks.live.base import Sink
 from .heartbeat import DaemonPipe
 
-_KEY_SECONDS = 1.0
+_KEYFRAME_INTERVAL = 1.0
 _SETTINGS = OutputSettings.checked({"url": "stream.ts", "codec": "libx264"})
 # With its length in each packet, a player need not wait for the next frame to know that this one is whole.
-_MUXER = {"flush_packets": "1", "omit_video_pes_length": "0"}
+_MUXER_OPTIONS = {"omit_video_pes_length": "0"}
 
 
 class H264Sink(Sink):
@@ -30,39 +28,38 @@ class H264Sink(Sink):
         self._pipe = pipe
         self._run = run
         self._written = io.BytesIO()
-        self._container: OutputContainer | None = None
-        self._encoder: Encoder | None = None
-        self._key_time = 0.0
-        self._layout: tuple[Shape, Colour] | None = None
+        self._first = True
+        self._keyframe_time = 0.0
+        self._muxer = Muxer(
+            EncoderConfig("mpegts", _SETTINGS),
+            self._open_buffer,
+            "mpegts",
+            _MUXER_OPTIONS,
+            keyframe_interval=2 * _KEYFRAME_INTERVAL,  # `write` asks for them sooner
+            # The monotonic clock is the machine's, so times go on rising for a viewer when this process is restarted.
+            keep_timestamps=True,
+        )
 
     def write(self, frame: Frame) -> None:
-        # If the first source turns up late, a recorder must not be left with the stand-in's size and colour for good.
-        if (layout := (frame.shape, frame.colour)) != self._layout:
-            self.close()
-        self._layout, first = layout, self._encoder is None
-        if self._container is None or self._encoder is None:
-            self._written = io.BytesIO()
-            self._container = av.open(self._written, "w", format="mpegts", container_options=dict(_MUXER))
-            encoder_config = EncoderConfig("mpegts", _SETTINGS)
-            rate = max(round(self._pipeline.rate), 1)
-            options = encoder_config.options(frame, rate, keyframe_interval=2 * _KEY_SECONDS)
-            self._encoder = Encoder(self._container, encoder_config.codec, frame, Fraction(rate), options)
         # By time and not by count, so that a viewer waits no longer when the rate falls.
-        due = frame.time - self._key_time >= 0.98 * _KEY_SECONDS
-        # The monotonic clock is the machine's, so times go on rising for a viewer when this process is restarted.
-        for packet in self._encoder.encode(frame, frame.time, keyframe=due):
-            key = packet.is_keyframe
-            self._key_time = frame.time if key else self._key_time
-            self._container.mux(packet)
-            header = {"type": "stream", "run": self._run, "time": frame.time, "key": key, "first": first}
+        due = frame.time - self._keyframe_time >= 0.98 * _KEYFRAME_INTERVAL
+        for packet in self._muxer.encode(frame, max(round(self._pipeline.rate), 1), keyframe=due):
+            keyframe = packet.is_keyframe
+            if keyframe:
+                self._keyframe_time = frame.time
+            self._muxer.mux([packet])
+            header = {"type": "stream", "run": self._run, "time": frame.time, "key": keyframe, "first": self._first}
             self._pipe.send(header, self._written.getvalue())
+            self._first = False
             self._written.seek(0)
             self._written.truncate()
 
     def close(self) -> None:
-        container = self._container
-        self._container = None
-        self._encoder = None
-        if container:
-            with contextlib.suppress(av.FFmpegError):
-                container.close()
+        with contextlib.suppress(av.FFmpegError):
+            self._muxer.close()
+
+    def _open_buffer(self) -> io.BytesIO:
+        """A stream starts. Viewers are told, so that none is left with a stand-in's size and colour for good."""
+        self._first = True
+        self._written = io.BytesIO()
+        return self._written

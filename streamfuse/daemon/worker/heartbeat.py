@@ -8,6 +8,7 @@ import signal
 import sys
 import threading
 
+from ...util.process import take_standard_streams
 from .. import ipc
 
 _PR_SET_PDEATHSIG = 1
@@ -22,17 +23,12 @@ def die_with(daemon: int) -> None:
 
 
 class DaemonPipe(logging.Handler):
-    """Takes over standard input and output, so that nothing that a library prints or reads can garble a message."""
+    """Messages from and to the daemon, log records among them. It takes over standard input and output."""
 
     def __init__(self) -> None:
         super().__init__()
-        self._from = os.fdopen(os.dup(0), "rb")
-        self._to = os.fdopen(os.dup(1), "wb")
+        self._from, self._to = take_standard_streams()
         self._sending = threading.Lock()
-        with open(os.devnull, "rb") as nothing:
-            os.dup2(nothing.fileno(), 0)
-        os.dup2(2, 1)
-        sys.stdout = sys.stderr
 
     def read(self) -> ipc.Header | None:
         return ipc.read(self._from)

@@ -19,11 +19,8 @@ class Sink(ABC):
     """How many frames may wait. Past that it skips to the newest."""
     sampling: ClassVar[bool] = False
     """Whether it wants only a frame now and then, so that skipping the rest is no fault."""
-
-    @property
-    def connected(self) -> bool:
-        """False while `write` takes frames, but it is not yet known that they get anywhere."""
-        return True
+    connected = True
+    """False while `write` takes frames, but it is not yet known that they get anywhere."""
 
     @abstractmethod
     def write(self, frame: Frame) -> None:

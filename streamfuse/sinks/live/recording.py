@@ -6,8 +6,8 @@ import re
 import stat
 import threading
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -144,16 +144,21 @@ class Recorder(Output):
     def __init__(self, settings: OutputSettings) -> None:
         super().__init__(settings)
         self._path = Path(settings.path)
-        self._format_name = settings.format or container_of(settings.path)
-        if self._format_name not in _CRASH_SAFE:
-            raise InputError(
-                f"A live recording cannot be {self._format_name}, which a crash would ruin: use .mp4 or .mkv."
-            )
-        self._encoder_config = EncoderConfig(self._format_name, settings)
+        format_name = settings.format or container_of(settings.path)
+        if format_name not in _CRASH_SAFE:
+            raise InputError(f"A live recording cannot be {format_name}, which a crash would ruin: use .mp4 or .mkv.")
+        self._encoder_config = EncoderConfig(format_name, settings)
         self._segments = Segments(self._path, settings.keep_days, settings.keep_gigabytes) if settings.segment else None
         self._replace = False
         self._file: SyncedFile | None = None
-        self._muxer: Muxer | None = None
+        self._muxer = Muxer(
+            self._encoder_config,
+            self._open_file,
+            format_name,
+            _CRASH_SAFE[format_name] | settings.ffmpeg,
+            keyframe_interval=_KEYFRAME_INTERVAL,
+            max_duration=settings.segment or float("inf"),
+        )
         self._files = 0
         self._latest: Path | None = None
 
@@ -172,54 +177,40 @@ class Recorder(Output):
         self._replace = overwrite and not resume and not self._segments
 
     def write(self, frame: Frame) -> None:
-        if muxer := self._muxer:
-            full = frame.time - muxer.start + 0.5 / self.rate >= (self.settings.segment or float("inf"))
-            if full or not muxer.accepts(frame):
-                self.close()
-        if self._muxer is None:
-            self._file = self._create()
-            options = _CRASH_SAFE[self._format_name] | self.settings.ffmpeg
-            self._muxer = Muxer(
-                self._file, self._format_name, options, self._encoder_config, frame, self.rate, _KEYFRAME_INTERVAL
-            )
-        self._muxer.write(frame)
+        self._muxer.write(frame, self.rate)
         if self._file and self._file.error:
             raise self._file.error
 
     def close(self) -> None:
-        muxer = self._muxer
-        file = self._file
-        self._muxer = None
-        self._file = None
-        if file is None:
-            return
-        try:
-            if muxer:
-                muxer.close()
-        finally:
-            file.finish()
-            if not muxer or (file.error and file.size < _HEADER_BYTES):
-                file.path.unlink(missing_ok=True)
-                self._files -= 1
-        if file.error:
-            raise file.error
+        self._muxer.close()
 
     def status(self) -> dict[str, Any]:
         return {"file": self._latest and str(self._latest), "files": self._files}
 
-    def _create(self) -> SyncedFile:
+    @contextmanager
+    def _open_file(self) -> Iterator[SyncedFile]:
+        """The next file, which is removed again if no picture gets into it."""
         if self._segments:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             self._segments.prune()
         wanted = self._segments.next_path() if self._segments else self._path
         numbered = (wanted.with_stem(f"{wanted.stem}-{number}") if number > 1 else wanted for number in count(1))
         path = wanted if self._replace else next(path for path in numbered if not os.path.lexists(path))
-        self._file = SyncedFile(path, replace=self._replace)
+        file = self._file = SyncedFile(path, replace=self._replace)
         self._replace = False
         self._files += 1
-        if self._segments:
-            self._segments.add(path)
-        elif path not in (wanted, self._latest):
-            log.info("The recording goes on in %s.", path)
-        self._latest = path
-        return self._file
+        try:
+            if self._segments:
+                self._segments.add(path)
+            elif path not in (wanted, self._latest):
+                log.info("The recording goes on in %s.", path)
+            self._latest = path
+            yield file
+        finally:
+            self._file = None
+            file.finish()
+            if not file.size or (file.error and file.size < _HEADER_BYTES):
+                path.unlink(missing_ok=True)
+                self._files -= 1
+        if file.error:
+            raise file.error

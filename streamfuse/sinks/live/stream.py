@@ -2,13 +2,14 @@
 
 import json
 import os
-import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from ...errors import InputError, suggestion
 from ...frame import Frame
 from ...net.address import scheme, with_login
 from ...settings.live import OutputSettings
-from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, PipeProcess, as_flags, system_ffmpeg
+from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, PipeProcess, as_flags, python_command, system_ffmpeg
 from ..encoder import EncoderConfig, Muxer
 from .base import Output
 
@@ -27,6 +28,7 @@ class StreamPublisher(Output):
     """
 
     backlog = 15
+    connected = False
 
     def __init__(self, settings: OutputSettings) -> None:
         super().__init__(settings)
@@ -63,47 +65,47 @@ class StreamPublisher(Output):
             self._environment = None
         else:
             # Other users can read a command line, but not an environment.
-            self._command = [sys.executable, "-P", os.path.join(os.path.dirname(__file__), "sender.py")]
+            self._command = python_command(os.path.join(os.path.dirname(__file__), "sender.py"))
             self._environment = {**os.environ, "STREAMFUSE_SEND": json.dumps([url, format_name, options])}
-        self._longest = _RTMP_SECONDS if format_name == "flv" else float("inf")
-        self._child: PipeProcess | None = None
-        self._muxer: Muxer | None = None
-
-    @property
-    def connected(self) -> bool:
-        child = self._child
-        return bool(child and child.connected)
+        self._sender: PipeProcess | None = None
+        self._muxer = Muxer(
+            self._encoder_config,
+            self._start_sender,
+            "nut",
+            PIPE_OPTIONS,
+            keyframe_interval=_KEYFRAME_INTERVAL,
+            max_duration=_RTMP_SECONDS if format_name == "flv" else float("inf"),
+        )
 
     def claim(self, *, overwrite: bool, resume: bool) -> None:
         self._encoder_config.check_opens()
 
     def write(self, frame: Frame) -> None:
-        if self._muxer and (not self._muxer.accepts(frame) or frame.time - self._muxer.start > self._longest):
-            self.close()
-        if self._child is None or self._muxer is None:
-            self._child = PipeProcess(self._command, _OPEN_TIMEOUT_FACTOR * self.settings.timeout, self._environment)
-            self._muxer = Muxer(
-                self._child, "nut", PIPE_OPTIONS, self._encoder_config, frame, self.rate, _KEYFRAME_INTERVAL
-            )
-        self._muxer.write(frame)
-        self._child.check()
-        if self._child.connected:
-            self._child.timeout = self.settings.timeout
-        elif frame.time - self._muxer.start > self._child.timeout:
+        self._muxer.write(frame, self.rate)
+        sender = self._sender
+        assert sender is not None
+        sender.check()
+        self.connected = sender.connected
+        if self.connected:
+            sender.timeout = self.settings.timeout
+        elif frame.time - self._muxer.start > sender.timeout:
             raise TimeoutError("it does not answer")
 
     def close(self) -> None:
-        muxer = self._muxer
-        child = self._child
-        self._muxer = None
-        self._child = None
-        try:
-            if muxer:
-                muxer.close()
-        finally:
-            if child:
-                child.close(_GRACE)
+        self.connected = False
+        self._muxer.close()
 
     def abort(self) -> None:
-        if child := self._child:
-            child.kill()
+        if sender := self._sender:
+            sender.kill()
+
+    @contextmanager
+    def _start_sender(self) -> Iterator[PipeProcess]:
+        timeout = _OPEN_TIMEOUT_FACTOR * self.settings.timeout
+        sender = self._sender = PipeProcess(self._command, timeout, self._environment)
+        try:
+            yield sender
+        finally:
+            self._sender = None
+            self.connected = False
+            sender.close(_GRACE)
