@@ -21,21 +21,7 @@ from .file import FileSink, PathName, staged, staging_name
 _LOSSY_QUALITY = 95
 _EXIF_MARK = b"Exif\0\0"
 _MAX_JPEG_EXIF = 65533
-
 _FRAME_NAME = re.compile(r"\d{6,}\.png")
-
-
-class StillFile(FileSink):
-    """Keeps the last frame that it is given."""
-
-    _frame: Frame | None = None
-
-    def write(self, frame: Frame) -> None:
-        self._frame = frame
-
-    def finish(self) -> None:
-        assert self._frame is not None
-        save_picture(self.temporary, self._frame, self.first.metadata, suffix=os.path.splitext(self.name)[1])
 
 
 def write_still(path: PathName, frame: Frame, metadata: Metadata | None = None) -> None:
@@ -108,25 +94,57 @@ def _tiff(picture: np.ndarray, metadata: Metadata) -> bytes:
     return header + picture.astype(picture.dtype.newbyteorder("<" if header[:2] == b"II" else ">")).tobytes()
 
 
+class StillFile(FileSink):
+    """Keeps the last frame that it is given."""
+
+    _frame: Frame | None = None
+
+    def write(self, frame: Frame) -> None:
+        self._frame = frame
+
+    def finish(self) -> None:
+        assert self._frame is not None
+        save_picture(self.temporary, self._frame, self.first.metadata, suffix=os.path.splitext(self.name)[1])
+
+
+class NumberedFrames:
+    """Writes `000001.png` and on into a folder. Each frame takes its name only when it is whole."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.count = 0
+
+    def write(self, frame: Frame, metadata: Metadata | None = None) -> None:
+        self.folder.mkdir(exist_ok=True)
+        path = self.folder / f"{self.count + 1:06d}.png"
+        temporary = staging_name(path)
+        try:
+            save_picture(temporary, frame, metadata or Metadata())
+            temporary.replace(path)
+        finally:
+            temporary.unlink(missing_ok=True)
+        self.count += 1
+
+
 class FrameFolder(FileSink):
+    """The frames gather in a hidden folder, and replace those of an earlier run only at the end."""
+
     def __init__(self, name: str, job: JobSettings, first: Recording, leader: Recording) -> None:
         super().__init__(name, job, first, leader)
-        self._count = 0
         if os.path.isdir(name):
             check_only_frames(name)
             # Inside, because the folder may be a mount point, or its parent may not be writable.
             self.temporary = staging_name(os.path.join(name, "frames"))
+        self._frames = NumberedFrames(self.temporary)
 
     def write(self, frame: Frame) -> None:
-        self.temporary.mkdir(exist_ok=True)
-        self._count += 1
-        save_picture(self.temporary / f"{self._count:06d}.png", frame, self.first.metadata)
+        self._frames.write(frame, self.first.metadata)
 
     def finish(self) -> None:
         pass
 
     def publish(self, *, partial: bool = False) -> str:
-        folder = Path(self._free_name() if partial and _frames_in(Path(self.name)) else self.name)
+        folder = Path(self._free_name() if partial and frames_in(Path(self.name)) else self.name)
         publish_frames(self.temporary, folder)
         return str(folder)
 
@@ -141,14 +159,14 @@ def publish_frames(temporary: Path, folder: Path) -> None:
     if not folder.is_dir():
         temporary.rename(folder)
         return
-    older = _frames_in(folder)
+    older = frames_in(folder)
     for frame in list(temporary.iterdir()):
         older.discard(frame.replace(folder / frame.name))
     for frame in older:
         frame.unlink()
 
 
-def _frames_in(folder: Path) -> set[Path]:
+def frames_in(folder: Path) -> set[Path]:
     return {entry for entry in folder.glob("*.png") if _FRAME_NAME.fullmatch(entry.name)}
 
 

@@ -1,18 +1,15 @@
 """Pictures from a live run: the newest in one file, or each in a folder."""
 
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 from ...frame import Frame
-from ...media.metadata import Metadata
 from ...settings.live import OutputSettings
-from ..file import check_output, staging_name
-from ..pictures import save_picture, write_still
+from ..file import check_output
+from ..pictures import NumberedFrames, frames_in, write_still
 from .base import Output
 
 _STILL_INTERVAL = 1.0
-_NUMBERED = re.compile(r"\d{6,}\.png")
 
 
 class LatestStill(Output):
@@ -48,29 +45,21 @@ class FrameFolder(Output):
     def __init__(self, settings: OutputSettings) -> None:
         super().__init__(settings)
         self._folder = Path(settings.path)
-        self._count = 0
-        self._older: list[Path] = []
+        self._frames = NumberedFrames(self._folder)
+        self._older: set[Path] = set()
 
     def check(self, inputs: Sequence[str]) -> None:
         check_output(self._folder, [Path(name).parent for name in inputs], overwrite=True, folder=True)
 
     def claim(self, *, overwrite: bool, resume: bool) -> None:
         check_output(self._folder, [], overwrite or resume, folder=True)
-        frames = [path for path in self._folder.glob("*.png") if _NUMBERED.fullmatch(path.name)]
+        frames = frames_in(self._folder)
         if resume:
-            self._count = max((int(path.stem) for path in frames), default=0)
+            self._frames.count = max((int(path.stem) for path in frames), default=0)
         else:
             self._older = frames
 
     def write(self, frame: Frame) -> None:
-        self._folder.mkdir(exist_ok=True)
         while self._older:
             self._older.pop().unlink(missing_ok=True)
-        path = self._folder / f"{self._count + 1:06d}.png"
-        temporary = staging_name(path)
-        try:
-            save_picture(temporary, frame, Metadata())
-            temporary.replace(path)
-        finally:
-            temporary.unlink(missing_ok=True)
-        self._count += 1
+        self._frames.write(frame)
