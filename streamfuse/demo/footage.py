@@ -54,9 +54,9 @@ class _Camera:
         self._noise = np.rint(random.normal(0, noise, (ROWS + _NOISE_MARGIN, COLUMNS + _NOISE_MARGIN))).astype(np.int8)
         self._file = av.open(file_url(path), "w")
         self._stream = self._file.add_stream("libx264", RATE, options={"preset": "ultrafast", "crf": "19"})
-        self._stream.height = ROWS
-        self._stream.width = COLUMNS
-        self._stream.pix_fmt = "yuv420p"
+        self._stream.codec_context.height = ROWS
+        self._stream.codec_context.width = COLUMNS
+        self._stream.codec_context.pix_fmt = "yuv420p"
         self._stream.codec_context.colorspace = 6  # BT.601, which is what OpenCV converts to
 
     def record(self, view: np.ndarray) -> None:

@@ -40,7 +40,7 @@ class AudioCopy:
         self._encoded: set[int] = set()
         self._last_dts: dict[int, int] = {}
         for track in self._input.streams.audio:
-            if track.codec_context is None or not track.sample_rate:
+            if track.codec_context is None or not track.codec_context.sample_rate:
                 log.warning("An audio track of %s is left out: it cannot be read.", recording.name)
             else:
                 self._targets[track.index] = self._add(track)
@@ -78,7 +78,7 @@ class AudioCopy:
             surround = channels == 6 and self._format_name != "avi"
             layout = "5.1" if surround else "mono" if channels == 1 else "stereo"
             target = self._output.add_stream(_ENCODERS.get(self._format_name, "aac"), _SAMPLE_RATE, layout=layout)  # type: ignore[assignment]
-            target.bit_rate = _BIT_RATE_PER_CHANNEL * target.layout.nb_channels
+            target.codec_context.bit_rate = _BIT_RATE_PER_CHANNEL * target.codec_context.layout.nb_channels
             self._encoded.add(track.index)
         if language := track.metadata.get("language"):
             target.metadata["language"] = language

@@ -21,7 +21,7 @@ def record(path, frames, rate=30):
     """Grey frames as ordinary lossy H.264, with key frames that fall at the same counts in every file."""
     with av.open(path, "w") as container:
         stream = container.add_stream("libx264", rate, {"preset": "ultrafast", "crf": "23", "g": "15"})
-        stream.height, stream.width = frames[0].shape
+        stream.codec_context.height, stream.codec_context.width = frames[0].shape
         for frame in frames:
             container.mux(stream.encode(av.VideoFrame.from_ndarray(np.ascontiguousarray(frame), "gray")))
         container.mux(stream.encode())

@@ -88,7 +88,7 @@ def test_h264_holds_no_frame_back_and_can_be_joined_every_second(daemon):
     with daemon.open(f"{BASE}/stream.ts") as stream, av.open(stream, format="mpegts", buffer_size=188) as container:
         video = container.streams.video[0]
         packets = list(islice(container.demux(video), 40))
-        assert (video.name, video.has_b_frames, packets[0].is_keyframe) == ("h264", False, True)
+        assert (video.name, video.codec_context.has_b_frames, packets[0].is_keyframe) == ("h264", False, True)
         key_time = 0
         for packet in packets:
             assert packet.pts == packet.dts

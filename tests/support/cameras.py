@@ -55,7 +55,7 @@ def write_counter(path, size=(160, 120), rate=30, level=128, frames=COUNTER_PERI
     with av.open(str(path), "w") as container:
         options = {"preset": "ultrafast", "g": str(max(1, rate // 2)), "crf": "18"}
         stream = container.add_stream("libx264", rate, options)
-        stream.width, stream.height = size
+        stream.codec_context.width, stream.codec_context.height = size
         for count in range(frames):
             container.mux(stream.encode(av.VideoFrame.from_ndarray(counter_picture(count, size, level), "gray")))
         container.mux(stream.encode())

@@ -73,7 +73,11 @@ def _described(stream):
     if stream.duration is not None:
         described["duration"] = f"{float(stream.duration * stream.time_base):.6f}"
     if stream.type == "video":
-        described |= {"width": stream.width, "height": stream.height, "pix_fmt": stream.format.name}
+        described |= {
+            "width": stream.codec_context.width,
+            "height": stream.codec_context.height,
+            "pix_fmt": stream.codec_context.format.name,
+        }
         if rate := stream.average_rate:
             described["avg_frame_rate"] = f"{rate.numerator}/{rate.denominator}"
     return described

@@ -29,7 +29,7 @@ def film(path, picture, seed):
     random = np.random.default_rng(seed)
     with av.open(str(path), "w") as container:
         stream = container.add_stream("libx264", 30, {"preset": "ultrafast", "qp": "0"})
-        stream.height, stream.width = picture.shape
+        stream.codec_context.height, stream.codec_context.width = picture.shape
         for _ in range(15):
             planes = np.full((ROWS * 3 // 2, COLUMNS), 128, np.uint8)
             planes[:ROWS] = np.clip(picture + random.normal(0, 5, picture.shape), 16, 235)

@@ -82,9 +82,7 @@ def test_malformed_messages_are_counted_and_dropped(endpoint):
     assert (received.seen[0].frame.planes[0] == 7).all()
 
 
-def test_a_recording_of_timestamps_that_repeat_jump_and_reverse_rises_in_real_time(
-    fake_clock, endpoint, tmp_path
-):
+def test_a_recording_of_timestamps_that_repeat_jump_and_reverse_rises_in_real_time(fake_clock, endpoint, tmp_path):
     stamps = np.concatenate([np.arange(15), np.full(15, 14), 9000 + np.arange(15), -np.arange(15)]) / 30
     picture = from_array(np.zeros((48, 64), np.uint8))
     path = tmp_path / "live.mkv"
