@@ -257,22 +257,22 @@ def permute(typing: Any, vector: Any, order: Any) -> Any:
     return vector(vector, order), generate
 
 
-@intrinsic
-def gather(typing: Any, array: Any, offset: Any, indices: Any, dtype: Any) -> Any:
-    """Lane i gets the `dtype` that starts at item `offset + indices[i]` of a C-contiguous array, unchecked."""
-    kind = SimdType(dtype.dtype, indices.count)
+@_with_literals
+def gather(typing: Any, array: Any, offset: Any, indices: Any, run: Any) -> Any:
+    """For each index in turn, `run` items of a C-contiguous array from item `offset + index` on. Nothing is checked."""
+    kind = SimdType(array.dtype, indices.count * run.literal_value)
+    word = ir.IntType(array.dtype.bitwidth * run.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
-        result = context.get_value_type(kind)(ir.Undefined)
-        item = result.type.element
-        for lane in map(_INT, range(kind.count)):
+        words = ir.VectorType(word, indices.count)(ir.Undefined)
+        for lane in map(_INT, range(indices.count)):
             index = builder.zext(builder.extract_element(values[2], lane), values[1].type)
-            pointer = builder.bitcast(builder.gep(data, [index]), item.as_pointer())
-            result = builder.insert_element(result, builder.load(pointer, align=1, typ=item), lane)
-        return result
+            pointer = builder.bitcast(builder.gep(data, [index]), word.as_pointer())
+            words = builder.insert_element(words, builder.load(pointer, align=1, typ=word), lane)
+        return builder.bitcast(words, context.get_value_type(kind))
 
-    return kind(array, types.intp, indices, dtype), generate
+    return kind(array, types.intp, indices, run), generate
 
 
 def _locate(context: Any, builder: Any, signature: Any, values: Any, kind: SimdType, *, whole: bool = True) -> Any:
