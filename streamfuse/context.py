@@ -35,3 +35,10 @@ class Context:
     """Takes a source's index and a uint8 plane of that source's size; gives the plane where the output shows it."""
     placement: int = 0
     """Rises whenever `place` starts to give another result."""
+    confidence: dict[int, np.ndarray] = field(default_factory=dict)
+    """By source index, for the frames at hand: a uint8 plane of any size that spans the output, 255 where the
+    registered source shows the same spot as the first and 0 where it does not. A source without one is trusted."""
+    usable: dict[int, float] = field(default_factory=dict)
+    """By source index, the share of the output, from 0 to 1, in which registration trusts that source, if known."""
+    stack_picture: int = 0
+    """In a focus stack that is fused one picture at a time, the number of the picture at hand, from 1; otherwise 0."""

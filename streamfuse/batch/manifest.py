@@ -8,6 +8,7 @@ from typing import Any
 
 from ..errors import InputError, reason, suggestion
 from ..limits import MAX_JOBS
+from ..settings.align import Alignment
 from ..settings.job import BatchSettings, JobList, JobSettings, RunSettings
 from ..sources.paths import PICTURE_SUFFIXES, VIDEO_SUFFIXES, members, natural_order, suffix
 from ..util.textfile import read_rows, read_toml
@@ -145,7 +146,7 @@ def anchored(values: dict[str, Any], inputs: Path, outputs: Path) -> dict[str, A
             result[key] = [_absolute(name, folder) for name in names]
     if "depth_map" in values:
         result["depth_map"] = _absolute(values["depth_map"], outputs)
-    if values.get("align", "auto") not in ("auto", "off"):
+    if Alignment.parse(values.get("align", "auto")).rig_file:
         result["align"] = _absolute(values["align"], inputs)
     if isinstance(mask := values.get("inpaint"), str):
         number, equals, rest = mask.partition("=")

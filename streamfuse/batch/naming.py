@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from ..errors import InputError
+from ..settings.align import Alignment
 from ..settings.job import EncodingSettings
 from ..sinks import STILL_SUFFIXES
 from ..sinks.codecs import choose_codec, container_of
@@ -79,4 +80,6 @@ def _visible(sources: list[str]) -> int | None:
 def _numbers_its_sources(job: Job) -> bool:
     """Whether offsets, a rig file or a mask count on the order given."""
     values = job.values
-    return bool(values.get("offset") or values.get("inpaint")) or values.get("align", "off") not in ("auto", "off")
+    return (
+        bool(values.get("offset") or values.get("inpaint")) or Alignment.parse(values.get("align", "off")).kind == "rig"
+    )

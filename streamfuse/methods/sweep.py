@@ -90,7 +90,7 @@ class Sweep(Method):
     def _in_view(self, frame: Frame) -> Frame:
         """Undo the change of magnification that came with the change of focus."""
         assert self._accumulator is not None
-        if self.context.settings.align == "off" or abs(self._growth) * self._radius < _WORTH_A_WARP:
+        if self.context.settings.alignment.off or abs(self._growth) * self._radius < _WORTH_A_WARP:
             return frame
         matrix = np.diag([1 + self._growth, 1 + self._growth, 1])
         matrix[:2, 2] = self._shift - self._growth * (np.array(frame.shape[::-1]) - 1) / 2

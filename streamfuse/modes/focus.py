@@ -6,47 +6,39 @@ import numpy as np
 
 from streamfuse_kernels import pixels
 
-from ..context import Context
-from ..frame import BufferPool, Colour, Frame
+from ..frame import BufferPool, Frame
 from ..media.convert import convert, luma
-from ..preprocess.exposure_match import ExposureMatcher
-from .base import Mode
+from ..preprocess.exposure_match import ExposureMatchStep
+from .base import Mode, Step
 
-_STATUS_PERIOD = 15  # frames
 _OTHER_LUMA = np.array([1, -1, 1, 0], np.float32)
 
 
 class FocusMode(Mode):
     """Every source takes the first one's exposure and white balance, and a grey source also its colours."""
 
-    def __init__(self, context: Context) -> None:
-        super().__init__(context)
-        self._matchers: dict[int, ExposureMatcher] = {}
-        self._count = 0
+    def conform_steps(self, mixed_colours: bool) -> list[Step]:
+        return [_conform] if mixed_colours else []
 
-    def conform(self, frames: Sequence[Frame]) -> Sequence[Frame]:
-        return [conformed(frame, frames[0].colour) for frame in frames]
+    def match_steps(self, mixed_colours: bool) -> list[Step]:
+        steps: list[Step] = []
+        if self.context.settings.match_exposure:
+            steps.append(ExposureMatchStep(self.context))
+        if mixed_colours:
+            steps.append(self._colour_greys)
+        return steps
 
-    def match(self, frames: Sequence[Frame]) -> Sequence[Frame]:
-        presence = self.context.presence or (1.0,) * len(frames)
-        matched = [frames[0]]
-        for index, frame in enumerate(frames[1:], 1):
-            # A lost source comes with a copy of another's frame, which says nothing about its own exposure.
-            if presence[index] > 0 and self.context.settings.match_exposure:
-                if index not in self._matchers:
-                    self._matchers[index] = ExposureMatcher(self.context)
-                frame = self._matchers[index].apply(frames[0], frame, index + 1, frozen=presence[0] <= 0)
-            matched.append(frame if frame.colour == frames[0].colour else coloured(frame, frames[0], self.context.pool))
-        if self._matchers and self._count % _STATUS_PERIOD == 0:
-            known = self._matchers.items()
-            self.context.status["exposure"] = [{"source": index + 1, **one.status()} for index, one in known]
-        self._count += 1
-        return matched
+    def _colour_greys(self, frames: Sequence[Frame]) -> Sequence[Frame]:
+        first = frames[0]
+        pool = self.context.pool
+        return [frame if frame.colour == first.colour else coloured(frame, first, pool) for frame in frames]
 
 
-def conformed(frame: Frame, colour: Colour) -> Frame:
-    """`frame` in `colour`, except that grey stays grey."""
-    return convert(frame, colour.grey() if frame.colour.model == "grey" and colour.model != "grey" else colour)
+def _conform(frames: Sequence[Frame]) -> Sequence[Frame]:
+    """Every frame in the first one's colour description, except that grey stays grey."""
+    colour = frames[0].colour
+    grey = colour if colour.model == "grey" else colour.grey()
+    return [convert(frame, grey if frame.colour.model == "grey" else colour) for frame in frames]
 
 
 def coloured(grey: Frame, first: Frame, pool: BufferPool) -> Frame:

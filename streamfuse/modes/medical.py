@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 
 from streamfuse_kernels import pixels
 
 from ..frame import Frame
 from ..media.convert import convert, luma
 from ..media.recolour import greys
-from .base import Fuse, Mode
+from .base import Fuse, Mode, Step
 
 
 class MedicalMode(Mode):
@@ -18,12 +18,18 @@ class MedicalMode(Mode):
     So nothing has to guess which picture is the functional one, and grey stored as colour adds none.
     """
 
-    def conform(self, frames: Sequence[Frame]) -> Sequence[Frame]:
+    def conform_steps(self, mixed_colours: bool) -> list[Step]:
+        return [self._conform]
+
+    def colour_rule(self, fuse: Fuse) -> Fuse:
+        return partial(self._fuse, fuse)
+
+    def _conform(self, frames: Sequence[Frame]) -> Sequence[Frame]:
         coloured = next((frame for frame in frames if frame.colour.model != "grey"), frames[0])
         colour = replace(coloured.colour, bits=frames[0].colour.bits)
         return [convert(frame, colour) for frame in frames]
 
-    def fuse(self, fuse: Fuse, frames: Sequence[Frame]) -> Frame:
+    def _fuse(self, fuse: Fuse, frames: Sequence[Frame]) -> Frame:
         fused = fuse(greys(frames))
         if frames[0].colour.model == "grey":
             return fused

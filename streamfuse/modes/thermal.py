@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..frame import Frame, Shape
 from ..media.convert import convert, from_array, resize
 from ..media.recolour import in_first_colours
 from ..thermal.range import RangeMapper, quantiles
-from .base import Fuse, Mode
+from .base import Fuse, Mode, Step
 
 log = logging.getLogger(__name__)
 _ORANGE = np.array([[[255, 96, 0]]], np.uint8)
@@ -31,14 +31,20 @@ class ThermalMode(Mode):
         self._shapes: list[Shape] = []
         self._highlight = Highlight(context) if context.settings.highlight else None
 
-    def conform(self, frames: Sequence[Frame]) -> Sequence[Frame]:
+    def conform_steps(self, mixed_colours: bool) -> list[Step]:
+        return [self._conform]
+
+    def colour_rule(self, fuse: Fuse) -> Fuse:
+        return partial(self._fuse, fuse)
+
+    def _conform(self, frames: Sequence[Frame]) -> Sequence[Frame]:
         if not self._infrared:
             self._infrared = {index: RangeMapper(index, self.context) for index in range(1, len(frames))}
             self._grey = frames[0].colour.grey()
         self._shapes = [frame.shape for frame in frames]
         return [frames[0], *(source.picture(frames[index], self._grey) for index, source in self._infrared.items())]
 
-    def fuse(self, fuse: Fuse, frames: Sequence[Frame]) -> Frame:
+    def _fuse(self, fuse: Fuse, frames: Sequence[Frame]) -> Frame:
         fused = in_first_colours(fuse, frames, self.context)
         return self._highlight.apply(fused, frames, self._shapes) if self._highlight else fused
 

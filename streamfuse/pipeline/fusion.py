@@ -1,7 +1,8 @@
-"""The one path that stills, recordings and live input take: prepare, fuse, plug-ins."""
+"""The one list of steps that stills, focus stacks, recordings and live input all take."""
 
 from collections.abc import Sequence
-from typing import Any
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,12 +13,16 @@ from ..media.convert import convert
 from ..methods import METHODS
 from ..methods.base import Method
 from ..modes import MODES
+from ..modes.base import Step
 from ..plugins.chain import Chain, chosen_stages, start_method
 from ..preprocess.fade import fade
-from ..registration import Aligner
+from ..registration import make_aligner
 from ..settings.fusion import FusionSettings
 from ..settings.model import Parameters
 from ..util.workers import Workers, usable_cores
+
+if TYPE_CHECKING:
+    from ..registration.aligner import Aligner
 
 MAX_STILLS_AT_ONCE = 4
 _MAX_DEFAULT_THREADS = 4  # past this the kernels wait for memory, and the codecs need the cores
@@ -39,7 +44,7 @@ def check_settings(settings: FusionSettings, sources: int | None = None) -> None
 
 
 def is_focus_stack(settings: FusionSettings, stills: int) -> bool:
-    """Whether so many stills are folded in one at a time, which keeps memory from growing with their number."""
+    """Whether so many stills are accumulated one at a time, which keeps memory from growing with their number."""
     return stills > MAX_STILLS_AT_ONCE and settings.mode == "focus" and settings.method in (None, "focus")
 
 
@@ -48,16 +53,70 @@ def new_context(settings: FusionSettings, **fields: Any) -> Context:
     return Context(settings=settings, workers=Workers(threads), **fields)
 
 
-class _Steps:
-    """Everything that keeps state about the frames of a stream."""
+class Steps:
+    """The steps from a frame of each source to the fused frame, and the state that they keep through a stream."""
 
-    def __init__(self, context: Context) -> None:
-        kind, parameters = chosen_method(context.settings)
+    def __init__(self, context: Context, aligner: "Aligner | None" = None, *, mixed_colours: bool = True) -> None:
+        self.context = context
         self.mode = MODES.load(context.settings.mode)(context)
-        self.aligner = Aligner(context)
+        self.aligner = aligner or make_aligner(context)
         context.place = self.aligner.place
-        self.method = start_method(kind, parameters, context)
-        self.stages = Chain(context)
+        context.confidence = {}
+        context.usable = {}
+        self.method = start_method(*chosen_method(context.settings), context)
+        self.plugins = Chain(context)
+        self._coloured_method = self.mode.colour_rule(partial(_run_method, self.method, context.settings))
+        self._sources: Sequence[Frame] = ()
+        # Each step takes the frames that the one above gave: one of each source, or after `_fuse` the fused one alone.
+        self._steps: list[Step] = [
+            *self.mode.conform_steps(mixed_colours),
+            self.aligner.apply,
+            *self.mode.match_steps(mixed_colours),
+            self._fade_lost_sources,
+            self._plugins_before,
+            self._fuse,
+            self._plugins_after,
+        ]
+
+    def run(self, frames: Sequence[Frame], start: Step | None = None, stop: Step | None = None) -> Sequence[Frame]:
+        """Run the steps from `start` up to but without `stop`; by default all of them."""
+        begin = self._steps.index(start) if start else None
+        end = self._steps.index(stop) if stop else None
+        for step in self._steps[begin:end]:
+            frames = step(frames)
+        self._sources = ()  # their buffers go back to the pool
+        return frames
+
+    def prepare(self, frames: Sequence[Frame]) -> Sequence[Frame]:
+        """The sources as they would be fused."""
+        return self.run(frames, stop=self._fuse)
+
+    def close(self) -> None:
+        self.aligner.close()
+        self.plugins.close()
+        self._steps.clear()  # bound methods form a cycle, which would keep the buffers until a collection
+
+    def _fade_lost_sources(self, frames: Sequence[Frame]) -> Sequence[Frame]:
+        return fade(frames, self.context) if min(self.context.presence) < 1 else frames
+
+    def _plugins_before(self, frames: Sequence[Frame]) -> Sequence[Frame]:
+        return self.plugins.before(frames) if self.plugins.stages else frames
+
+    def _fuse(self, frames: Sequence[Frame]) -> Sequence[Frame]:
+        self._sources = frames
+        return [self._coloured_method(frames)]
+
+    def _plugins_after(self, fused: Sequence[Frame]) -> Sequence[Frame]:
+        return [self.plugins.after(fused[0], self._sources)] if self.plugins.stages else fused
+
+
+def _run_method(method: Method, settings: FusionSettings, frames: Sequence[Frame]) -> Frame:
+    try:
+        return check_alike(method.fuse(frames), frames[0])
+    except StreamfuseError:
+        raise
+    except Exception as error:
+        raise RunError(f"The method '{settings.method or settings.mode}' failed: {reason(error)}.") from error
 
 
 class Fusion:
@@ -67,7 +126,7 @@ class Fusion:
         check_settings(settings)
         self._settings = settings
         self.context = new_context(settings, live=live)
-        self._steps: _Steps | None = None
+        self._steps: Steps | None = None
         self._pinned: dict[int, tuple[Colour, Shape]] = {}
         self._latest: dict[int, tuple[Colour, Shape]] = {}
 
@@ -79,19 +138,15 @@ class Fusion:
         """
         layouts = self._latest | {index: (frame.colour, frame.shape) for index, frame in enumerate(frames) if frame}
         if self._steps is None or layouts != self._latest:
-            self._latest, self._pinned = layouts, layouts | self._pinned
+            self._latest = layouts
+            self._pinned = layouts | self._pinned
             self._steps = self._start(len(frames))
-        steps = self._steps
         context = self.context
         shares = presence or [1.0] * len(frames)
         context.presence = tuple(float(share) if frame else 0.0 for frame, share in zip(frames, shares, strict=True))
         stand_in = next(frame for frame in frames if frame)
-        ready: Sequence[Frame] = [
-            convert(frame or stand_in, *self._pinned.get(index, ())) for index, frame in enumerate(frames)
-        ]
-        ready = steps.mode.match(steps.aligner.apply(steps.mode.conform(ready)))
-        ready = steps.stages.before(fade(ready, context))
-        return steps.stages.after(steps.mode.fuse(self._run_method, ready), ready)
+        pinned = [convert(frame or stand_in, *self._pinned.get(index, ())) for index, frame in enumerate(frames)]
+        return self._steps.run(pinned)[0]
 
     def winners(self) -> np.ndarray | None:
         """The method's map of the winning source's index for the last frame, if it has one."""
@@ -100,24 +155,14 @@ class Fusion:
     def close(self) -> None:
         if steps := self._steps:
             self._steps = None
-            steps.aligner.close()
-            steps.stages.close()
+            steps.close()
 
-    def _start(self, sources: int) -> _Steps:
+    def _start(self, sources: int) -> Steps:
         self.close()
         check_settings(self._settings, sources)
         # Transforms lead to the first source, so they mean nothing until it has shown a picture.
         aligned = 0 in self._pinned
         self.context.settings = self._settings if aligned else self._settings.model_copy(update={"align": "off"})
         self.context.shapes = {index: shape for index, (_, shape) in self._pinned.items()}
-        return _Steps(self.context)
-
-    def _run_method(self, frames: Sequence[Frame]) -> Frame:
-        assert self._steps is not None
-        try:
-            return check_alike(self._steps.method.fuse(frames), frames[0])
-        except StreamfuseError:
-            raise
-        except Exception as error:
-            name = self._settings.method or self._settings.mode
-            raise RunError(f"The method '{name}' failed: {reason(error)}.") from error
+        colours = {colour for colour, _ in (*self._pinned.values(), *self._latest.values())}
+        return Steps(self.context, mixed_colours=len(colours) > 1)

@@ -50,16 +50,16 @@ class Chain:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._stages: dict[str, Stage] = {}
+        self.stages: dict[str, Stage] = {}
         context.status.pop("bypassed", None)
         for name, (kind, parameters) in chosen_stages(context.settings).items():
             try:
-                self._stages[name] = kind(parameters, context)
+                self.stages[name] = kind(parameters, context)
             except Exception as error:
                 self._fail(name, error)
 
     def before(self, frames: Sequence[Frame]) -> Sequence[Frame]:
-        for name, stage in list(self._stages.items()):
+        for name, stage in list(self.stages.items()):
             try:
                 # The stage gets its own list, so that changing it in place escapes no check.
                 frames = _all_alike(stage.before(list(frames)), frames)
@@ -68,7 +68,7 @@ class Chain:
         return frames
 
     def after(self, fused: Frame, frames: Sequence[Frame]) -> Frame:
-        for name, stage in list(self._stages.items()):
+        for name, stage in list(self.stages.items()):
             try:
                 fused = check_alike(stage.after(fused, list(frames)), fused)
             except Exception as error:
@@ -76,11 +76,11 @@ class Chain:
         return fused
 
     def close(self) -> None:
-        for name in list(self._stages):
+        for name in list(self.stages):
             self._close(name)
 
     def _close(self, name: str) -> None:
-        if stage := self._stages.pop(name, None):
+        if stage := self.stages.pop(name, None):
             try:
                 stage.close()
             except Exception as error:

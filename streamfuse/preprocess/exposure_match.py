@@ -1,6 +1,7 @@
 """Give a source the exposure and white balance of the first one."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, cast
@@ -18,6 +19,37 @@ _log = logging.getLogger(__name__)
 _FOLLOWING = np.cumsum([2 * GRID, 1, BANDS], dtype=np.int64)
 _FROZEN = np.cumsum([0, 0, BANDS], dtype=np.int64)
 _LIVE_PATIENCE = 30  # frames: a camera that starts or reconnects gives a few broken ones
+_STATUS_PERIOD = 15  # frames
+
+
+class ExposureMatchStep:
+    """The step of fusion that matches every source to the first, and reports the gains in the status."""
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._matchers: dict[int, ExposureMatcher] = {}
+        self._count = 0
+
+    def __call__(self, frames: Sequence[Frame]) -> Sequence[Frame]:
+        context = self._context
+        presence = context.presence or (1.0,) * len(frames)
+        matched = list(frames)
+        for index, frame in enumerate(frames[1:], 1):
+            # A lost source comes with a copy of another's frame, which says nothing about its own exposure.
+            if presence[index] <= 0:
+                continue
+            if index not in self._matchers:
+                self._matchers[index] = ExposureMatcher(context)
+            matcher = self._matchers[index]
+            if context.stack_picture:
+                matcher.forget()
+            number = context.stack_picture or index + 1
+            matched[index] = matcher.apply(frames[0], frame, number, frozen=presence[0] <= 0)
+        if self._matchers and self._count % _STATUS_PERIOD == 0:
+            known = self._matchers.items()
+            context.status["exposure"] = [{"source": index + 1, **matcher.status()} for index, matcher in known]
+        self._count += 1
+        return matched
 
 
 class ExposureMatcher:

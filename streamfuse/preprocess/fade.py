@@ -12,8 +12,6 @@ from ..media.convert import convert
 def fade(frames: Sequence[Frame], context: Context) -> Sequence[Frame]:
     """Blend each fading source towards the one that is most there, which fused with itself stays itself."""
     presence = context.presence
-    if min(presence) >= 1:
-        return frames
     best = frames[presence.index(max(presence))]
     faded = []
     for frame, share in zip(frames, presence, strict=True):

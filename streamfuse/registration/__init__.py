@@ -1,17 +1,24 @@
 """Registration: bring every source into the first one's geometry."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..util.registry import Registry
 
 if TYPE_CHECKING:
+    from ..context import Context
     from .aligner import Aligner
 
-__all__ = ["Aligner"]
+# The classes load on first use, so that reading a rig file does not load the kernels.
+ALIGNERS: "Registry[type[Aligner]]" = Registry(
+    "kind of registration",
+    {
+        "off": "streamfuse.registration.aligner:Aligner",
+        "rig": "streamfuse.registration.aligner:RigAligner",
+        "auto": "streamfuse.registration.aligner:HomographyAligner",
+    },
+)
 
 
-def __getattr__(name: str) -> Any:
-    """Import the aligner late, so that reading a rig file does not load the kernels."""
-    if name != "Aligner":
-        raise AttributeError(name)
-    from .aligner import Aligner
-
-    return Aligner
+def make_aligner(context: "Context") -> "Aligner":
+    """The aligner that the context's `align` setting asks for."""
+    return ALIGNERS.load(context.settings.alignment.kind)(context)

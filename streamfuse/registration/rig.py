@@ -74,11 +74,6 @@ class Rig:
         return re.sub(r"\[([^][{]+)\]", lambda row: f"[{' '.join(row[1].split())}]", text) + "\n"  # a row a line
 
 
-def chosen_rig(align: str) -> Rig | None:
-    """The rig that the `align` setting names, if it names one."""
-    return None if align in ("auto", "off") else read_rig(align)
-
-
 def read_rig(path: str | os.PathLike[str]) -> Rig:
     """Read a rig file, or raise an `InputError` that says what is wrong with it."""
     name = os.fspath(path)

@@ -14,8 +14,7 @@ from ..media.convert import convert
 from ..methods import METHODS
 from ..metrics.registry import Sample, measure
 from ..modes import MODES
-from ..pipeline.fusion import chosen_method, new_context
-from ..registration import Aligner
+from ..pipeline.fusion import Steps, chosen_method, new_context
 from ..settings.fusion import FusionSettings
 
 log = logging.getLogger(__name__)
@@ -56,11 +55,10 @@ class Comparison:
 
     def __init__(self, frames: Sequence[Frame], settings: FusionSettings) -> None:
         self._context = new_context(settings, presence=(1.0,) * len(frames))
-        self._mode = MODES.load(settings.mode)(self._context)
-        with closing(Aligner(self._context)) as aligner:
-            self._context.place = aligner.place
-            self.sources = self._mode.match(aligner.apply(self._mode.conform(frames)))
-        (rows, columns) = self.sources[0].shape
+        with closing(Steps(self._context)) as steps:
+            self._mode = steps.mode
+            self.sources = steps.prepare(frames)
+        rows, columns = self.sources[0].shape
         threads = self._context.workers.threads
         moment = f" at {frames[0].time:.2f} s" if frames[0].time else ""
         self.facts = (
@@ -112,5 +110,5 @@ class Comparison:
         kind, parameters = chosen_method(self._context.settings.model_copy(update={"method": name}))
         start = time.perf_counter()
         method = kind(parameters, self._context)
-        fused = self._mode.fuse(lambda seen: check_alike(method.fuse(seen), seen[0]), frames)
+        fused = self._mode.colour_rule(lambda seen: check_alike(method.fuse(seen), seen[0]))(frames)
         return fused, time.perf_counter() - start

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from .align import Alignment
 from .model import Parameters
 
 PathText = Annotated[
@@ -35,6 +36,11 @@ class FusionSettings(Parameters):
     highlight: bool = Field(False, description="In thermal mode, tint warm targets.")
     plugins: dict[str, dict[str, Any]] = Field({}, description="Stages by name, each with its parameters.")
     threads: int | None = Field(None, ge=1, le=256, description="Threads for fusion. By default one a core, up to 4.")
+
+    @property
+    def alignment(self) -> Alignment:
+        """`align`, parsed."""
+        return Alignment.parse(self.align)
 
     @field_validator("thermal_range", mode="before")
     @classmethod

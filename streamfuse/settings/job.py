@@ -51,8 +51,7 @@ class JobSettings(RunSettings):
         """The sources, and the rig file and mask if there are any."""
         number, _, rest = (self.inpaint or "").partition("=")
         masks = [rest if number.isdecimal() and rest else self.inpaint, self.plugins.get("inpaint", {}).get("mask")]
-        rig = [] if self.align in ("auto", "off") else [self.align]
-        return [*self.sources, *rig, *(str(mask) for mask in masks if mask)]
+        return [*self.sources, *(str(name) for name in (self.alignment.rig_file, *masks) if name)]
 
 
 class BatchSettings(Parameters):

@@ -7,10 +7,10 @@ from ..settings.job import RunSettings
 def time_offsets(settings: RunSettings, sources: int, *, leader: int = 0) -> list[float]:
     """From the rig file, except where the settings give one; shifted so that the leader keeps its own times."""
     offsets = [0.0] * sources
-    if settings.align not in ("auto", "off"):
+    if rig_file := settings.alignment.rig_file:
         from ..registration.rig import read_rig
 
-        rig = read_rig(settings.align)
+        rig = read_rig(rig_file)
         rig.check([None] * sources)
         offsets = list(rig.offsets)
     for number, seconds in settings.offset.items():

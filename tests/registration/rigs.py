@@ -5,7 +5,7 @@ import numpy as np
 
 from streamfuse.context import Context
 from streamfuse.media.convert import from_array, to_array
-from streamfuse.registration.aligner import Aligner
+from streamfuse.registration import make_aligner
 from streamfuse.registration.homography import distances, lattice
 from streamfuse.registration.rig import Rig
 from streamfuse.settings.fusion import FusionSettings
@@ -63,7 +63,7 @@ class Watched:
 
     def __init__(self, live=False, **settings):
         self.context = Context(settings=FusionSettings(**settings), live=live)
-        self.aligner = Aligner(self.context)
+        self.aligner = make_aligner(self.context)
         self._count = 0
 
     def push(self, *arrays):

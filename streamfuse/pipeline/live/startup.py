@@ -13,7 +13,8 @@ from ...frame import RGB, Colour, Frame, Shape
 from ...media.convert import convert, from_array, resize, to_array
 from ...net.address import scheme
 from ...plugins.chain import chosen_stages
-from ...registration.warper import compile_warp
+from ...registration import ALIGNERS
+from ...registration.rig import read_rig
 from ...settings.job import EncodingSettings
 from ...settings.live import LiveSettings, OutputSettings
 from ...sinks.live import SINKS, kind_of
@@ -92,12 +93,10 @@ def warm_up(settings: LiveSettings) -> None:
     shapes = [_SMALL_SHAPE] * len(settings.sources)
     if not fast:  # at its true size it could take minutes
         update = {"plugins": {}, "inpaint": None, "align": "off"}
-    elif settings.align in ("auto", "off"):
-        shapes = [mask_shape(settings) or _SHAPE] * len(shapes)
+    elif rig_file := settings.alignment.rig_file:
+        shapes = list(read_rig(rig_file).shapes)
     else:
-        from ...registration.rig import read_rig
-
-        shapes = list(read_rig(settings.align).shapes)
+        shapes = [mask_shape(settings) or _SHAPE] * len(shapes)
     settings = settings.model_copy(update=update)
     with _no_warnings():
         for colour in [_VIDEO, _COUNTS] if settings.mode == "thermal" and fast else [_VIDEO]:
@@ -105,8 +104,7 @@ def warm_up(settings: LiveSettings) -> None:
             # Only a recording is sure to be aligned at once, and only a live stream prepares for a lost camera.
             _fuse(Fusion(settings), frames, (1.0, 1.0, 0.5, 0.0))
             _fuse(Fusion(settings, live=True), frames, (1.0,))
-            if settings.align == "auto":  # live alignment has its own thread, which may not have got this far
-                compile_warp(colour.dtype)
+            ALIGNERS.load(settings.alignment.kind).load_kernels(colour)
 
 
 def warm_up_colours() -> None:
