@@ -28,7 +28,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that the command line starts without numpy and numba.
-_HOMES = {
+_MODULES = {
     "Colour": "frame",
     "Context": "context",
     "Frame": "frame",
@@ -41,9 +41,10 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = value = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    value = getattr(import_module(f".{_MODULES[name]}", __name__), name)
+    globals()[name] = value
     return value
 
 

@@ -4,15 +4,60 @@ from collections.abc import Iterable
 
 
 class StreamfuseError(Exception):
-    """The root of every error of streamfuse."""
+    """The base class of every error that streamfuse raises.
+
+    Parameters
+    ----------
+    message : str
+        One sentence that names the cause.
+
+    Examples
+    --------
+    >>> import streamfuse
+    >>> try:
+    ...     streamfuse.fuse([])
+    ... except streamfuse.StreamfuseError as error:
+    ...     print(error)
+    Fusion needs at least 2 sources, but got 0.
+    """
 
 
 class InputError(StreamfuseError, ValueError):
-    """A source, an option or an output is wrong. The command line exits with 2."""
+    """A source, an option or an output is wrong. It is also a `ValueError`, and the command line exits with 2.
+
+    Parameters
+    ----------
+    message : str
+        One sentence that names what is wrong.
+
+    Examples
+    --------
+    >>> import streamfuse
+    >>> try:
+    ...     streamfuse.Fuser(denoice=True)
+    ... except streamfuse.InputError as error:
+    ...     print(error)
+    There is no option 'denoice': did you mean 'denoise'?
+    """
 
 
 class RunError(StreamfuseError):
-    """Work that had started failed. The command line exits with 1."""
+    """Work that had started failed, for example on a full disk. The command line exits with 1.
+
+    Parameters
+    ----------
+    message : str
+        One sentence that names the cause.
+
+    Examples
+    --------
+    A plug-in raises it when it cannot go on:
+
+    >>> import streamfuse
+    >>> raise streamfuse.RunError("The accelerator was unplugged.")
+    Traceback (most recent call last):
+    streamfuse.errors.RunError: The accelerator was unplugged.
+    """
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -13,7 +13,7 @@ from ..settings.job import BatchSettings, JobList, JobSettings, RunSettings
 from ..sources.paths import PICTURE_SUFFIXES, VIDEO_SUFFIXES, members, natural_order, suffix
 from ..util.textfile import read_rows, read_toml
 from .job import Job
-from .naming import OutputNamer, put_visible_first
+from .naming import OutputNamer, depth_map_beside, put_visible_first
 
 _TABLES = ("set", "offset", "plugins")
 
@@ -45,6 +45,8 @@ def list_jobs(batch: BatchSettings, flags: dict[str, Any]) -> list[Job]:
     defaults, entries = ({}, folder_jobs(path, outputs)) if is_folder else _listed(batch.jobs)
     shared = _merged(anchored(defaults, path.parent, outputs), anchored(flags, Path.cwd(), outputs))
     _check_shared(shared, final=is_folder)
+    shared.pop("depth_map", None)
+    depth_map = (defaults | flags).get("depth_map")  # as given, since it starts at each job's output
     jobs: list[Job] = []
     for fallback, values in entries:
         if len(jobs) == MAX_JOBS:
@@ -54,6 +56,8 @@ def list_jobs(batch: BatchSettings, flags: dict[str, Any]) -> list[Job]:
         job = Job(name or fallback, {"sources": [], "output": []} | _merged(shared, values))
         try:
             _complete(job, namer, named=bool(name) or is_folder, listed=not is_folder)
+            if depth_map and job.status == "waiting":
+                job.values.setdefault("depth_map", depth_map_beside(job.outputs[0], depth_map))
         except InputError as error:
             job.fail(str(error))
         jobs.append(job)
@@ -89,7 +93,9 @@ def _check_shared(values: dict[str, Any], *, final: bool) -> None:
         from ..pipeline.fusion import check_settings
 
         check_settings(settings)
-    if own := values.keys() - RunSettings.model_fields.keys() - {"end", "rate"}:
+    if settings.depth_map and suffix(settings.depth_map) not in (".png", ".tif", ".tiff"):
+        raise InputError("The depth map must be a .png or .tif file, such as depth.png.")
+    if own := values.keys() - RunSettings.model_fields.keys() - {"end", "rate", "depth_map"}:
         raise InputError(f"Each job needs its own '{min(own)}', so that cannot be a default.")
 
 

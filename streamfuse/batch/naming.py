@@ -1,4 +1,4 @@
-"""What file names settle: the output of a job that names none, and which source is the visible one."""
+"""What file names settle: the outputs of a job that names none, and which source is the visible one."""
 
 import os
 import re
@@ -41,6 +41,12 @@ class OutputNamer:
         else:
             extension = self._video or _video_extension(str(job.values.get("codec", "libx264")))
         return str(self._folder / f"{job.name}{extension}")
+
+
+def depth_map_beside(output: str, shared: str) -> str:
+    """A job's depth map, where all jobs were given one name: `depth.png` is `a-depth.png` beside `a.png`."""
+    folder, name = os.path.split(os.path.expanduser(shared))
+    return str(Path(output).parent / folder / f"{Path(output).stem}-{name}")
 
 
 @cache

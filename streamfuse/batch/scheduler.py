@@ -12,6 +12,7 @@ from typing import Any
 from ..errors import InputError, reason
 from ..settings.job import BatchSettings
 from ..sinks.file import discard
+from ..util.log import level_name
 from .executor import VERSION, ClusterExecutor, Future, LocalExecutor, Message
 from .job import Job, check_report, write_report
 from .manifest import list_jobs, output_folder
@@ -53,7 +54,7 @@ class ScheduledJob:
             "overwrite": True,  # a cluster repeats the task of a worker that it has lost
             "threads": settings.threads or threads,
         }
-        self._task = {"version": VERSION, "job": values}
+        self._task = {"version": VERSION, "job": values, "log_level": level_name()}
         return self._tasks({"split": split})
 
     def follow(self, answer: Message) -> list[Message]:
@@ -113,7 +114,7 @@ class Batch:
         self.report = settings.report or str(self.folder / "batch-report.csv")
         check_report(self.report, self.folder, [settings.jobs])
 
-    def rehearse(self) -> None:
+    def dry_run(self) -> None:
         """Mark the jobs that would be skipped, or fail at their start."""
         with closing(State(self.folder, read_only=True)) as state:
             self._preflight(state)

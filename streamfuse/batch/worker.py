@@ -11,10 +11,13 @@ from queue import SimpleQueue
 from typing import BinaryIO
 
 from ..errors import InputError, StreamfuseError, reason
+from ..net.redact import redact
 from ..pipeline.offline.plan import JobPlan, plan_job
 from ..pipeline.offline.runner import run_plan
+from ..pipeline.overview import log_plan
 from ..settings.job import JobSettings
 from ..util.compiling import announce_compiling
+from ..util.log import log_traceback, printable, set_worker_level
 from ..util.process import take_standard_streams
 from .executor import VERSION, Message, send_message
 from .split import cut_times, fuse_part, join_parts
@@ -26,7 +29,7 @@ _SOURCE_BYTES = 40
 
 
 class _Log(logging.Handler):
-    """Keeps a task's warnings for its answer."""
+    """Keeps a task's warnings for its answer, and prints what `-v` and `-vv` ask for."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -35,14 +38,17 @@ class _Log(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         if record.levelno >= logging.WARNING and len(self.warnings) < _MAX_WARNINGS:
             self.warnings.append(record.getMessage())
-        elif record.name == announce_compiling.__module__:
-            print(record.getMessage(), file=sys.stderr)
+        elif record.levelno < logging.INFO or record.name == announce_compiling.__module__:
+            # One write, so that the lines of several workers do not mix.
+            print(printable(redact(record.getMessage())) + "\n", end="", file=sys.stderr, flush=True)
 
 
 def _perform(task: Message, wait_for_memory: Callable[[int], None]) -> Message:
     if task["version"] != VERSION:
         raise InputError("The worker has another version of streamfuse than the batch.")
+    set_worker_level(task.get("log_level", "info"))
     plan = plan_job(JobSettings.checked(task["job"]))
+    log_plan(plan)
     if task.get("split") and (cuts := cut_times(plan, task["split"])):
         return {"cuts": cuts}
     if "join" in task:
@@ -69,10 +75,8 @@ def main() -> None:
     questions, answers = take_standard_streams()
     messages: SimpleQueue[Message] = SimpleQueue()
     threading.Thread(target=_listen, args=(messages, questions), daemon=True).start()
-    logger = logging.getLogger("streamfuse")
     log = _Log()
-    logger.addHandler(log)
-    logger.setLevel(logging.INFO)
+    logging.getLogger("streamfuse").addHandler(log)
     announce_compiling()
 
     def wait_for_memory(need: int) -> None:
@@ -86,8 +90,10 @@ def main() -> None:
         try:
             answer = _perform(task, wait_for_memory)
         except StreamfuseError as error:
+            log_traceback()
             answer = {"error": str(error)}
         except Exception as error:
+            log_traceback()
             answer = {"error": f"{type(error).__name__}: {reason(error)}."}
         answer |= {"warnings": log.warnings, "seconds": time.perf_counter() - started}
         send_message(answers, answer)

@@ -36,6 +36,7 @@ class PipelineConfig:
 class Config:
     http: HttpSettings
     pipelines: dict[str, PipelineConfig]
+    log_level: str
 
 
 def load_config(path: Path) -> Config:
@@ -53,7 +54,7 @@ def load_config(path: Path) -> Config:
             _check_outputs_differ(settings.pipelines)
     except InputError as error:
         raise InputError(f"{path}: {redact(str(error))}") from None
-    return Config(settings.http, pipelines)
+    return Config(settings.http, pipelines, settings.log_level)
 
 
 def describe(config: Config) -> str:

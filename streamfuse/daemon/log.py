@@ -3,15 +3,19 @@
 import logging
 import os
 import time
+import traceback
 
 from ..net.redact import redact
+from ..util.log import level_name, set_level
 
 
-class _Lines(logging.Formatter):
+class _LineFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         text = record.getMessage()
         if record.exc_info and record.exc_info[0]:
             text += f" ({record.exc_info[0].__name__})"  # its message may quote a request, token and all
+            if level_name() == "trace":
+                text += "".join(traceback.format_tb(record.exc_info[2]))
         if record.levelno >= logging.WARNING:
             text = f"{record.levelname.capitalize()}: {text}"
         text = " ".join(redact(text).splitlines())
@@ -20,9 +24,11 @@ class _Lines(logging.Formatter):
 
 def start_log() -> None:
     handler = logging.StreamHandler()  # which, unlike print, survives a terminal that has gone away
-    handler.setFormatter(_Lines())
+    handler.setFormatter(_LineFormatter())
     for name in "streamfuse", "aiohttp", "asyncio":
         logger = logging.getLogger(name)
         logger.handlers = [handler]
         logger.propagate = False
-        logger.setLevel(logging.INFO if name == "streamfuse" else logging.ERROR)
+        if name != "streamfuse":
+            logger.setLevel(logging.ERROR)
+    set_level("info")  # until the config file is read

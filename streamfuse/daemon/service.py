@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..errors import StreamfuseError, reason
 from ..net.redact import redact
+from ..util.log import set_level
 from .config import load_config
 from .http.server import Server
 from .log import start_log
@@ -35,6 +36,7 @@ class _Daemon:
             with contextlib.suppress(AttributeError, NotImplementedError):  # Windows, where Ctrl-C cancels this task
                 asyncio.get_running_loop().add_signal_handler(getattr(signal, name), self._on_signal, name)
         config = load_config(self._path)
+        set_level(config.log_level)
         try:
             await self._server.apply(config.http)
             await self._supervisor.apply(config.pipelines)
@@ -66,6 +68,8 @@ class _Daemon:
             log.error("Not reloaded, the old settings run on. %s", self._supervisor.config_error)
             return
         self._supervisor.config_error = None
+        set_level(config.log_level)
+        self._supervisor.send_log_level()
         changes = await self._supervisor.apply(config.pipelines)
         self._server.viewers.dismiss(keep=self._supervisor.pipelines)
         log.info("Reloaded: %s.", changes)

@@ -9,6 +9,7 @@ from typing import Any
 from ..errors import reason
 from ..net.redact import redact
 from ..settings.live import LiveSettings
+from ..util.log import level_name
 from .broadcast import H264Broadcast, Hls, JpegBroadcast
 from .config import PipelineConfig, what_it_does
 from .ipc import Header
@@ -110,7 +111,7 @@ class PipelineSupervisor:
             # `overwrite` is for what was there before us: no restart or reload may wipe our own recording.
             resume = not (self._may_overwrite and self.config.settings.overwrite)
             self._may_overwrite = False
-            child.send({"type": "start", "settings": self.config.table, "resume": resume})
+            child.send({"type": "start", "settings": self.config.table, "resume": resume, "log_level": level_name()})
             self.pictures.ask_again()
             self.stream.ask_again()
             if self._stopping.is_set():
@@ -150,6 +151,9 @@ class PipelineSupervisor:
                     self.finished = header["failure"] is None
                     child.ask_to_stop()
 
+    def send_log_level(self) -> None:
+        self._send({"type": "log_level", "log_level": level_name()})
+
     def _send(self, header: Header) -> None:
         if self._child:
             self._child.send(header)
@@ -184,6 +188,11 @@ class Supervisor:
                 pipeline.start(may_overwrite=not old).add_done_callback(lambda _: self.changed.set())
                 changes.append(f"{'restarted' if name in old else 'started'} '{name}'")
         return ", ".join(changes) or "no pipeline changed"
+
+    def send_log_level(self) -> None:
+        """Hand the level in force to the running processes, which need no restart for it."""
+        for pipeline in self.pipelines.values():
+            pipeline.send_log_level()
 
     def status(self) -> dict[str, Any]:
         pipelines = {name: pipeline.status() for name, pipeline in self.pipelines.items()}

@@ -1,9 +1,14 @@
-"""The Python interface: arrays in, an array out."""
+"""The Python interface: arrays in, an array out.
 
-from collections.abc import Iterable, Iterator
+`scripts/sync_settings.py` writes `FusionKeywords` and the sections "Other Parameters" from `FusionSettings`.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from itertools import chain, islice
-from typing import Any, Self
+from os import PathLike
+from typing import Any, Literal, Self, TypedDict, TypeVar, Unpack
 
 import numpy as np
 
@@ -15,26 +20,115 @@ from ..settings.fusion import FusionSettings
 from .fusion import MAX_STILLS_AT_ONCE, Fusion, check_settings, is_focus_stack
 
 _FRAME_TIME = 1 / 30
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+class FusionKeywords(TypedDict, total=False):
+    """The keyword arguments of `fuse` and `Fuser`, for editors and type checkers."""
+
+    mode: Literal["focus", "thermal", "exposure", "medical"]
+    method: str | None
+    set: Mapping[str, Any]
+    align: str | PathLike[str]
+    match_exposure: bool
+    denoise: bool
+    inpaint: str | PathLike[str] | None
+    thermal_range: str | Sequence[float] | None
+    black_hot: bool
+    highlight: bool
+    plugins: Mapping[str, Mapping[str, Any]]
+    threads: int | None
+
+
+def _with_keywords(function: _Function) -> _Function:
+    """Spell out `**settings` for `help` and notebooks, which read the signature at run time."""
+    signature = inspect.signature(function)
+    keywords = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=field.default)
+        for name, field in FusionSettings.model_fields.items()
+    ]
+    *positional, _ = signature.parameters.values()
+    function.__signature__ = signature.replace(parameters=[*positional, *keywords])  # type: ignore[attr-defined]
+    return function
 
 
 class Fuser:
-    """Fuses a stream of pictures, keeping state between frames so that the result is steady.
+    """Fuse a stream of pictures, keeping state between frames so that the result is steady.
 
-    The keyword arguments are the settings of `streamfuse fuse`, such as `mode`, `method`, `set`, `align`,
-    `match_exposure`, `denoise` and `threads`. One thread at a time may use a Fuser.
+    One thread at a time may use a Fuser. Several Fusers may run side by side.
+
+    Other Parameters
+    ----------------
+    mode : Literal["focus", "thermal", "exposure", "medical"], default "focus"
+        Chooses the default method, the preprocessing and the colour rule.
+    method : str | None, default None
+        Replaces the mode's method; see `streamfuse methods`.
+    set : Mapping[str, Any], default {}
+        The method's parameters.
+    align : str | PathLike[str], default "auto"
+        Registration: `auto`, `off`, or a rig file from `streamfuse calibrate`.
+    match_exposure : bool, default True
+        In focus mode, match exposure and white balance to the first source.
+    denoise : bool, default False
+        Reduce sensor noise.
+    inpaint : str | PathLike[str] | None, default None
+        A mask picture whose white parts are filled in. `N=MASK` applies to source N alone.
+    thermal_range : str | Sequence[float] | None, default None
+        The infrared counts shown as black and white. By default they follow the scene.
+    black_hot : bool, default False
+        The infrared source shows warm things dark.
+    highlight : bool, default False
+        In thermal mode, tint warm targets.
+    plugins : Mapping[str, Mapping[str, Any]], default {}
+        Plug-in stages by name, each with its parameters.
+    threads : int | None, default None
+        Threads for fusion. The default is one per core, up to 4. It ranges from 1 up to 256.
+
+    Raises
+    ------
+    InputError
+        If a setting is unknown or wrong.
+
+    See Also
+    --------
+    fuse : Fuse still pictures.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import streamfuse
+    >>> video = np.random.default_rng(0).integers(0, 256, (3, 2, 48, 64), np.uint8)  # 3 frames of 2 cameras
+    >>> with streamfuse.Fuser(mode="focus", align="off", match_exposure=False) as fuser:
+    ...     fused = [fuser.push([near, far]) for near, far in video]
+    >>> len(fused), fused[0].shape
+    (3, (48, 64))
     """
 
-    def __init__(self, **settings: Any) -> None:
+    @_with_keywords
+    def __init__(self, **settings: Unpack[FusionKeywords]) -> None:
         self._settings = FusionSettings.checked(settings)
         self._fusion = Fusion(self._settings)
         self._layouts: list[tuple[object, ...]] = []
         self._count = 0
 
     def push(self, pictures: Iterable[np.ndarray]) -> np.ndarray:
-        """Fuse the next picture of each source.
+        """Fuse the next picture of each source, taken as 1/30 s after the last.
 
-        Each is a (rows, columns) grey or (rows, columns, 3) RGB array of uint8 or uint16. The result has the shape
-        and type of the first, and belongs to the caller. Pictures of a new shape or type start a new stream.
+        Parameters
+        ----------
+        pictures : iterable of (rows, columns) or (rows, columns, 3) ndarray
+            One grey or RGB picture of uint8 or uint16 for each source, always in the same order.
+            A change of shape or type starts a new stream.
+
+        Returns
+        -------
+        fused : ndarray
+            A new array with the shape and type of the first picture. In medical mode it is RGB if any picture is.
+
+        Raises
+        ------
+        InputError
+            If a picture has the wrong shape or type, or there are too few or too many.
         """
         frames = list(_frames(pictures, self._count * _FRAME_TIME, MAX_STREAMS))
         if not frames:
@@ -58,10 +152,70 @@ class Fuser:
         self.close()
 
 
-def fuse(pictures: Iterable[np.ndarray], **settings: Any) -> np.ndarray:
-    """Fuse stills. Takes the settings of `Fuser`, and pictures as `Fuser.push` does.
+@_with_keywords
+def fuse(pictures: Iterable[np.ndarray], **settings: Unpack[FusionKeywords]) -> np.ndarray:
+    """Fuse still pictures of one scene into one.
 
-    A deep focus stack is taken one picture at a time, so a generator keeps memory low.
+    Parameters
+    ----------
+    pictures : iterable of (rows, columns) or (rows, columns, 3) ndarray
+        Grey or RGB pictures of uint8 or uint16, which may differ in size and type. In thermal mode the visible one
+        comes first. A focus stack is read one picture at a time, so a generator keeps memory low.
+
+    Returns
+    -------
+    fused : ndarray
+        A new array with the shape and type of the first picture. In medical mode it is RGB if any picture is.
+
+    Other Parameters
+    ----------------
+    mode : Literal["focus", "thermal", "exposure", "medical"], default "focus"
+        Chooses the default method, the preprocessing and the colour rule.
+    method : str | None, default None
+        Replaces the mode's method; see `streamfuse methods`.
+    set : Mapping[str, Any], default {}
+        The method's parameters.
+    align : str | PathLike[str], default "auto"
+        Registration: `auto`, `off`, or a rig file from `streamfuse calibrate`.
+    match_exposure : bool, default True
+        In focus mode, match exposure and white balance to the first source.
+    denoise : bool, default False
+        Reduce sensor noise.
+    inpaint : str | PathLike[str] | None, default None
+        A mask picture whose white parts are filled in. `N=MASK` applies to source N alone.
+    thermal_range : str | Sequence[float] | None, default None
+        The infrared counts shown as black and white. By default they follow the scene.
+    black_hot : bool, default False
+        The infrared source shows warm things dark.
+    highlight : bool, default False
+        In thermal mode, tint warm targets.
+    plugins : Mapping[str, Mapping[str, Any]], default {}
+        Plug-in stages by name, each with its parameters.
+    threads : int | None, default None
+        Threads for fusion. The default is one per core, up to 4. It ranges from 1 up to 256.
+
+    Raises
+    ------
+    InputError
+        If a setting is unknown or wrong, a picture has the wrong shape or type, or there are too few or too many.
+
+    See Also
+    --------
+    Fuser : Fuse video, frame by frame.
+
+    Examples
+    --------
+    Each of two pictures shows half of a scene in detail, and the result is nearer to the scene than either:
+
+    >>> import numpy as np
+    >>> import streamfuse
+    >>> scene = np.random.default_rng(0).integers(0, 256, (48, 64), np.uint8)
+    >>> left = np.where(np.arange(64) < 32, scene, np.uint8(128))
+    >>> right = np.where(np.arange(64) < 32, np.uint8(128), scene)
+    >>> fused = streamfuse.fuse([left, right], align="off", match_exposure=False)
+    >>> errors = [np.abs(picture - scene.astype(int)).mean() for picture in (fused, left, right)]
+    >>> int(np.argmin(errors))
+    0
     """
     checked = FusionSettings.checked(settings)
     check_settings(checked)

@@ -1,8 +1,8 @@
-"""The daemon's file: where it listens, and its pipelines by name."""
+"""The daemon's config file: where it listens, and its pipelines by name."""
 
 import ipaddress
 import re
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, SecretStr, field_validator, model_validator
 
@@ -14,14 +14,16 @@ VERSION = 1
 DEFAULT_LISTEN = "127.0.0.1:8780"
 _MAX_PIPELINES = 64
 _MAX_NAME = 100
-_ADDRESS = re.compile(r"(?:(?:\[(?P<six>[\w:.%]+)\]|(?P<host>[\w.-]+)):)?(?P<port>[0-9]{1,5})")
+_ADDRESS = re.compile(r"(?:(?:\[(?P<ipv6>[\w:.%]+)\]|(?P<host>[\w.-]+)):)?(?P<port>[0-9]{1,5})")
 
 
 class HttpSettings(Parameters):
     """The table `[http]`."""
 
     listen: str = Field(DEFAULT_LISTEN, description="HOST:PORT, or a port on loopback. Port 0 picks a free one.")
-    token: SecretStr | None = Field(None, description="What every client must show. Needed unless on loopback.")
+    token: SecretStr | None = Field(
+        None, description="The token that every client must send. Needed unless on loopback."
+    )
     hosts: list[str] = Field([], max_length=100, description="Further names by which clients reach the daemon.")
     max_viewers: int = Field(32, ge=1, le=500, description="Streams and pages that are served at once.")
 
@@ -29,7 +31,7 @@ class HttpSettings(Parameters):
     def address(self) -> tuple[str, int]:
         found = _ADDRESS.fullmatch(self.listen)
         assert found
-        return found["six"] or found["host"] or "127.0.0.1", int(found["port"])
+        return found["ipv6"] or found["host"] or "127.0.0.1", int(found["port"])
 
     @field_validator("listen", mode="before")
     @classmethod
@@ -66,6 +68,9 @@ class DaemonSettings(Parameters):
     """The whole file."""
 
     version: int = Field(VERSION, ge=1, le=VERSION, description="The version of this format.")
+    log_level: Literal["error", "warning", "info", "debug", "trace"] = Field(
+        "info", description="How much is logged: `warning` is as `-q`, `debug` as `-v` and `trace` as `-vv`."
+    )
     http: HttpSettings = Field(default_factory=HttpSettings)
     pipelines: dict[str, LiveSettings] = Field(description="Each runs in a process of its own.")
 

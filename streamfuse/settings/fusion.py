@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, field_validator
 
 from .align import Alignment
-from .model import Parameters
+from .model import Flag, Parameters
 
 PathText = Annotated[
     str,
@@ -19,23 +19,33 @@ class FusionSettings(Parameters):
     """The keyword arguments of `fuse` and `Fuser`, and the like-named flags and TOML keys."""
 
     mode: Literal["focus", "thermal", "exposure", "medical"] = Field(
-        "focus", description="Chooses the default method, the preparation and the colour rule."
+        "focus", description="Chooses the default method, the preprocessing and the colour rule."
     )
-    method: str | None = Field(None, description="Replaces the mode's method.")
-    set: dict[str, Any] = Field({}, description="The method's parameters.")
-    align: PathText = Field("auto", description="`auto`, `off`, or a file written by `streamfuse calibrate`.")
-    match_exposure: bool = Field(True, description="In focus mode, match exposure and white balance to the first.")
+    method: str | None = Field(None, description="Replaces the mode's method; see `streamfuse methods`.")
+    set: Annotated[dict[str, Any], Flag(help="A parameter of the method, or PLUGIN.KEY=VALUE for a plug-in.")] = Field(
+        {}, description="The method's parameters."
+    )
+    align: Annotated[PathText, Flag("auto|off|FILE")] = Field(
+        "auto", description="Registration: `auto`, `off`, or a rig file from `streamfuse calibrate`."
+    )
+    match_exposure: bool = Field(
+        True, description="In focus mode, match exposure and white balance to the first source."
+    )
     denoise: bool = Field(False, description="Reduce sensor noise.")
-    inpaint: PathText | None = Field(
-        None, description="A mask picture: white is filled in. `N=MASK` for source N alone."
+    inpaint: Annotated[PathText | None, Flag("[N=]MASK")] = Field(
+        None, description="A mask picture whose white parts are filled in. `N=MASK` applies to source N alone."
     )
-    thermal_range: tuple[float, float] | None = Field(
+    thermal_range: Annotated[tuple[float, float] | None, Flag("LOW:HIGH")] = Field(
         None, description="The infrared counts shown as black and white. By default they follow the scene."
     )
     black_hot: bool = Field(False, description="The infrared source shows warm things dark.")
     highlight: bool = Field(False, description="In thermal mode, tint warm targets.")
-    plugins: dict[str, dict[str, Any]] = Field({}, description="Stages by name, each with its parameters.")
-    threads: int | None = Field(None, ge=1, le=256, description="Threads for fusion. By default one a core, up to 4.")
+    plugins: Annotated[dict[str, dict[str, Any]], Flag("NAME", name="plugin", help="Run a plug-in stage.")] = Field(
+        {}, description="Plug-in stages by name, each with its parameters."
+    )
+    threads: int | None = Field(
+        None, ge=1, le=256, description="Threads for fusion. The default is one per core, up to 4."
+    )
 
     @property
     def alignment(self) -> Alignment:

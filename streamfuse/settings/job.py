@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field, field_validator
 
 from .fusion import FusionSettings, PathText
-from .model import Parameters
+from .model import Flag, Parameters
 
 
 def _listed(value: Any) -> Any:
@@ -13,16 +13,22 @@ def _listed(value: Any) -> Any:
 
 
 class EncodingSettings(Parameters):
-    codec: str | None = Field(None, description="An FFmpeg encoder. By default the output's extension chooses.")
+    codec: str | None = Field(
+        None, description="An FFmpeg encoder; `ffv1` in .mkv is lossless. By default the output's extension chooses."
+    )
     preset: str | None = Field(None, description="The encoder's trade of speed for size, such as `veryfast`.")
     crf: float | None = Field(None, ge=0, le=63, description="The encoder's quality: lower is better and larger.")
 
 
-class RunSettings(FusionSettings, EncodingSettings):
+class RunSettings(EncodingSettings, FusionSettings):
     """What recorded and live runs share."""
 
-    offset: dict[int, float] = Field({}, description="Seconds added to the times of source N, counted from 1.")
-    duration: float | None = Field(None, gt=0, description="Stop after this many seconds of output.")
+    offset: Annotated[dict[int, float], Flag("N=SECONDS")] = Field(
+        {}, description="Seconds added to the times of source N, counted from 1."
+    )
+    duration: Annotated[float | None, Flag("SECONDS")] = Field(
+        None, gt=0, description="Stop after this many seconds of output."
+    )
     overwrite: bool = Field(False, description="Replace an output that exists.")
 
     @field_validator("offset")
@@ -43,8 +49,12 @@ class JobSettings(RunSettings):
         min_length=1, description="Videos, pictures or folders for frames."
     )
     end: Literal["shortest", "longest"] = Field("shortest", description="The source with which the output ends.")
-    rate: float | None = Field(None, ge=0.001, le=1000, description="Frames a second of sources that are folders.")
-    depth_map: PathText | None = Field(None, description="A picture of which source wins where, to write at the end.")
+    rate: Annotated[float | None, Flag("FPS")] = Field(
+        None, ge=0.001, le=1000, description="The frame rate of sources that are folders."
+    )
+    depth_map: Annotated[PathText | None, Flag("FILE")] = Field(
+        None, description="Also write a .png or .tif picture of which source was chosen where."
+    )
 
     @property
     def inputs(self) -> list[str]:
@@ -55,18 +65,28 @@ class JobSettings(RunSettings):
 
 
 class BatchSettings(Parameters):
-    jobs: PathText = Field(description="A folder whose subfolders are jobs, or a CSV or TOML list.")
+    jobs: PathText = Field(description="A folder whose subfolders are jobs, or a CSV or TOML manifest.")
     output: PathText | None = Field(None, description="The folder for results, the state and the report.")
-    extension: list[str] = Field([], description="For jobs that name no output: a video's, a picture's, or both.")
-    workers: int | None = Field(None, ge=1, le=1024, description="Jobs at once on this machine. By default one a core.")
-    scheduler: str | None = Field(None, description="The address of a Dask scheduler whose workers do the jobs.")
-    split: float | None = Field(None, ge=0.1, description="Fuse recordings in parallel pieces of this many seconds.")
-    report: PathText | None = Field(None, description="A .csv or .json file. By default `batch-report.csv`.")
+    extension: Annotated[list[str], Flag("EXT")] = Field(
+        [], description="For jobs that name no output, the extension in place of mp4 or png."
+    )
+    workers: int | None = Field(
+        None, ge=1, le=1024, description="Jobs at once on this machine. The default is one per core."
+    )
+    scheduler: Annotated[str | None, Flag("ADDRESS")] = Field(
+        None, description="The address of a Dask scheduler whose workers do the jobs."
+    )
+    split: Annotated[float | None, Flag("SECONDS")] = Field(
+        None, ge=0.1, description="Fuse recordings in parallel parts of this many seconds."
+    )
+    report: Annotated[PathText | None, Flag("FILE")] = Field(
+        None, description="The report, a .csv or .json file. The default is `batch-report.csv`."
+    )
     dry_run: bool = Field(False, description="Show what would be done, and write nothing.")
 
 
 class JobList(Parameters):
-    """A TOML list. Each job is checked later and by itself, so that a bad one fails alone."""
+    """A TOML manifest. Each job is checked later and by itself, so that a bad one fails alone."""
 
     version: int = Field(1, ge=1, le=1, description="The version of this format.")
     defaults: dict[str, Any] = Field({}, description="Settings for every job.")

@@ -1,4 +1,4 @@
-"""A live pipeline: its sources and outputs, each a text or a table, and how they are kept in step."""
+"""A live pipeline: its sources and outputs, each a text or a table, and how they are synchronised."""
 
 import os
 from typing import Annotated, Any, Literal, Self
@@ -11,7 +11,7 @@ from ..net.address import split_options
 from ..net.redact import remember, remember_url, shown
 from .fusion import PathText
 from .job import EncodingSettings, RunSettings
-from .model import Parameters
+from .model import Flag, Parameters
 
 _DAY = 86_400
 _Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
@@ -23,15 +23,15 @@ _ONLY_FOR = {
 }
 
 
-class _Place(Parameters):
+class _StreamSettings(Parameters):
     """What sources and outputs share. The text `URL#key=value#flag` stands for the table."""
 
     url: PathText = Field(repr=False, description="A URL, a ZeroMQ endpoint, a camera or a path.")
     user: _Text | None = Field(None, description="The login name, if it is not in the URL.")
-    password: _Text | None = Field(None, repr=False, description="The password, letter for letter.")
-    transport: Literal["tcp", "udp"] = Field("tcp", description="What carries RTSP.")
+    password: _Text | None = Field(None, repr=False, description="The password, without percent-encoding.")
+    transport: Literal["tcp", "udp"] = Field("tcp", description="The transport protocol for RTSP.")
     format: str | None = Field(None, description="FFmpeg's name for the container or device, if it cannot be guessed.")
-    timeout: float = Field(5, ge=0.1, le=600, description="Seconds of silence before it is opened afresh.")
+    timeout: float = Field(5, ge=0.1, le=600, description="Seconds without data before it is reopened.")
     key: PathText | None = Field(None, description="ZeroMQ: this end's secret key file.")
     trust: PathText | None = Field(None, description="ZeroMQ: the other end's public key file, or a folder of them.")
     ffmpeg: dict[str, _Text] = Field({}, repr=False, description="Further options for FFmpeg's container and protocol.")
@@ -83,18 +83,18 @@ class _Place(Parameters):
         return self.url.removeprefix("file://")
 
 
-class SourceSettings(_Place):
+class SourceSettings(_StreamSettings):
     """One live source."""
 
     offset: float = Field(0, ge=-10, le=10, description="Seconds added to its frames' times.")
     size: str | None = Field(None, pattern=r"^[1-9]\d*x[1-9]\d*$", description="A local camera's WIDTHxHEIGHT.")
-    rate: float | None = Field(None, gt=0, le=1000, description="Frames a second of a local camera or of pictures.")
+    rate: float | None = Field(None, gt=0, le=1000, description="The frame rate of a local camera or of pictures.")
     pixel_format: str | None = Field(None, description="A local camera's format, such as `mjpeg` or `gray16le`.")
-    loop: bool = Field(False, description="Play a file again and again.")
+    loop: bool = Field(False, description="Play a file in a loop.")
     realtime: bool = Field(False, description="Pace frames by their timestamps, as is always done for files.")
 
 
-class OutputSettings(_Place, EncodingSettings):
+class OutputSettings(_StreamSettings, EncodingSettings):
     """One live output. Its `codec`, `preset` and `crf` replace the pipeline's."""
 
     segment: float | None = Field(None, ge=1, le=7 * _DAY, description="Start a new file every so many seconds.")
@@ -111,9 +111,15 @@ class OutputSettings(_Place, EncodingSettings):
 class LiveSettings(RunSettings):
     """The flags of a live `streamfuse fuse`, and the keys of one of the daemon's pipelines."""
 
-    sources: list[SourceSettings] = Field(min_length=1, max_length=MAX_STREAMS, description="The first leads.")
+    sources: list[SourceSettings] = Field(
+        min_length=1,
+        max_length=MAX_STREAMS,
+        description="Cameras, streams or files. The first sets the size, rate, colour and exposure.",
+    )
     output: list[OutputSettings] = Field([], max_length=MAX_STREAMS, description="Where the fused frames go.")
-    tolerance: float = Field(0.1, ge=0, le=5, description="Seconds that a frame waits for a late partner.")
+    tolerance: Annotated[float, Flag("SECONDS")] = Field(
+        0.1, ge=0, le=5, description="Seconds that a live frame waits for the matching frame of a late source."
+    )
 
     @field_validator("sources", "output", mode="before")
     @classmethod

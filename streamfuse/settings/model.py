@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError
@@ -11,8 +12,38 @@ from ..errors import InputError, suggestion
 _BOUNDS = {"minimum": "from", "exclusiveMinimum": "over", "maximum": "up to", "exclusiveMaximum": "under"}
 
 
+@dataclass(frozen=True)
+class Flag:
+    """How a field appears on the command line, where its name, type and description do not say enough.
+
+    It goes into the annotation: `duration: Annotated[float, Flag("SECONDS")]`.
+    """
+
+    metavar: str | None = None
+    name: str | None = None
+    help: str | None = None
+
+
 class Parameters(BaseModel):
-    """Checked, frozen settings. Declare each as a pydantic field with its default, range and description."""
+    """The base class for the checked, frozen parameters of a method or a stage.
+
+    Declare each parameter as a pydantic field with its default, range and description. Users then give it as
+    `--set KEY=VALUE`, in a TOML table or in a dict. Unknown keys, NaN and infinity are refused.
+
+    Parameters
+    ----------
+    **data
+        A value for each field that is not to keep its default.
+
+    Examples
+    --------
+    >>> from pydantic import Field
+    >>> from streamfuse import Parameters
+    >>> class BlurParameters(Parameters):
+    ...     sigma: float = Field(1.5, gt=0, le=20, description="The Gaussian's standard deviation, in pixels.")
+    >>> BlurParameters.checked({"sigma": "3"}).sigma
+    3.0
+    """
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True, hide_input_in_errors=True
@@ -20,27 +51,45 @@ class Parameters(BaseModel):
 
     @classmethod
     def checked(cls, values: Mapping[str, Any], noun: str = "option") -> Self:
-        """Validate `values`, or raise an `InputError` that names the key. It quotes no text, which may be a secret."""
+        """Validate values that a user gave.
+
+        Parameters
+        ----------
+        values : mapping
+            Values by field name. Text is converted to the field's type.
+        noun : str, optional
+            What an error message calls a key, such as "option" or "blur parameter".
+
+        Returns
+        -------
+        Parameters
+            An instance of this class.
+
+        Raises
+        ------
+        InputError
+            If a key is unknown, missing or wrong. The message names the key but not the value, which may be a secret.
+        """
         try:
             return cls.model_validate(dict(values))
         except ValidationError as error:
-            faults = error.errors()
+            details = error.errors()
             # A misspelt key also makes the right one missing, and is the better clue.
-            fault = next((fault for fault in faults if fault["type"] == "extra_forbidden"), faults[0])
-            raise InputError(_sentence(cls, fault, noun)) from None
+            detail = next((detail for detail in details if detail["type"] == "extra_forbidden"), details[0])
+            raise InputError(_sentence(cls, detail, noun)) from None
 
 
-def _sentence(model: type[BaseModel], fault: Mapping[str, Any], noun: str) -> str:
-    path = fault["loc"]
-    unknown = fault["type"] == "extra_forbidden"
+def _sentence(model: type[BaseModel], detail: Mapping[str, Any], noun: str) -> str:
+    path = detail["loc"]
+    unknown = detail["type"] == "extra_forbidden"
     # pydantic puts the names of types, such as "list[str]", into the path.
     parts = [part for place, part in enumerate(path, 1) if "[" not in str(part) or (unknown and place == len(path))]
     key = ".".join(str(part + 1 if isinstance(part, int) else part) for part in parts)
     if unknown:
         return f"There is no {noun} '{key}': {suggestion(str(path[-1]), _keys(model, path[:-1]))}"
-    if fault["type"] == "missing":
+    if detail["type"] == "missing":
         return f"The {noun} '{key}' is missing."
-    message = fault["msg"].removeprefix("Value error, ")
+    message = detail["msg"].removeprefix("Value error, ")
     end = "" if message.endswith((".", "?")) else "."
     if not key:
         return message + end

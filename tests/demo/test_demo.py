@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 import pytest
 
-from streamfuse.cli.commands.demo import command
+from streamfuse.cli.daemon import demo as command
 from streamfuse.demo import footage
 from streamfuse.demo.night import Night
 from streamfuse.settings.daemon import DEFAULT_LISTEN

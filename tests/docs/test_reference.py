@@ -3,50 +3,36 @@
 import ast
 import re
 from importlib import import_module
-from pkgutil import iter_modules
 
 import pytest
 
 import streamfuse
-from streamfuse.cli import commands
+from scripts import sync_settings
+from streamfuse.cli import COMMANDS
 from streamfuse.plugins import STAGES
 from streamfuse.settings.daemon import DaemonSettings, HttpSettings
-from streamfuse.settings.fusion import FusionSettings
-from streamfuse.settings.job import BatchSettings, EncodingSettings, JobSettings, RunSettings
-from streamfuse.settings.live import LiveSettings, OutputSettings, SourceSettings
-from streamfuse.settings.model import describe
+from streamfuse.settings.live import OutputSettings, SourceSettings
 
 from ..support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SECTIONS = {
-    "Fusion": FusionSettings,
-    "Encoding": EncodingSettings,
-    "Every run": RunSettings,
-    "Runs on files": JobSettings,
-    "Live runs": LiveSettings,
-    "Batches": BatchSettings,
-}
 
 
 def page(name):
     return (ROOT / "docs" / name).read_text()
 
 
-def rows(model):
-    """The table of the settings that a model adds to those of its bases."""
-    inherited = {key for base in model.__bases__ for key in base.model_fields}
-    return [
-        f"| `{key}` | {'' if default in ('...', '{}', '[]') else f'`{default}`'} | {allowed} | {description} |"
-        for key, default, allowed, description in describe(model)
-        if key not in inherited
-    ]
+@pytest.mark.parametrize("path", sync_settings.FILES, ids=lambda path: path.name)
+def test_what_is_written_from_the_models_is_current(path):
+    assert path.read_text() == sync_settings.FILES[path](path.read_text()), "run `python -m scripts.sync_settings`"
 
 
-@pytest.mark.parametrize("heading", SECTIONS)
+@pytest.mark.parametrize("heading", sync_settings.SECTIONS)
 def test_settings(heading):
     section = page("settings.md").split(f"\n## {heading}\n")[1].split("\n## ")[0]
-    assert [line for line in section.splitlines() if line.startswith("| `")] == rows(SECTIONS[heading])
+    model = sync_settings.SECTIONS[heading]
+    inherited = {key for base in model.__bases__ for key in base.model_fields}
+    assert re.findall(r"(?m)^\| `(\w+)`", section) == [key for key in model.model_fields if key not in inherited]
 
 
 @pytest.mark.parametrize(
@@ -72,9 +58,9 @@ def test_parameters_of_plug_ins(stage):
 
 
 def test_commands_and_python_names():
-    for module in iter_modules(commands.__path__):
-        assert import_module(f"{commands.__name__}.{module.name}").command.__doc__
-        assert f"`{module.name}`" in page("settings.md")
+    for name, module in COMMANDS.items():
+        assert getattr(import_module(f"streamfuse.cli.{module}"), name).__doc__
+        assert f"`{name}`" in page("settings.md")
     assert [name for name in streamfuse.__all__ if f"`{name}" not in page("python.md")] == []
 
 

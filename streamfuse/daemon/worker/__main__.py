@@ -6,6 +6,7 @@ import signal
 import sys
 
 from ...errors import StreamfuseError, reason
+from ...util.log import log_traceback, set_worker_level
 from .heartbeat import DaemonPipe, die_with
 
 
@@ -15,13 +16,14 @@ def main() -> None:
         signal.signal(signal.SIGHUP, signal.SIG_IGN)
     pipe = DaemonPipe()
     logging.getLogger().addHandler(pipe)
-    logging.getLogger("streamfuse").setLevel(logging.INFO)
     try:
         if order := pipe.read():
+            set_worker_level(order["log_level"])
             from .runner import Runner
 
             Runner(order, pipe).run()
     except Exception as error:
+        log_traceback()
         failure = str(error) if isinstance(error, StreamfuseError) else f"{type(error).__name__}: {reason(error)}."
         pipe.send({"type": "end", "failure": failure})
     os._exit(0)  # a normal exit would wait for threads that hang

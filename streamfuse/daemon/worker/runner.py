@@ -8,9 +8,11 @@ import time
 from ...errors import RunError
 from ...pipeline.live import LivePipeline
 from ...pipeline.live.sink_worker import SinkWorker
+from ...pipeline.overview import LiveOverview
 from ...settings.daemon import is_relay
 from ...settings.live import LiveSettings
 from ...sinks.live.base import Sink
+from ...util.log import set_worker_level
 from ..ipc import Header
 from .h264 import H264Sink
 from .heartbeat import DaemonPipe
@@ -25,6 +27,7 @@ class Runner:
         self._pipe = pipe
         settings = LiveSettings.checked(start["settings"])
         self._pipeline = LivePipeline(settings, relay=is_relay(settings), resume=start["resume"])
+        self._overview = LiveOverview(settings, relay=is_relay(settings))
         self._jpeg = JpegSink(self._pipeline, pipe)
         self._attached: dict[str, SinkWorker] = {}
         self._commands: queue.SimpleQueue[Header | Exception] = queue.SimpleQueue()  # safe in a signal handler
@@ -38,6 +41,7 @@ class Runner:
             while self._handle_commands(_REPORT_SECONDS):
                 status = self._pipeline.status()
                 self._pipe.send({"type": "status", "status": status})
+                self._overview.update(status)
                 if status["hung"]:
                     raise RunError(f"The stage '{status['hung']}' hung.")
                 if self._pipeline.wait(0):
@@ -62,7 +66,9 @@ class Runner:
                 raise command
             if command is _STOP:
                 return False
-            if command["type"] == "picture":
+            if command["type"] == "log_level":
+                set_worker_level(command["log_level"])
+            elif command["type"] == "picture":
                 self._jpeg.ask(command["view"], command["small"])
                 self._attach("HTTP pictures", self._jpeg)
             elif command["on"]:

@@ -1,27 +1,29 @@
-"""`streamfuse probe`."""
+"""The commands `probe` and `methods`, which print facts and write nothing."""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..errors import InputError
+
 if TYPE_CHECKING:
-    from ...frame import Frame
+    from ..frame import Frame
 
 _WATCHED_SECONDS = 2.0
 _SAMPLINGS = {(1, 1): "4:4:4", (1, 2): "4:2:2", (2, 2): "4:2:0", (2, 1): "4:4:0", (1, 4): "4:1:1", (4, 4): "4:1:0"}
 
 
-def command(source: Annotated[str, typer.Argument(help="A video, picture, folder, camera or URL.")]) -> None:
+def probe(source: Annotated[str, typer.Argument(help="A video, picture, folder, camera or URL.")]) -> None:
     """Show a source as streamfuse reads it: size, colour, rate and length."""
-    from ...sources.live import is_live
+    from ..sources.live import is_live
 
     for label, value in (_live if is_live(source) else _recording)(source).items():
         print(f"{label + ':':<8}{value}")
 
 
 def _live(source: str) -> dict[str, str]:
-    from ...net.redact import shown
-    from ...pipeline.live.capture import capture
+    from ..net.redact import shown
+    from ..pipeline.live.capture import capture
 
     [frames] = capture([source], _WATCHED_SECONDS)
     facts = {"Source": shown(source), **_picture(frames[0])}
@@ -31,7 +33,7 @@ def _live(source: str) -> dict[str, str]:
 
 
 def _recording(source: str) -> dict[str, str]:
-    from ...sources import open_recording, read_still
+    from ..sources import open_recording, read_still
 
     recording = open_recording(source)
     facts = {"Source": source, "Codec": recording.codec, **_picture(read_still(source))}
@@ -50,3 +52,28 @@ def _picture(frame: "Frame") -> dict[str, str]:
     model = model or f"YUV {_SAMPLINGS.get(colour.subsampling, '')}, matrix {colour.matrix}"
     levels = "full" if colour.full_range else "limited"
     return {"Size": f"{frame.shape[1]}x{frame.shape[0]}", "Colour": f"{colour.bits}-bit {model}, {levels} range"}
+
+
+def methods(name: Annotated[str | None, typer.Argument(help="Show only this method.")] = None) -> None:
+    """List the fusion methods: their use, source, parameters, and whether they keep up with live input."""
+    from ..methods import METHODS
+    from ..settings.model import describe
+
+    for each in [name] if name else METHODS.names():
+        try:
+            kind = METHODS.load(each)
+        except InputError as error:
+            if name:
+                raise
+            print(f"{each}\n  {error}\n")
+            continue
+        typer.echo(
+            f"{typer.style(each, bold=True)} ({'fit for live input' if kind.live else 'too slow for live input'})"
+        )
+        print(f"  {kind.use}")
+        if kind.source:
+            print(f"  Source: {kind.source}")
+        for setting in describe(kind.Parameters):
+            allowed = f" ({setting.allowed})" if setting.allowed else ""
+            print(f"  --set {setting.name}={setting.default}{allowed}: {setting.description}")
+        print()

@@ -1,1 +1,0 @@
-"""One module a command, named after it, with a function `command`. Each imports its work only when it runs."""
