@@ -36,7 +36,9 @@ def _ffprobe(path, *arguments):
 
 
 def _open(path, mode="r"):
-    return av.open(f"file:{path}", mode, metadata_errors="replace")
+    # Before PyAV 19, a tag that is not UTF-8 raises unless this is given; from 19 on, the argument is gone.
+    lenient = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+    return av.open(f"file:{path}", mode, **lenient)
 
 
 def _converted(frame, form):
