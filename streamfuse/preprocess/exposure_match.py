@@ -15,10 +15,10 @@ from ..context import Context
 from ..frame import Colour, Frame
 from ..media.convert import _from_rgb, convert
 
-_log = logging.getLogger(__name__)
+log = logging.getLogger(__name__)
 _FOLLOWING = np.cumsum([2 * GRID, 1, BANDS], dtype=np.int64)
 _FROZEN = np.cumsum([0, 0, BANDS], dtype=np.int64)
-_LIVE_PATIENCE = 30  # frames: a camera that starts or reconnects gives a few broken ones
+_LIVE_ALLOWED_FAILURES = 30  # frames: a camera that starts or reconnects gives a few broken ones
 _STATUS_PERIOD = 15  # frames
 
 
@@ -62,7 +62,7 @@ class ExposureMatcher:
         self._verdict = 0
         self._failures = 0
         self._warned = False
-        self._patience = _LIVE_PATIENCE if context.live else 0
+        self._allowed_failures = _LIVE_ALLOWED_FAILURES if context.live else 0
 
     def forget(self) -> None:
         """The next frame has nothing to do with the last."""
@@ -91,9 +91,9 @@ class ExposureMatcher:
             match(*arguments, ends, progress, 0)
         self._verdict = int(self._state.verdict[0])
         self._failures = self._failures + 1 if self._verdict & FAILED else 0
-        if self._failures > self._patience and not self._warned:
+        if self._failures > self._allowed_failures and not self._warned:
             self._warned = True
-            _log.warning(
+            log.warning(
                 "The exposure of source %d could not be matched to the first: they share too little that is neither "
                 "black nor white. Fusion goes on; turning match_exposure off silences this.",
                 number,

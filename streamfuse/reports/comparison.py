@@ -20,7 +20,7 @@ from ..settings.fusion import FusionSettings
 log = logging.getLogger(__name__)
 
 _SCORES = ("qabf", "qy", "qmi", "qcb", "qw", "qsf")
-_REHEARSAL_SIDE = 128
+_WARM_UP_SIDE = 128
 _QUICK_SECONDS = 0.25
 _SLOW_SECONDS = 120
 
@@ -70,16 +70,16 @@ class Comparison:
     def run(self, trials: Sequence[Trial]) -> None:
         """Fill in the trials, the quickest first, so that an interruption loses only the slow ones."""
         log.info("Trying the methods on a small copy.")
-        expected = {trial.method: self._rehearse(trial.method) for trial in trials}
+        expected = {trial.method: self._warm_up(trial.method) for trial in trials}
         for number, trial in enumerate(sorted(trials, key=lambda trial: expected[trial.method]), 1):
             slow = " It may take minutes; Ctrl-C leaves it out." if expected[trial.method] > _SLOW_SECONDS else ""
             log.info("Running %s (%d of %d).%s", trial.method, number, len(trials), slow)
             self._run(trial)
 
-    def _rehearse(self, name: str) -> float:
+    def _warm_up(self, name: str) -> float:
         """Compile the method on a small copy, and give a rough guess of its seconds at full size."""
         rows, columns = self.sources[0].shape
-        shape = min(rows, _REHEARSAL_SIDE), min(columns, _REHEARSAL_SIDE)
+        shape = min(rows, _WARM_UP_SIDE), min(columns, _WARM_UP_SIDE)
         with suppress(Exception):  # the real run decides whether the method works
             _, seconds = self._timed(name, [convert(source, shape=shape) for source in self.sources])
             return seconds * rows * columns / (shape[0] * shape[1])

@@ -10,7 +10,7 @@ from ...sources.live import make_source
 from ...sources.live.reader import SourceReader, start_together
 
 _MAX_BYTES = 2**30
-_LOOK_UP = 0.05
+_POLL_INTERVAL = 0.05
 
 
 class _Clip:
@@ -40,24 +40,24 @@ def capture(sources: Sequence[str], seconds: float, *, max_bytes: int = _MAX_BYT
     Frames are thinned evenly to fit `max_bytes`. An `InputError` names a source that does not answer.
     """
     made = [make_source(SourceSettings.from_text(text)) for text in sources]
-    reels = [_Clip(max_bytes // len(made)) for _ in made]
-    feeds = [SourceReader(source, index + 1, reels[index].add, quiet=True) for index, source in enumerate(made)]
+    clips = [_Clip(max_bytes // len(made)) for _ in made]
+    readers = [SourceReader(source, index + 1, clips[index].add, quiet=True) for index, source in enumerate(made)]
     try:
-        start_together(feeds)
-        while not all(reel.frames for reel in reels):
-            for feed, reel in zip(feeds, reels, strict=True):
-                if feed.state in ("lost", "ended") and not reel.frames:
-                    raise InputError(f"Cannot read {feed.name}: {feed.error or 'it gives no picture'}.")
-            time.sleep(_LOOK_UP / 5)
-        for reel in reels:
-            reel.recording = True
+        start_together(readers)
+        while not all(clip.frames for clip in clips):
+            for reader, clip in zip(readers, clips, strict=True):
+                if reader.state in ("lost", "ended") and not clip.frames:
+                    raise InputError(f"Cannot read {reader.name}: {reader.error or 'it gives no picture'}.")
+            time.sleep(_POLL_INTERVAL / 5)
+        for clip in clips:
+            clip.recording = True
         end = time.monotonic() + seconds
-        while time.monotonic() < end and any(feed.state != "ended" for feed in feeds):
-            time.sleep(_LOOK_UP)
+        while time.monotonic() < end and any(reader.state != "ended" for reader in readers):
+            time.sleep(_POLL_INTERVAL)
     finally:
-        for feed in feeds:
-            feed.stop()
-        for feed in feeds:
-            feed.join(time.monotonic() + 1)
-    start = min(reel.frames[0].time for reel in reels)
-    return [[frame.at(frame.time - start) for frame in reel.frames] for reel in reels]
+        for reader in readers:
+            reader.stop()
+        for reader in readers:
+            reader.join(time.monotonic() + 1)
+    start = min(clip.frames[0].time for clip in clips)
+    return [[frame.at(frame.time - start) for frame in clip.frames] for clip in clips]

@@ -22,28 +22,28 @@ from ..fusion import Fusion
 from ..queues import LiveFrameQueue
 from .startup import Endpoints
 
-_DEPTH = 16
-_LOOK_UP = 0.1  # seconds between looks at the sources' states while no frame comes
+_QUEUE_DEPTH = 16
+_POLL_INTERVAL = 0.1  # seconds between looks at the sources' states while no frame comes
 _WINNERS_WANTED = 2.0
 _WINNERS_EVERY = 0.1
-_NO_SHOW = 3.0  # a run with a duration gives up this long after it would have ended, if nothing ever came
+_FIRST_FRAME_TIMEOUT = 3.0  # a run with a duration gives up this long after it would have ended, if nothing ever came
 
-_USUAL_TURN = sys.getswitchinterval()
-_SHORT_TURN = 0.001
-_SWEEP_EVERY = 2.0
-_SWEEPS_TO_A_TRIM = 5
+_DEFAULT_SWITCH_INTERVAL = sys.getswitchinterval()
+_SHORT_SWITCH_INTERVAL = 0.001
+_COLLECTION_PERIOD = 2.0
+_COLLECTIONS_PER_TRIM = 5
 
 
 class Engine:
     """`run` has a thread to itself. Other threads only read the attributes, and call `halt` and `winners`."""
 
-    def __init__(self, settings: LiveSettings, parts: Endpoints, relay: bool) -> None:
+    def __init__(self, settings: LiveSettings, endpoints: Endpoints, relay: bool) -> None:
         self._changed = threading.Condition()
-        self.links = [LiveFrameQueue(_DEPTH, self._changed) for _ in parts.sources]
-        self.feeds = [
-            SourceReader(source, index + 1, self.links[index].send) for index, source in enumerate(parts.sources)
+        self.queues = [LiveFrameQueue(_QUEUE_DEPTH, self._changed) for _ in endpoints.sources]
+        self.readers = [
+            SourceReader(source, index + 1, self.queues[index].send) for index, source in enumerate(endpoints.sources)
         ]
-        self.sync = Synchroniser(parts.offsets, settings.tolerance)
+        self.sync = Synchroniser(endpoints.offsets, settings.tolerance)
         self.fusion = None if relay else Fusion(settings, live=True)
         self.meter = Meter()
         self.frames = Counter()
@@ -60,18 +60,23 @@ class Engine:
         """Call `deliver(fused, arrived)` until halted, the duration is over, or every source has ended."""
         began = time.monotonic()
         end = float("inf")
-        sweeper = GarbageCollector()
+        collector = GarbageCollector()
         while not self._halted:
-            sweeper.sweep_if_due()
-            ended = all(feed.state == "ended" for feed in self.feeds)
+            collector.collect_if_due()
+            ended = all(reader.state == "ended" for reader in self.readers)
             connecting = self._first_frames_to_come()
             match = self._next(connecting)
             now = time.monotonic()
             if match is None:
                 if (ended and not self.sync.pending) or now > end + self.sync.wait + 1:
                     return
-                if self._duration and not self.match and not connecting and now > began + self._duration + _NO_SHOW:
-                    raise RunError(f"No source gave a picture; source 1: {self.feeds[0].error}.")
+                if (
+                    self._duration
+                    and not self.match
+                    and not connecting
+                    and now > began + self._duration + _FIRST_FRAME_TIMEOUT
+                ):
+                    raise RunError(f"No source gave a picture; source 1: {self.readers[0].error}.")
                 continue
             if self._duration and not self.match:
                 end = match.time + self._duration
@@ -94,26 +99,26 @@ class Engine:
         return self._winners
 
     def close(self) -> None:
-        for link in self.links:
-            link.close()
+        for queue in self.queues:
+            queue.close()
         if self.fusion:
             self.fusion.close()
 
     def _first_frames_to_come(self) -> bool:
-        # A feed is live a moment before its first frame gets here, so its state alone does not tell.
-        pairs = zip(self.feeds, self.sync.tracks, strict=True)
-        return any(feed.state in ("connecting", "live") and not track.seen for feed, track in pairs)
+        # A reader is live a moment before its first frame gets here, so its state alone does not tell.
+        pairs = zip(self.readers, self.sync.tracks, strict=True)
+        return any(reader.state in ("connecting", "live") and not track.seen for reader, track in pairs)
 
     def _next(self, connecting: bool) -> FrameSet | None:
         with self._changed:
-            pause = min(self.sync.due(connecting) - time.monotonic(), _LOOK_UP)
-            self._changed.wait_for(lambda: self._halted or any(link.waiting for link in self.links), pause)
-        for index, link in enumerate(self.links):
-            while arrival := link.receive():
-                self.sync.add(index, arrival, self.feeds[index].source.rate)
+            pause = min(self.sync.due(connecting) - time.monotonic(), _POLL_INTERVAL)
+            self._changed.wait_for(lambda: self._halted or any(queue.waiting for queue in self.queues), pause)
+        for index, queue in enumerate(self.queues):
+            while arrival := queue.receive():
+                self.sync.add(index, arrival, self.readers[index].source.rate)
         match = self.sync.take(time.monotonic(), connecting)
         if match:
-            lost = self.sync.dropped + self.links[self.sync.reference].dropped.count
+            lost = self.sync.dropped + self.queues[self.sync.reference].dropped.count
             self.dropped.add(max(0, lost - self.dropped.count))
         return match
 
@@ -136,22 +141,22 @@ def favour_latency() -> None:
     gc.collect()
     gc.freeze()
     # A frame takes the interpreter's lock dozens of times, and may wait a whole turn of a busy thread at each.
-    sys.setswitchinterval(_SHORT_TURN)
+    sys.setswitchinterval(_SHORT_SWITCH_INTERVAL)
 
 
 class GarbageCollector:
     """A closed PyAV container is a reference cycle that holds its codec's pictures, and looks tiny to the collector."""
 
     def __init__(self) -> None:
-        self._due = time.monotonic() + _SWEEP_EVERY
-        self._sweeps = 0
+        self._due = time.monotonic() + _COLLECTION_PERIOD
+        self._collections = 0
 
-    def sweep_if_due(self) -> None:
+    def collect_if_due(self) -> None:
         if (now := time.monotonic()) > self._due:
-            self._due = now + _SWEEP_EVERY
+            self._due = now + _COLLECTION_PERIOD
             gc.collect()  # about a millisecond, since all else is frozen
-            self._sweeps += 1
-            if self._sweeps % _SWEEPS_TO_A_TRIM == 0:
+            self._collections += 1
+            if self._collections % _COLLECTIONS_PER_TRIM == 0:
                 _return_free_memory()
 
 
@@ -163,4 +168,4 @@ def _return_free_memory() -> None:
 
 def restore() -> None:
     gc.unfreeze()
-    sys.setswitchinterval(_USUAL_TURN)
+    sys.setswitchinterval(_DEFAULT_SWITCH_INTERVAL)

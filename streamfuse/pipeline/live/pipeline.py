@@ -27,8 +27,8 @@ from .startup import check_live, warm_up, warm_up_colours
 
 log = logging.getLogger(__name__)
 
-_LAST_FRAME = 1.0
-_DRAIN = 2.5
+_LAST_FRAME_TIMEOUT = 1.0
+_DRAIN_TIMEOUT = 2.5
 
 _HUNG = 20.0
 _HUNG_SINK = 60.0  # a disk may take long, and yet come back
@@ -50,8 +50,8 @@ class LivePipeline:
         self._relay = relay
         self._resume = resume
         self.error: StreamfuseError | None = None
-        self._parts = check_live(settings, relay=relay)
-        self._engine = Engine(settings, self._parts, relay)
+        self._endpoints = check_live(settings, relay=relay)
+        self._engine = Engine(settings, self._endpoints, relay)
         self._sink_workers: tuple[SinkWorker, ...] = ()
         self._lock = threading.RLock()
         self._made = time.monotonic()
@@ -62,7 +62,7 @@ class LivePipeline:
     def start(self) -> None:
         """Claim the outputs, compile the kernels, which takes a while on a first run, and open the sources."""
         try:
-            for output in self._parts.outputs:
+            for output in self._endpoints.outputs:
                 output.claim(overwrite=self.settings.overwrite, resume=self._resume)
             self._prepare_kernels()
         except BaseException:
@@ -75,9 +75,9 @@ class LivePipeline:
                 return
             engine.favour_latency()
             self._started = True
-            for output in self._parts.outputs:
+            for output in self._endpoints.outputs:
                 self.attach(output, output.settings.name)
-            start_together(self._engine.feeds)
+            start_together(self._engine.readers)
             self._thread.start()
 
     def wait(self, timeout: float | None = None) -> bool:
@@ -91,19 +91,19 @@ class LivePipeline:
                 return
             self._stopped = True
             self._engine.halt()
-            for feed in self._engine.feeds:
-                feed.stop()
+            for reader in self._engine.readers:
+                reader.stop()
             if self._started:
-                self._thread.join(_LAST_FRAME)
+                self._thread.join(_LAST_FRAME_TIMEOUT)
             else:
                 self._engine.close()
             for sink_worker in self._sink_workers:
                 sink_worker.end()
             now = time.monotonic()
             for sink_worker in self._sink_workers:
-                sink_worker.join(now + _DRAIN)
-            for feed in self._engine.feeds:
-                feed.join(now + _LAST_FRAME)
+                sink_worker.join(now + _DRAIN_TIMEOUT)
+            for reader in self._engine.readers:
+                reader.join(now + _LAST_FRAME_TIMEOUT)
             engine.restore()
             self._ended.set()
 
@@ -168,7 +168,7 @@ class LivePipeline:
         warm_up(self.settings)
 
     def _release_outputs(self) -> None:
-        for output in self._parts.outputs:
+        for output in self._endpoints.outputs:
             output.close()
 
     def _run(self) -> None:
@@ -185,10 +185,10 @@ class LivePipeline:
                 self._ended.set()
 
     def _deliver(self, frame: Frame, arrived: float) -> None:
-        for output in self._parts.outputs:
+        for output in self._endpoints.outputs:
             output.rate = self.rate
         for sink_worker in self._sink_workers:
-            sink_worker.link.send(frame, arrived)
+            sink_worker.queue.send(frame, arrived)
 
 
 class _Stage(NamedTuple):
@@ -196,7 +196,7 @@ class _Stage(NamedTuple):
     meter: Meter
     dropped: Counter
     """What it was too slow to take."""
-    patience: float
+    timeout: float
     working: bool = True
     """False for an output that only waits for its server, or that skips frames by design."""
 
@@ -205,10 +205,10 @@ def status_of(engine: Engine, sink_workers: Sequence[SinkWorker]) -> dict[str, A
     stages = _stages(engine, sink_workers)
     fused = engine.fused
     age = engine.frames.age
-    sources = [_source(engine, index) for index in range(len(engine.feeds))]
+    sources = [_source(engine, index) for index in range(len(engine.readers))]
     skews = [abs(source["skew"]) for source in sources if source["skew"] is not None]
     behind = [stage for stage in stages if stage.working and stage.meter.busy > _too_busy(stage)]
-    hung = [stage.name for stage in stages if stage.meter.stuck > max(stage.patience, 5 * stage.meter.longest)]
+    hung = [stage.name for stage in stages if stage.meter.stuck > max(stage.timeout, 5 * stage.meter.longest)]
     return {
         "frames": engine.frames.count,
         "rate": round(engine.frames.rate, 2),
@@ -228,7 +228,7 @@ def status_of(engine: Engine, sink_workers: Sequence[SinkWorker]) -> dict[str, A
 
 def _stages(engine: Engine, sink_workers: Sequence[SinkWorker]) -> list[_Stage]:
     return [
-        *(_Stage(f"source {feed.number}", feed.source.meter, feed.dropped, _HUNG) for feed in engine.feeds),
+        *(_Stage(f"source {reader.number}", reader.source.meter, reader.dropped, _HUNG) for reader in engine.readers),
         _Stage("fusion", engine.meter, engine.dropped, _HUNG if engine.frames.count > 1 else _HUNG_ON_FIRST_FRAMES),
         *map(_output_stage, sink_workers),
     ]
@@ -236,7 +236,7 @@ def _stages(engine: Engine, sink_workers: Sequence[SinkWorker]) -> list[_Stage]:
 
 def _output_stage(sink_worker: SinkWorker) -> _Stage:
     working = sink_worker.sink.connected and not sink_worker.sink.sampling
-    return _Stage(f"output {sink_worker.name}", sink_worker.meter, sink_worker.link.dropped, _HUNG_SINK, working)
+    return _Stage(f"output {sink_worker.name}", sink_worker.meter, sink_worker.queue.dropped, _HUNG_SINK, working)
 
 
 def _too_busy(stage: _Stage) -> float:
@@ -244,10 +244,10 @@ def _too_busy(stage: _Stage) -> float:
 
 
 def _source(engine: Engine, index: int) -> dict[str, Any]:
-    status = engine.feeds[index].status()
+    status = engine.readers[index].status()
     track = engine.sync.tracks[index]
     now = time.monotonic()
-    age = engine.feeds[index].frames.age
+    age = engine.readers[index].frames.age
     if status["state"] == "live" and age is not None and age > track.hold:
         status["state"] = "stale"
     in_step = status["state"] == "live" and track.presence > 0

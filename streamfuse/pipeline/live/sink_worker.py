@@ -24,7 +24,7 @@ class SinkWorker:
     def __init__(self, sink: Sink, name: str) -> None:
         self.sink = sink
         self.name = name
-        self.link = LiveFrameQueue(sink.backlog)
+        self.queue = LiveFrameQueue(sink.backlog)
         self.meter = Meter()
         self.frames = Counter()
         self.latencies = Latencies()
@@ -39,16 +39,16 @@ class SinkWorker:
 
     def end(self) -> None:
         """Let it write what is waiting, and close."""
-        with self.link.changed:
+        with self.queue.changed:
             self._ending = True
-            self.link.changed.notify_all()
+            self.queue.changed.notify_all()
 
     def join(self, deadline: float) -> None:
         """Frames still waiting at `deadline` are dropped. Closing then gets two seconds more."""
         self._thread.join(max(0.0, deadline - time.monotonic()))
         if self._thread.is_alive():
-            self._skipped += self.link.waiting
-            self.link.close()
+            self._skipped += self.queue.waiting
+            self.queue.close()
             self.sink.abort()
             self._thread.join(max(0.1, deadline + 2 - time.monotonic()))
 
@@ -62,7 +62,7 @@ class SinkWorker:
             "state": "failed" if self.error else working,
             "error": self.error,
             "frames": self.frames.count,
-            "dropped": self.link.dropped.count + self._skipped,
+            "dropped": self.queue.dropped.count + self._skipped,
             "faults": self._faults,
             "delay": self.latencies.summary(),
         } | self.sink.status()
@@ -74,12 +74,12 @@ class SinkWorker:
             else:
                 self._write(arrival)
         self._close()
-        self.link.close()
+        self.queue.close()
 
     def _next(self) -> Arrival | None:
-        with self.link.changed:
-            self.link.changed.wait_for(lambda: self.link.waiting or self._ending)
-        return self.link.receive()
+        with self.queue.changed:
+            self.queue.changed.wait_for(lambda: self.queue.waiting or self._ending)
+        return self.queue.receive()
 
     def _write(self, arrival: Arrival) -> None:
         try:

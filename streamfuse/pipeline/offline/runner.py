@@ -64,14 +64,14 @@ def run_plan(
     count = 0
     interrupted = False
     interrupt = interrupt or threading.Event()
-    maker = OfflineRunner(plan, process, progress or (lambda done, total: None), interrupt)
+    runner = OfflineRunner(plan, process, progress or (lambda done, total: None), interrupt)
     with ExitStack() as cleanup:
         for sink in plan.sinks:
             cleanup.callback(sink.discard)
         with ThreadGroup() as group:
-            sink_workers = [group.consume(f"write {sink.name}", sink.write, sink.finish) for sink in plan.sinks]
-            for frame in cleanup.enter_context(closing(maker.frames(group))):
-                for send in sink_workers:
+            senders = [group.consume(f"write {sink.name}", sink.write, sink.finish) for sink in plan.sinks]
+            for frame in cleanup.enter_context(closing(runner.frames(group))):
+                for send in senders:
                     send(frame)
                 count += 1
                 if interrupted := interrupt.is_set() and not plan.stacked:
@@ -83,8 +83,8 @@ def run_plan(
             outputs = [sink.publish(partial=interrupted) for sink in plan.sinks]
         except OSError as error:
             raise RunError(f"Cannot name the output: {reason(error)}.") from error
-    if plan.job.depth_map and maker.depth and not interrupted:
-        write_still(plan.job.depth_map, maker.depth)
+    if plan.job.depth_map and runner.depth and not interrupted:
+        write_still(plan.job.depth_map, runner.depth)
         outputs.append(plan.job.depth_map)
     return Summary(count, time.perf_counter() - started, outputs, interrupted)
 
@@ -101,7 +101,7 @@ class OfflineRunner:
     def frames(self, group: ThreadGroup) -> Generator[Frame, None, None]:
         plan = self._plan
         if plan.folded:
-            yield self._fold(group)
+            yield self._fuse_stack(group)
             return
         sets = self._sets(group)
         if self._process:
@@ -134,7 +134,7 @@ class OfflineRunner:
         """Whether the method gathers one source through time, so that its last frame is its result."""
         return self._process is None and chosen_method(self._plan.job)[0].fewest_sources == 1
 
-    def _fold(self, group: ThreadGroup) -> Frame:
+    def _fuse_stack(self, group: ThreadGroup) -> Frame:
         from ..stack import fuse_stack
 
         def pictures() -> Iterator[Frame]:

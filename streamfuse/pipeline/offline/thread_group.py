@@ -17,39 +17,39 @@ class ThreadGroup:
     def __init__(self) -> None:
         self._stop = threading.Event()
         self._context = zmq.Context(io_threads=0)
-        self._links: list[FrameQueue] = []
+        self._queues: list[FrameQueue] = []
         self._threads: list[threading.Thread] = []
         self._consumers: list[tuple[FrameQueue, threading.Thread]] = []
         self._errors: list[StreamfuseError] = []
 
     def produce(self, task: str, frames: Iterable[Frame]) -> Iterator[Frame]:
         """Read `frames` ahead on a thread. `task` completes "Cannot ..." in an error."""
-        link = self._link()
+        queue = self._queue()
 
         def work() -> None:
             for frame in frames:
-                link.send(frame)
-            link.end()
+                queue.send(frame)
+            queue.end()
 
         self._start(task, work)
-        return iter(link)
+        return iter(queue)
 
     def consume(self, task: str, write: Callable[[Frame], None], finish: Callable[[], None]) -> Callable[[Frame], None]:
         """Give the function that hands a frame to `write` on a thread. `finish` follows the last one."""
-        link = self._link()
+        queue = self._queue()
 
         def work() -> None:
-            for frame in link:
+            for frame in queue:
                 write(frame)
             finish()
 
-        self._consumers.append((link, self._start(task, work)))
-        return link.send
+        self._consumers.append((queue, self._start(task, work)))
+        return queue.send
 
     def drain(self) -> None:
         """Wait until the consumers have finished."""
-        for link, _ in self._consumers:
-            link.end()
+        for queue, _ in self._consumers:
+            queue.end()
         for _, thread in self._consumers:
             thread.join()
 
@@ -60,15 +60,15 @@ class ThreadGroup:
         self._stop.set()
         for thread in self._threads:
             thread.join()
-        for link in self._links:
-            link.close()
+        for queue in self._queues:
+            queue.close()
         self._context.term()
         if self._errors and kind in (None, Stopped):
             raise self._errors[0] from None
 
-    def _link(self) -> FrameQueue:
-        self._links.append(FrameQueue(self._context, self._stop))
-        return self._links[-1]
+    def _queue(self) -> FrameQueue:
+        self._queues.append(FrameQueue(self._context, self._stop))
+        return self._queues[-1]
 
     def _start(self, task: str, work: Callable[[], None]) -> threading.Thread:
         def guarded() -> None:

@@ -199,12 +199,12 @@ def test_the_codecs_of_lost_cameras_and_finished_segments_are_let_go(tmp_path):
 @pytest.mark.full
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="needs glibc")
 def test_holes_in_the_heap_go_back_to_the_system(monkeypatch):
-    monkeypatch.setattr(engine, "_SWEEP_EVERY", -1)
-    monkeypatch.setattr(engine, "_SWEEPS_TO_A_TRIM", 1)
+    monkeypatch.setattr(engine, "_COLLECTION_PERIOD", -1)
+    monkeypatch.setattr(engine, "_COLLECTIONS_PER_TRIM", 1)
     blocks = [b"x" * 60_000 for _ in range(2000)]
     blocks = blocks[::10]  # those that stay pin the heap's top
     before = psutil.Process().memory_info().rss
-    engine.GarbageCollector().sweep_if_due()
+    engine.GarbageCollector().collect_if_due()
     assert psutil.Process().memory_info().rss < before - 50e6
 
 
