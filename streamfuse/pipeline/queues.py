@@ -1,4 +1,4 @@
-"""Bounded frame queues between threads, on ZeroMQ socket pairs. Pixels are not copied."""
+"""The bounded frame queue between two threads, on a ZeroMQ socket pair. Pixels are not copied."""
 
 import itertools
 import struct
@@ -13,90 +13,51 @@ from ..net import wire
 from ..sync.live import Arrival
 from ..util.meter import Counter
 
-_PATIENCE_MS = 100  # how long a stage may take to notice that it should stop
-
 _TIMES = struct.Struct("dd")
 _context = zmq.Context(io_threads=0)
+_context.set(zmq.MAX_SOCKETS, 16_384)  # two for each queue of every job in this process
 _numbers = itertools.count()
 
 
 class Stopped(Exception):
-    """The pipeline has stopped, so the other end of a link will never answer."""
+    """The queue was closed, so its other end will never answer."""
 
 
 class FrameQueue:
-    """Holds up to 2 * `depth` frames; then the sender waits. One thread sends and one receives."""
+    """Holds up to `depth` frames. When it is full the sender waits, or, if it is `live`, the oldest frame is dropped.
 
-    def __init__(self, context: zmq.Context, stop: threading.Event, depth: int = 1) -> None:
-        self._stop = stop
-        self._sender = context.socket(zmq.PAIR)
-        self._receiver = context.socket(zmq.PAIR)
-        for socket in (self._sender, self._receiver):
-            socket.hwm = depth
-            socket.linger = 0
-            socket.sndtimeo = socket.rcvtimeo = _PATIENCE_MS
-        self._receiver.bind(f"inproc://link-{id(self)}")
-        self._sender.connect(f"inproc://link-{id(self)}")
-
-    def send(self, frame: Frame) -> None:
-        self._send(wire.pack(frame))
-
-    def end(self) -> None:
-        """Tell the receiver that no more frames come."""
-        self._send([b""])
-
-    def __iter__(self) -> Iterator[Frame]:
-        while not self._stop.is_set():
-            try:
-                parts = self._receiver.recv_multipart(copy=False)
-            except zmq.Again:
-                continue
-            if len(parts) == 1:
-                return
-            yield wire.unpack(parts)
-        raise Stopped
-
-    def close(self) -> None:
-        """Once both threads are done with it."""
-        self._sender.close()
-        self._receiver.close()
-
-    def _send(self, parts: list[object]) -> None:
-        while not self._stop.is_set():
-            try:
-                self._sender.send_multipart(parts, copy=False)
-            except zmq.Again:
-                continue
-            return
-        raise Stopped
-
-
-class LiveFrameQueue:
-    """Holds the newest `depth` frames, and counts the rest as dropped.
-
-    ZeroMQ would drop the newest, so a sender that finds the link full takes out the oldest itself.
+    Any thread may call any method. Queues that have one receiver may share the condition `changed`.
     """
 
-    def __init__(self, depth: int, changed: threading.Condition | None = None) -> None:
+    def __init__(self, depth: int, *, live: bool = False, changed: threading.Condition | None = None) -> None:
         self.changed = changed or threading.Condition()
-        """Guards the sockets, and is notified at each frame. Links with one receiver share it."""
+        """Guards the sockets, and is notified whenever a waiting thread may go on."""
         self.waiting = 0
         self.dropped = Counter()
+        self.ended = False
+        self._closed = False
         self._depth = depth
+        self._live = live
         self._sender = _context.socket(zmq.PAIR)
         self._receiver = _context.socket(zmq.PAIR)
         for socket in (self._sender, self._receiver):
-            socket.hwm, socket.linger = 2 * depth + 2, 0  # a sender learns of free room only now and then
-        address = f"inproc://live-{next(_numbers)}"
+            socket.hwm = 2 * depth + 2  # never reached, although a sender learns of free room only now and then
+            socket.linger = 0
+        address = f"inproc://frames-{next(_numbers)}"
         self._receiver.bind(address)
         self._sender.connect(address)
 
-    def send(self, frame: Frame, arrived: float) -> None:
+    def send(self, frame: Frame, arrived: float = 0.0) -> None:
+        """`arrived` is when a live frame reached this machine. Once closed, only a live queue raises no `Stopped`."""
         parts = [_TIMES.pack(arrived, time.monotonic()), *wire.pack(frame)]
         with self.changed:
-            if self._sender.closed:
-                return
-            if self.waiting == self._depth:
+            if not self._live:
+                self.changed.wait_for(lambda: self.waiting < self._depth)
+            if self._closed:
+                if self._live:
+                    return
+                raise Stopped
+            if self.waiting == self._depth:  # ZeroMQ itself would drop the newest
                 self._receiver.recv_multipart(copy=False)
                 self.waiting -= 1
                 self.dropped.add()
@@ -104,17 +65,37 @@ class LiveFrameQueue:
             self.waiting += 1
             self.changed.notify_all()
 
-    def receive(self) -> Arrival | None:
-        """The oldest frame, if there is any."""
+    def receive(self, *, block: bool = False) -> Arrival | None:
+        """The oldest frame, or None if there is none. With `block`, None means that no more will come."""
         with self.changed:
+            if block:
+                self.changed.wait_for(lambda: self.waiting or self.ended)
             if not self.waiting:
                 return None
             self.waiting -= 1
             times, *parts = self._receiver.recv_multipart(copy=False)
+            if not self._live:
+                self.changed.notify_all()
         return Arrival(wire.unpack(parts), *_TIMES.unpack(times.buffer))
 
-    def close(self) -> None:
+    def __iter__(self) -> Iterator[Frame]:
+        """Every frame up to the end; `Stopped` if the queue is closed before that."""
+        while arrival := self.receive(block=True):
+            yield arrival.frame
+        if self._closed:
+            raise Stopped
+
+    def end(self) -> None:
+        """Tell the receiver that no more frames come after those that are waiting."""
         with self.changed:
+            self.ended = True
+            self.changed.notify_all()
+
+    def close(self) -> None:
+        """Discard the waiting frames, and wake both ends."""
+        with self.changed:
+            self._closed = True
             self.waiting = 0
             self._sender.close()
             self._receiver.close()
+            self.end()

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from itertools import count
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 from streamfuse import RunError
 from streamfuse.frame import GREY, Frame
 from streamfuse.pipeline.offline.thread_group import ThreadGroup
+from streamfuse.pipeline.queues import FrameQueue, Stopped
 
 FRAME = Frame((np.zeros((400, 400), np.uint8),), GREY)
 
@@ -41,3 +43,24 @@ def test_an_error_in_any_stage_stops_them_all(failing):
     with pytest.raises(RunError, match=f"^Cannot {failing}: Input/output error.$"):
         run()
     assert not {thread.name for thread in threading.enumerate()} & {"read", "write"}
+
+
+def test_a_queue_gives_what_waits_after_its_end():
+    queue = FrameQueue(2)
+    queue.send(FRAME.at(1))
+    queue.send(FRAME.at(2))
+    queue.end()
+    assert [frame.time for frame in queue] == [1, 2]
+    queue.close()
+
+
+def test_closing_a_full_queue_stops_its_sender_and_its_receiver():
+    queue = FrameQueue(1)
+    queue.send(FRAME)
+    with ThreadPoolExecutor(1) as pool:
+        sending = pool.submit(queue.send, FRAME)
+        queue.close()
+        assert isinstance(sending.exception(30), Stopped)
+    with pytest.raises(Stopped):
+        list(queue)
+    assert queue.dropped.count == 0

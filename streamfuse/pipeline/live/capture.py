@@ -31,7 +31,8 @@ class _Clip:
         if self._count % self._step == 0:
             self.frames.append(frame)
         if len(self.frames) > 2 and len(self.frames) * sum(plane.nbytes for plane in frame.planes) > self._max_bytes:
-            self.frames, self._step = self.frames[::2], 2 * self._step
+            self.frames = self.frames[::2]
+            self._step *= 2
 
 
 def capture(sources: Sequence[str], seconds: float, *, max_bytes: int = _MAX_BYTES) -> list[list[Frame]]:

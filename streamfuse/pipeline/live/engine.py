@@ -8,7 +8,6 @@ import gc
 import sys
 import threading
 import time
-from collections.abc import Callable
 
 import numpy as np
 
@@ -19,11 +18,12 @@ from ...sources.live.reader import SourceReader
 from ...sync.live import FrameSet, Synchroniser
 from ...util.meter import Counter, Latencies, Meter
 from ..fusion import Fusion
-from ..queues import LiveFrameQueue
+from ..queues import FrameQueue
+from .sink_worker import SinkWorker
 from .startup import Endpoints
 
 _QUEUE_DEPTH = 16
-_POLL_INTERVAL = 0.1  # seconds between looks at the sources' states while no frame comes
+_POLL_INTERVAL = 0.1  # seconds between checks of the sources' states while no frame comes
 _WINNERS_WANTED = 2.0
 _WINNERS_EVERY = 0.1
 _FIRST_FRAME_TIMEOUT = 3.0  # a run with a duration gives up this long after it would have ended, if nothing ever came
@@ -39,25 +39,28 @@ class Engine:
 
     def __init__(self, settings: LiveSettings, endpoints: Endpoints, relay: bool) -> None:
         self._changed = threading.Condition()
-        self.queues = [LiveFrameQueue(_QUEUE_DEPTH, self._changed) for _ in endpoints.sources]
+        self.queues = [FrameQueue(_QUEUE_DEPTH, live=True, changed=self._changed) for _ in endpoints.sources]
         self.readers = [
             SourceReader(source, index + 1, self.queues[index].send) for index, source in enumerate(endpoints.sources)
         ]
         self.sync = Synchroniser(endpoints.offsets, settings.tolerance)
         self.fusion = None if relay else Fusion(settings, live=True)
+        self.sink_workers: tuple[SinkWorker, ...] = ()
+        """Another thread may replace the tuple at any time."""
         self.meter = Meter()
         self.frames = Counter()
         self.dropped = Counter()
         self.latencies = Latencies()
         self.match: FrameSet | None = None
         self.fused: Frame | None = None
+        self._outputs = endpoints.outputs
         self._duration = settings.duration
         self._halted = False
         self._winners: np.ndarray | None = None
         self._winners_asked = self._winners_made = float("-inf")
 
-    def run(self, deliver: Callable[[Frame, float], None]) -> None:
-        """Call `deliver(fused, arrived)` until halted, the duration is over, or every source has ended."""
+    def run(self) -> None:
+        """Fuse and deliver frames until halted, the duration is over, or every source has ended."""
         began = time.monotonic()
         end = float("inf")
         collector = GarbageCollector()
@@ -85,7 +88,7 @@ class Engine:
             with self.meter:
                 self.fused = self._fuse(match)
                 self.match = match
-                deliver(self.fused, match.arrived)
+                self._deliver(self.fused, match.arrived)
             self.frames.add()
             self.latencies.add(time.monotonic() - match.arrived)
 
@@ -135,13 +138,25 @@ class Engine:
             self._winners_made = now
         return fused
 
+    def _deliver(self, frame: Frame, arrived: float) -> None:
+        for output in self._outputs:
+            output.rate = self.sync.rate
+        for sink_worker in self.sink_workers:
+            sink_worker.send(frame, arrived)
+
 
 def favour_latency() -> None:
+    """Tune the interpreter for low latency, until `restore_interpreter`."""
     # A full collection of all that the imports made would hold up several frames.
     gc.collect()
     gc.freeze()
-    # A frame takes the interpreter's lock dozens of times, and may wait a whole turn of a busy thread at each.
+    # A frame takes the interpreter's lock dozens of times, and may wait a whole switch interval each time.
     sys.setswitchinterval(_SHORT_SWITCH_INTERVAL)
+
+
+def restore_interpreter() -> None:
+    gc.unfreeze()
+    sys.setswitchinterval(_DEFAULT_SWITCH_INTERVAL)
 
 
 class GarbageCollector:
@@ -164,8 +179,3 @@ def _return_free_memory() -> None:
     """glibc keeps the holes that closed codecs leave in its heap, so a process would stay at its largest size."""
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(ctypes.c_size_t(0))
-
-
-def restore() -> None:
-    gc.unfreeze()
-    sys.setswitchinterval(_DEFAULT_SWITCH_INTERVAL)

@@ -52,10 +52,10 @@ class LivePipeline:
         self.error: StreamfuseError | None = None
         self._endpoints = check_live(settings, relay=relay)
         self._engine = Engine(settings, self._endpoints, relay)
-        self._sink_workers: tuple[SinkWorker, ...] = ()
         self._lock = threading.RLock()
         self._made = time.monotonic()
-        self._started = self._stopped = False
+        self._started = False
+        self._stopped = False
         self._ended = threading.Event()
         self._thread = threading.Thread(target=self._run, name="streamfuse-fusion", daemon=True)
 
@@ -97,21 +97,21 @@ class LivePipeline:
                 self._thread.join(_LAST_FRAME_TIMEOUT)
             else:
                 self._engine.close()
-            for sink_worker in self._sink_workers:
+            for sink_worker in self._engine.sink_workers:
                 sink_worker.end()
             now = time.monotonic()
-            for sink_worker in self._sink_workers:
+            for sink_worker in self._engine.sink_workers:
                 sink_worker.join(now + _DRAIN_TIMEOUT)
             for reader in self._engine.readers:
                 reader.join(now + _LAST_FRAME_TIMEOUT)
-            engine.restore()
+            engine.restore_interpreter()
             self._ended.set()
 
     def attach(self, sink: Sink, name: str) -> SinkWorker:
         """Give the fused frames to one more sink, on a thread of its own."""
         with self._lock:
             sink_worker = SinkWorker(sink, name)
-            self._sink_workers += (sink_worker,)
+            self._engine.sink_workers += (sink_worker,)
             if self._stopped:
                 sink_worker.end()
         return sink_worker
@@ -119,7 +119,7 @@ class LivePipeline:
     def detach(self, sink_worker: SinkWorker) -> None:
         """Returns at once; the sink is closed on its own thread."""
         with self._lock:
-            self._sink_workers = tuple(other for other in self._sink_workers if other is not sink_worker)
+            self._engine.sink_workers = tuple(other for other in self._engine.sink_workers if other is not sink_worker)
         sink_worker.end()
 
     @property
@@ -155,7 +155,7 @@ class LivePipeline:
             "error": self.error and str(self.error),
             "uptime": round(time.monotonic() - self._made, 1),
         }
-        return own | status_of(self._engine, self._sink_workers)
+        return own | _engine_status(self._engine)
 
     def _prepare_kernels(self) -> None:
         announce_compiling()
@@ -173,7 +173,7 @@ class LivePipeline:
 
     def _run(self) -> None:
         try:
-            self._engine.run(self._deliver)
+            self._engine.run()
         except StreamfuseError as error:
             self.error = type(error)(redact(str(error)))
         except Exception as error:
@@ -183,12 +183,6 @@ class LivePipeline:
                 self._engine.close()
             finally:
                 self._ended.set()
-
-    def _deliver(self, frame: Frame, arrived: float) -> None:
-        for output in self._endpoints.outputs:
-            output.rate = self.rate
-        for sink_worker in self._sink_workers:
-            sink_worker.queue.send(frame, arrived)
 
 
 class _Stage(NamedTuple):
@@ -201,11 +195,12 @@ class _Stage(NamedTuple):
     """False for an output that only waits for its server, or that skips frames by design."""
 
 
-def status_of(engine: Engine, sink_workers: Sequence[SinkWorker]) -> dict[str, Any]:
+def _engine_status(engine: Engine) -> dict[str, Any]:
+    sink_workers = engine.sink_workers
     stages = _stages(engine, sink_workers)
     fused = engine.fused
     age = engine.frames.age
-    sources = [_source(engine, index) for index in range(len(engine.readers))]
+    sources = [_source_status(engine, index) for index in range(len(engine.readers))]
     skews = [abs(source["skew"]) for source in sources if source["skew"] is not None]
     behind = [stage for stage in stages if stage.working and stage.meter.busy > _too_busy(stage)]
     hung = [stage.name for stage in stages if stage.meter.stuck > max(stage.timeout, 5 * stage.meter.longest)]
@@ -243,7 +238,7 @@ def _too_busy(stage: _Stage) -> float:
     return 0.5 if stage.dropped.recent else _SATURATED
 
 
-def _source(engine: Engine, index: int) -> dict[str, Any]:
+def _source_status(engine: Engine, index: int) -> dict[str, Any]:
     status = engine.readers[index].status()
     track = engine.sync.tracks[index]
     now = time.monotonic()

@@ -6,12 +6,13 @@ import time
 from typing import Any
 
 from ...errors import reason
+from ...frame import Frame
 from ...net.redact import redact
 from ...sinks.live.base import Sink
 from ...sync.live import Arrival
 from ...util.backoff import Backoff
 from ...util.meter import Counter, Latencies, Meter
-from ..queues import LiveFrameQueue
+from ..queues import FrameQueue
 
 log = logging.getLogger(__name__)
 
@@ -21,27 +22,31 @@ _RECOVERED = 2.0  # a fault shows a little after the write that met it, so one g
 
 
 class SinkWorker:
+    """Writes the frames in its queue to a sink. After a failure it closes the sink, and retries with backoff."""
+
     def __init__(self, sink: Sink, name: str) -> None:
         self.sink = sink
         self.name = name
-        self.queue = LiveFrameQueue(sink.backlog)
+        self.queue = FrameQueue(sink.backlog, live=True)
         self.meter = Meter()
         self.frames = Counter()
         self.latencies = Latencies()
         self.error: str | None = None
-        self._faults = self._skipped = 0
+        self._faults = 0
+        self._skipped = 0
         self._backoff = Backoff()
         self._retry_at = 0.0
         self._working_since: float | None = None
-        self._ending = False
         self._thread = threading.Thread(target=self._run, name="streamfuse-sink", daemon=True)
         self._thread.start()
 
+    def send(self, frame: Frame, arrived: float) -> None:
+        """Queue a frame without waiting."""
+        self.queue.send(frame, arrived)
+
     def end(self) -> None:
         """Let it write what is waiting, and close."""
-        with self.queue.changed:
-            self._ending = True
-            self.queue.changed.notify_all()
+        self.queue.end()
 
     def join(self, deadline: float) -> None:
         """Frames still waiting at `deadline` are dropped. Closing then gets two seconds more."""
@@ -68,18 +73,13 @@ class SinkWorker:
         } | self.sink.status()
 
     def _run(self) -> None:
-        while arrival := self._next():
+        while arrival := self.queue.receive(block=True):
             if time.monotonic() < self._retry_at:
                 self._skipped += 1
             else:
                 self._write(arrival)
         self._close()
         self.queue.close()
-
-    def _next(self) -> Arrival | None:
-        with self.queue.changed:
-            self.queue.changed.wait_for(lambda: self.queue.waiting or self._ending)
-        return self.queue.receive()
 
     def _write(self, arrival: Arrival) -> None:
         try:
@@ -88,7 +88,8 @@ class SinkWorker:
         except Exception as error:
             self._fail(error)
             self._close()
-            self._faults, self._skipped = self._faults + 1, self._skipped + 1
+            self._faults += 1
+            self._skipped += 1
             self._retry_at = time.monotonic() + self._backoff.next(_MAX_PAUSE)
             self._working_since = None
             return
@@ -115,6 +116,5 @@ class SinkWorker:
         known = self.error
         self.error = redact(reason(error))
         if not known:
-            log.warning(
-                "The output %s failed%s: %s.", self.name, ", and will be retried" * (not self._ending), self.error
-            )
+            retry = "" if self.queue.ended else ", and will be retried"
+            log.warning("The output %s failed%s: %s.", self.name, retry, self.error)

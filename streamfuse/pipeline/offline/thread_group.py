@@ -4,19 +4,18 @@ import threading
 from collections.abc import Callable, Iterable, Iterator
 from typing import Self
 
-import zmq
-
 from ...errors import RunError, StreamfuseError, reason
 from ...frame import Frame
 from ..queues import FrameQueue, Stopped
+
+_QUEUE_DEPTH = 2
 
 
 class ThreadGroup:
     """Leaving the `with` block stops every thread, and raises the first error that any of them met."""
 
     def __init__(self) -> None:
-        self._stop = threading.Event()
-        self._context = zmq.Context(io_threads=0)
+        self._stopped = False
         self._queues: list[FrameQueue] = []
         self._threads: list[threading.Thread] = []
         self._consumers: list[tuple[FrameQueue, threading.Thread]] = []
@@ -24,7 +23,7 @@ class ThreadGroup:
 
     def produce(self, task: str, frames: Iterable[Frame]) -> Iterator[Frame]:
         """Read `frames` ahead on a thread. `task` completes "Cannot ..." in an error."""
-        queue = self._queue()
+        queue = self._new_queue()
 
         def work() -> None:
             for frame in frames:
@@ -36,7 +35,7 @@ class ThreadGroup:
 
     def consume(self, task: str, write: Callable[[Frame], None], finish: Callable[[], None]) -> Callable[[Frame], None]:
         """Give the function that hands a frame to `write` on a thread. `finish` follows the last one."""
-        queue = self._queue()
+        queue = self._new_queue()
 
         def work() -> None:
             for frame in queue:
@@ -57,18 +56,23 @@ class ThreadGroup:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *details: object) -> None:
-        self._stop.set()
+        self._stop()
         for thread in self._threads:
             thread.join()
-        for queue in self._queues:
-            queue.close()
-        self._context.term()
         if self._errors and kind in (None, Stopped):
             raise self._errors[0] from None
 
-    def _queue(self) -> FrameQueue:
-        self._queues.append(FrameQueue(self._context, self._stop))
-        return self._queues[-1]
+    def _new_queue(self) -> FrameQueue:
+        queue = FrameQueue(_QUEUE_DEPTH)
+        self._queues.append(queue)
+        if self._stopped:  # an earlier thread has failed already
+            queue.close()
+        return queue
+
+    def _stop(self) -> None:
+        self._stopped = True
+        for queue in self._queues:
+            queue.close()
 
     def _start(self, task: str, work: Callable[[], None]) -> threading.Thread:
         def guarded() -> None:
@@ -79,7 +83,7 @@ class ThreadGroup:
             except Exception as error:
                 known = isinstance(error, StreamfuseError)
                 self._errors.append(error if known else RunError(f"Cannot {task}: {reason(error)}."))  # type: ignore[arg-type]
-                self._stop.set()
+                self._stop()
 
         self._threads.append(threading.Thread(target=guarded, name=task, daemon=True))
         self._threads[-1].start()

@@ -18,7 +18,7 @@ from streamfuse.frame import GREY, Frame
 from streamfuse.methods import METHODS
 from streamfuse.pipeline.live import LivePipeline, check_live, engine
 from streamfuse.pipeline.live import pipeline as live_pipeline
-from streamfuse.pipeline.queues import LiveFrameQueue
+from streamfuse.pipeline.queues import FrameQueue
 from streamfuse.registration.rig import Rig
 from streamfuse.settings.live import LiveSettings
 from streamfuse.sinks.live.base import Sink
@@ -47,30 +47,30 @@ class Stuck(Sink):
         self.released.wait(60)
 
 
-def test_a_link_keeps_the_newest_frames_and_shares_their_pixels():
-    link = LiveFrameQueue(3)
+def test_a_live_queue_keeps_the_newest_frames_and_shares_their_pixels():
+    queue = FrameQueue(3, live=True)
     plane = np.zeros((300, 400), np.uint8)
     for index in range(1000):
-        link.send(Frame((plane,), GREY, index), index)
-    kept = list(iter(link.receive, None))
-    link.close()
+        queue.send(Frame((plane,), GREY, index), index)
+    kept = list(iter(queue.receive, None))
+    queue.close()
     assert [arrival.frame.time for arrival in kept] == [997, 998, 999]
-    assert link.dropped.count == 997
+    assert queue.dropped.count == 997
     assert np.shares_memory(kept[0].frame.planes[0], plane)
 
 
 @pytest.mark.parametrize("slow", [0, 1])
 def test_the_first_output_waits_for_a_first_frame_that_is_still_on_its_way(fake_clock, monkeypatch, slow):
-    send = LiveFrameQueue.send
+    send = FrameQueue.send
     held_up = set()
 
-    def send_late(link, frame, arrived):
-        if threading.current_thread().name == f"streamfuse-decode-{slow + 1}" and link not in held_up:
-            held_up.add(link)
+    def send_late(queue, frame, arrived):
+        if threading.current_thread().name == f"streamfuse-decode-{slow + 1}" and queue not in held_up:
+            held_up.add(queue)
             time.sleep(0.3)
-        send(link, frame, arrived)
+        send(queue, frame, arrived)
 
-    monkeypatch.setattr(LiveFrameQueue, "send", send_late)
+    monkeypatch.setattr(FrameQueue, "send", send_late)
     with running(*(f"lavfi:color={name}:size=64x48:rate=30" for name in ("black", "white"))) as (_, collector):
         collector.more(1)
     assert held_up
