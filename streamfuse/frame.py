@@ -16,8 +16,8 @@ Shape = tuple[int, int]
 Matrix = Literal["bt601", "bt709", "bt2020", "unknown"]
 _LAYOUT = attrgetter("shape", "dtype")
 
-_SPARE = 8  # per size: about what the queues between stages hold
-_SIZES = 16  # so that a camera that keeps changing size cannot grow the pool
+_MAX_SPARE = 8  # per size: about what the queues between stages hold
+_MAX_SIZES = 16  # so that a camera that keeps changing size cannot grow the pool
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -118,14 +118,14 @@ class BufferPool:
     def take(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
         """A C-contiguous array with arbitrary content."""
         size = prod(shape) * np.dtype(dtype).itemsize
-        if size not in self._spare and len(self._spare) >= _SIZES:
+        if size not in self._spare and len(self._spare) >= _MAX_SIZES:
             self._spare.clear()
-        spare = self._spare.setdefault(size, deque(maxlen=_SPARE))
+        spare = self._spare.setdefault(size, deque(maxlen=_MAX_SPARE))
         try:
             memory = spare.pop()
         except IndexError:
             memory = np.empty(size, np.uint8)
-        # Through a memoryview, every later view has `lent` as its base and so keeps it alive.
-        lent = np.frombuffer(memory.data, dtype)
-        weakref.finalize(lent, spare.append, memory).atexit = False
-        return lent.reshape(shape)
+        # Through a memoryview, every later view has `view` as its base and so keeps it alive.
+        view = np.frombuffer(memory.data, dtype)
+        weakref.finalize(view, spare.append, memory).atexit = False
+        return view.reshape(shape)

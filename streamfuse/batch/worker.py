@@ -62,7 +62,7 @@ def _perform(task: Message, wait_for_memory: Callable[[int], None]) -> Message:
 
 def _memory(plan: JobPlan) -> int:
     sizes = [recording.pixels for recording in plan.recordings]
-    return max(sizes) * (_FIXED_BYTES + _SOURCE_BYTES * (2 if plan.folded else len(sizes)))
+    return max(sizes) * (_FIXED_BYTES + _SOURCE_BYTES * (2 if plan.accumulated else len(sizes)))
 
 
 def _listen(messages: SimpleQueue[Message], lines: BinaryIO) -> None:

@@ -31,7 +31,7 @@ class FocusMode(Mode):
     def _colour_greys(self, frames: Sequence[Frame]) -> Sequence[Frame]:
         first = frames[0]
         pool = self.context.pool
-        return [frame if frame.colour == first.colour else coloured(frame, first, pool) for frame in frames]
+        return [frame if frame.colour == first.colour else in_colours_of(frame, first, pool) for frame in frames]
 
 
 def _conform(frames: Sequence[Frame]) -> Sequence[Frame]:
@@ -41,7 +41,7 @@ def _conform(frames: Sequence[Frame]) -> Sequence[Frame]:
     return [convert(frame, grey if frame.colour.model == "grey" else colour) for frame in frames]
 
 
-def coloured(grey: Frame, first: Frame, pool: BufferPool) -> Frame:
+def in_colours_of(grey: Frame, first: Frame, pool: BufferPool) -> Frame:
     """A grey frame in the colours of `first`, so that the picture does not lose them wherever the grey source wins."""
     (own,) = grey.planes
     colour = first.colour

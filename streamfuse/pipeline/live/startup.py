@@ -32,7 +32,7 @@ _SHAPE = (192, 256)
 _SMALL_SHAPE = (48, 64)
 _SHIFT = 6  # so that alignment has something to find and to undo
 _NOISE = 16
-_OWN_STAGES = ("denoise", "inpaint")  # other plug-ins may write files, so they must not see frames that never were
+_WARM_UP_STAGES = ("denoise", "inpaint")  # other plug-ins may write files, so they must not see frames that never were
 
 
 @dataclass
@@ -88,7 +88,7 @@ def warm_up(settings: LiveSettings) -> None:
     """Covers 8-bit video and, in thermal mode, 16-bit counts. Other formats compile at their first frame."""
     fast = chosen_method(settings)[0].live
     update: dict[str, object] = {
-        "plugins": {name: settings.plugins[name] for name in settings.plugins if name in _OWN_STAGES}
+        "plugins": {name: settings.plugins[name] for name in settings.plugins if name in _WARM_UP_STAGES}
     }
     shapes = [_SMALL_SHAPE] * len(settings.sources)
     if not fast:  # at its true size it could take minutes

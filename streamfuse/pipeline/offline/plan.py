@@ -25,8 +25,8 @@ class JobPlan:
     sinks: list[FileSink]
     stacked: bool
     """Whether every frame of every recording is a source of one still."""
-    folded: bool
-    """Whether those are folded in one at a time."""
+    accumulated: bool
+    """Whether those are accumulated one at a time."""
 
     @property
     def leader(self) -> Recording:
@@ -40,7 +40,7 @@ class JobPlan:
     def expected_frames(self) -> int | None:
         """About how many frames the job takes in from its leading source."""
         if self.stacked:
-            return sum(recording.count or 1 for recording in self.recordings) if self.folded else 1
+            return sum(recording.count or 1 for recording in self.recordings) if self.accumulated else 1
         return None if self.expected_seconds is None else round(self.expected_seconds * self.leader.rate)
 
     @property
@@ -64,8 +64,8 @@ def plan_job(job: JobSettings, *, fuses: bool = True) -> JobPlan:
     paged = needs_several and len(recordings) == 1 and not recordings[0].timed and _only_stills(job)
     stacked = needs_several and (paged or all(recording.still for recording in recordings))
     sources = (recordings[0].count or 1) if paged else len(recordings)
-    folded = stacked and is_focus_stack(job, sources)
-    if sources > (limit := MAX_STACK if folded else MAX_STREAMS):
+    accumulated = stacked and is_focus_stack(job, sources)
+    if sources > (limit := MAX_STACK if accumulated else MAX_STREAMS):
         raise InputError(f"There are {sources:,} sources, past the limit of {limit:,} for this kind of job.")
     if fuses:
         check_settings(job, sources)
@@ -80,7 +80,7 @@ def plan_job(job: JobSettings, *, fuses: bool = True) -> JobPlan:
     offsets = time_offsets(job, sources, leader=recordings.index(leader))
     if not stacked:
         _check_overlap(recordings, offsets)
-    return JobPlan(job, recordings, offsets, sinks, stacked, folded)
+    return JobPlan(job, recordings, offsets, sinks, stacked, accumulated)
 
 
 def _leader(recordings: list[Recording]) -> Recording:

@@ -100,7 +100,7 @@ class OfflineRunner:
 
     def frames(self, group: ThreadGroup) -> Generator[Frame, None, None]:
         plan = self._plan
-        if plan.folded:
+        if plan.accumulated:
             yield self._fuse_stack(group)
             return
         sets = self._sets(group)
