@@ -17,28 +17,55 @@ def _unmoved(source: int, plane: np.ndarray) -> np.ndarray:
 
 @dataclass(kw_only=True)
 class Context:
-    """Given to every method and stage when a stream starts."""
+    """Given to every method and stage when a stream starts. Make one yourself only to test a plug-in.
+
+    Parameters
+    ----------
+    settings : FusionSettings, optional
+        The stream's settings, with the names of the keywords of `fuse`.
+    workers : Workers, optional
+        `workers.run(kernel, rows, *arguments)` calls `kernel(*arguments, start, stop)` for bands of rows in parallel.
+    pool : BufferPool, optional
+        `pool.take(shape, dtype)` gives an array for an output plane, with arbitrary content.
+    live : bool, default False
+        True if frames cannot wait: slow work belongs on another thread. Otherwise results must repeat exactly.
+    presence : tuple of float
+        For the frames at hand, each source's share, from 0 (lost: its frame means nothing) to 1.
+    shapes : dict of int to (rows, columns)
+        By its index, the own size of each source that has shown a picture.
+    status : dict
+        JSON values for the daemon's status, under the name of the stage that sets them.
+    place : callable
+        Takes a source's index and a uint8 plane of that source's size; gives the plane where the output shows it.
+    placement : int
+        Rises whenever `place` starts to give another result.
+    confidence : dict of int to ndarray
+        By source index, for the frames at hand: a uint8 plane of any size that spans the output, 255 where the
+        registered source shows the same spot as the first and 0 where it does not. A source without one is trusted.
+    usable : dict of int to float
+        By source index, the share of the output, from 0 to 1, in which registration trusts that source, if known.
+    stack_picture : int
+        In a focus stack that is fused one picture at a time, the number of the picture at hand, from 1; otherwise 0.
+
+    Examples
+    --------
+    >>> from streamfuse import Context
+    >>> context = Context(presence=(1.0, 1.0))
+    >>> context.settings.mode, context.live
+    ('focus', False)
+    >>> context.pool.take((480, 640), "uint8").shape
+    (480, 640)
+    """
 
     settings: FusionSettings = field(default_factory=FusionSettings)
     workers: Workers = field(default_factory=Workers)
     pool: BufferPool = field(default_factory=BufferPool)
-    """Where output planes come from."""
     live: bool = False
-    """True if frames cannot wait: slow work belongs on another thread. Otherwise results must repeat exactly."""
     presence: tuple[float, ...] = ()
-    """For the frames at hand, each source's share, from 0 (lost: its frame means nothing) to 1."""
     shapes: dict[int, Shape] = field(default_factory=dict)
-    """By its index, the own size of each source that has shown a picture."""
     status: dict[str, Any] = field(default_factory=dict)
-    """JSON values for the daemon's status, under the name of the stage that sets them."""
     place: Callable[[int, np.ndarray], np.ndarray] = _unmoved
-    """Takes a source's index and a uint8 plane of that source's size; gives the plane where the output shows it."""
     placement: int = 0
-    """Rises whenever `place` starts to give another result."""
     confidence: dict[int, np.ndarray] = field(default_factory=dict)
-    """By source index, for the frames at hand: a uint8 plane of any size that spans the output, 255 where the
-    registered source shows the same spot as the first and 0 where it does not. A source without one is trusted."""
     usable: dict[int, float] = field(default_factory=dict)
-    """By source index, the share of the output, from 0 to 1, in which registration trusts that source, if known."""
     stack_picture: int = 0
-    """In a focus stack that is fused one picture at a time, the number of the picture at hand, from 1; otherwise 0."""

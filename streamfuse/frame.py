@@ -22,23 +22,44 @@ _MAX_SIZES = 16  # so that a camera that keeps changing size cannot grow the poo
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Colour:
-    """What the numbers in a frame's planes mean."""
+    """What the numbers in a frame's planes mean. All parameters are keywords.
+
+    Parameters
+    ----------
+    model : {"grey", "rgb", "yuv"}
+        One plane, or three in the order of the name.
+    bits : int, default 8
+        Significant bits, from 8 to 16. Over 8, planes are uint16 with those bits at the top.
+    full_range : bool, default True
+        False for video levels: black at 16 and white at 235, times 256 in uint16.
+    matrix : {"bt601", "bt709", "bt2020", "unknown"}, default "bt601"
+        The YUV matrix. "unknown" converts as BT.601, as in FFmpeg, but leaves the output untagged.
+    subsampling : (int, int), default (1, 1)
+        Luma rows and columns to one chroma sample: (2, 2) is 4:2:0 and (1, 2) is 4:2:2.
+    primaries, transfer : int, default 2
+        ITU-T H.273 codes, carried to the output's tags; 2 is unspecified.
+
+    Examples
+    --------
+    >>> from streamfuse import Colour
+    >>> video = Colour(model="yuv", full_range=False, subsampling=(2, 2))
+    >>> video.levels, video.neutral
+    ((16, 235), 128)
+    >>> video.plane_shapes((1080, 1920))
+    ((1080, 1920), (540, 960), (540, 960))
+    """
 
     model: Literal["grey", "rgb", "yuv"]
     bits: int = 8
-    """Significant bits. Over 8, planes are uint16 with those bits at the top."""
     full_range: bool = True
-    """False for video levels: black at 16 and white at 235, times 256 in uint16."""
     matrix: Matrix = "bt601"
-    """Of YUV. "unknown" converts as BT.601, as in FFmpeg, but leaves the output untagged."""
     subsampling: tuple[int, int] = (1, 1)
-    """Luma rows and columns to one chroma sample: (2, 2) is 4:2:0 and (1, 2) is 4:2:2."""
     primaries: int = 2
     transfer: int = 2
-    """ITU-T H.273 codes, carried to the output's tags; 2 is unspecified."""
 
     @property
     def dtype(self) -> type[np.uint8] | type[np.uint16]:
+        """The type of every plane."""
         return np.uint8 if self.bits <= 8 else np.uint16
 
     @property
@@ -62,6 +83,7 @@ class Colour:
         return replace(self, model="grey", subsampling=(1, 1))
 
     def plane_shapes(self, shape: Shape) -> tuple[Shape, ...]:
+        """The rows and columns of each plane of a frame whose first plane has `shape`."""
         if self.model == "grey":
             return (shape,)
         chroma = (-(-shape[0] // self.subsampling[0]), -(-shape[1] // self.subsampling[1]))
@@ -74,23 +96,42 @@ RGB = Colour(model="rgb")
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Frame:
-    """One grey plane, or R, G and B, or Y, U and V: each a C-contiguous 2-D array of `colour.dtype`.
+    """One picture, as planes.
 
     Frames share their pixels with decoders and other stages, so never write to a frame that you were given.
+
+    Parameters
+    ----------
+    planes : tuple of (rows, columns) ndarray
+        One grey plane, or R, G and B, or Y, U and V: each C-contiguous and of `colour.dtype`.
+        U and V are smaller by `colour.subsampling`.
+    colour : Colour
+        What the numbers in the planes mean.
+    time : float, default 0
+        Seconds: from the start of a recording, or on the monotonic clock for live input.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from streamfuse import Colour, Frame
+    >>> black = Frame((np.zeros((480, 640), np.uint8),), Colour(model="grey"), time=1.5)
+    >>> white = black.with_planes(255 - plane for plane in black.planes)
+    >>> white.shape, white.time, int(white.planes[0].min())
+    ((480, 640), 1.5, 255)
     """
 
     planes: tuple[np.ndarray, ...]
     colour: Colour
     time: float = 0.0
-    """Seconds: from the start of a recording, or on the monotonic clock for live input."""
 
     @property
     def shape(self) -> Shape:
+        """The rows and columns of the first plane."""
         rows, columns = self.planes[0].shape
         return rows, columns
 
     def with_planes(self, planes: Iterable[np.ndarray], colour: Colour | None = None) -> "Frame":
-        """A frame of the same time with other pixels."""
+        """A frame of the same time with other `planes`, and with another `colour` if one is given."""
         return Frame(tuple(planes), colour or self.colour, self.time)
 
     def at(self, time: float) -> "Frame":

@@ -1,4 +1,4 @@
-"""The modes: each a default method, a preparation and a colour rule."""
+"""The modes: each a default method, preprocessing and a colour rule."""
 
 from typing import TYPE_CHECKING
 

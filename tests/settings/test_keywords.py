@@ -19,7 +19,7 @@ def test_the_keywords_are_the_model_s(function):
     assert [name for name in fields if f"{name} : " not in function.__doc__] == []
 
 
-@pytest.mark.parametrize("name", ["fuse", "Fuser", "Parameters", "StreamfuseError", "InputError", "RunError"])
+@pytest.mark.parametrize("name", streamfuse.__all__)
 def test_the_examples_run(name):
     example = doctest.DocTestParser().get_doctest(getattr(streamfuse, name).__doc__, {}, name, None, 0)
     failed, attempted = doctest.DocTestRunner().run(example)

@@ -35,7 +35,7 @@ _COLLECTIONS_PER_TRIM = 5
 
 
 class Engine:
-    """`run` has a thread to itself. Other threads only read the attributes, and call `halt` and `winners`."""
+    """`run` has its own thread. Others read attributes, set `sink_workers`, and call `halt` and `winners`."""
 
     def __init__(self, settings: LiveSettings, endpoints: Endpoints, relay: bool) -> None:
         self._changed = threading.Condition()

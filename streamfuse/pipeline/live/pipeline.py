@@ -186,11 +186,14 @@ class LivePipeline:
 
 
 class _Stage(NamedTuple):
+    """One thread of the pipeline, as the status judges it."""
+
     name: str
     meter: Meter
     dropped: Counter
     """What it was too slow to take."""
     timeout: float
+    """Seconds in one piece of work after which it counts as hung."""
     working: bool = True
     """False for an output that only waits for its server, or that skips frames by design."""
 

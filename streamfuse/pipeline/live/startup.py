@@ -30,13 +30,15 @@ _VIDEO = Colour(model="yuv", full_range=False, subsampling=(2, 2))
 _COUNTS = Colour(model="grey", bits=16)
 _SHAPE = (192, 256)
 _SMALL_SHAPE = (48, 64)
-_SHIFT = 6  # so that alignment has something to find and to undo
+_SHIFT = 6  # so that registration has something to find and to undo
 _NOISE = 16
 _WARM_UP_STAGES = ("denoise", "inpaint")  # other plug-ins may write files, so they must not see frames that never were
 
 
 @dataclass
 class Endpoints:
+    """A pipeline's sources, their time offsets in seconds, and its outputs: checked, but not yet open."""
+
     sources: list[Source]
     offsets: list[float]
     outputs: list[Output]
@@ -101,7 +103,7 @@ def warm_up(settings: LiveSettings) -> None:
     with _no_warnings():
         for colour in [_VIDEO, _COUNTS] if settings.mode == "thermal" and fast else [_VIDEO]:
             frames = [_picture(shape, index, colour if index else _VIDEO) for index, shape in enumerate(shapes)]
-            # Only a recording is sure to be aligned at once, and only a live stream prepares for a lost camera.
+            # Only a recording is sure to be registered at once, and only a live stream prepares for a lost camera.
             _fuse(Fusion(settings), frames, (1.0, 1.0, 0.5, 0.0))
             _fuse(Fusion(settings, live=True), frames, (1.0,))
             ALIGNERS.load(settings.alignment.kind).load_kernels(colour)

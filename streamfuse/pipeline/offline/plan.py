@@ -19,6 +19,8 @@ from ..fusion import check_settings, chosen_method, is_focus_stack
 
 @dataclass
 class JobPlan:
+    """A checked job, with its open sources and its sinks."""
+
     job: JobSettings
     recordings: list[Recording]
     offsets: list[float]
@@ -53,7 +55,7 @@ class JobPlan:
 
 
 def plan_job(job: JobSettings, *, fuses: bool = True) -> JobPlan:
-    """Raise any `InputError` that can be foreseen. A job that `fuses` not has one source and no method."""
+    """Raise any `InputError` that can be foreseen. Without `fuses`, the job has one source and no method."""
     if fuses:
         check_settings(job)
     needs_several = fuses and chosen_method(job)[0].fewest_sources > 1

@@ -90,6 +90,8 @@ def run_plan(
 
 
 class OfflineRunner:
+    """Makes the output frames of one job."""
+
     def __init__(self, plan: JobPlan, process: Process | None, progress: Progress, interrupt: threading.Event) -> None:
         self._plan = plan
         self._process = process
