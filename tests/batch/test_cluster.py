@@ -5,20 +5,35 @@ import shutil
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from types import SimpleNamespace
 
-import psutil
 import pytest
 
 from ..support.command import STREAMFUSE, refusal
 from ..support.jobs import fuse_files, until
 from ..support.media import decode, frame_times, psnr
+from ..support.plugins import install_stage
+
+# A part takes a fraction of a second, so a test that only watched for one could come too late.
+HOLDING_PLUGIN = """
+import contextlib, os, time, streamfuse
+class Plugin(streamfuse.Stage):
+    "Holds the first task that gets to the sixth second, and notes which Dask worker has it."
+    def after(self, fused, frames):
+        if fused.time > 5:
+            with contextlib.suppress(FileExistsError), open("held", "xb", buffering=0) as note:
+                note.write(b"%d" % os.getppid())
+                time.sleep(600)
+        return fused
+"""
 
 
 @pytest.fixture
-def cluster(tmp_path):
+def cluster(jobs, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", install_stage(tmp_path, "hold", HOLDING_PLUGIN)["PYTHONPATH"])
+
     def start(*arguments):
         command = [sys.executable, "-m", "dask", *map(str, arguments), "--host", "127.0.0.1", "--no-dashboard"]
         process = stack.enter_context(subprocess.Popen([*command, "--dashboard-address", "127.0.0.1:0"]))
@@ -43,24 +58,21 @@ def batch(jobs, long_pair, cluster):
     (jobs / "long").mkdir()
     for source in long_pair:
         shutil.copy(source, jobs / "long")
-    command = [*STREAMFUSE, "batch", "jobs", "-o", "out", "--scheduler", cluster.address]
+    command = [*STREAMFUSE, "batch", "jobs", "-o", "out", "--plugin", "hold", "--scheduler", cluster.address]
     with subprocess.Popen([*command, "--split", "4", "--codec", "ffv1"], stderr=subprocess.PIPE, text=True) as process:
         yield process
         process.kill()
 
 
-def busy_with_a_part(workers):
-    for worker in workers:
-        with suppress(psutil.Error):  # a child may be just starting or ending
-            for child in psutil.Process(worker.pid).children():
-                if any(".mkv." in file.path for file in child.open_files()):
-                    return worker
-    return None
+def held_worker(cluster):
+    """The worker that is in the middle of a part, and stays there."""
+    pid = int(until(lambda: (note := Path("held")).exists() and note.read_text()))
+    return next(worker for worker in cluster.workers if worker.pid == pid)
 
 
 @pytest.mark.full
 def test_a_worker_is_killed_in_mid_job(jobs, cluster, batch):
-    until(lambda: busy_with_a_part(cluster.workers)).kill()
+    held_worker(cluster).kill()
     messages = batch.communicate(timeout=400)[1]
     assert batch.returncode == 0, messages
     assert "4 done" in messages
@@ -72,7 +84,7 @@ def test_a_worker_is_killed_in_mid_job(jobs, cluster, batch):
 
 @pytest.mark.full
 def test_the_scheduler_is_lost(cluster, batch):
-    until(lambda: busy_with_a_part(cluster.workers))
+    held_worker(cluster)
     cluster.scheduler.kill()
     messages = batch.communicate(timeout=200)[1]
     assert batch.returncode == 1

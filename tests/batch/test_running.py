@@ -16,10 +16,11 @@ from streamfuse.batch.resources import MemoryGate
 from ..support.command import refusal, streamfuse
 from ..support.jobs import fuse_files, run_batch, statuses, until
 from ..support.media import decode
+from ..support.plugins import install_stage
 
 CRASHING_PLUGIN = """
 import os, signal, streamfuse
-class Crash(streamfuse.Stage):
+class Plugin(streamfuse.Stage):
     def after(self, fused, frames):
         print("a plug-in may print")
         os.kill(os.getpid(), signal.SIGKILL)
@@ -46,11 +47,7 @@ def test_a_bad_job_fails_alone(jobs):
 
 
 def test_a_crashed_worker_fails_one_job(jobs, tmp_path, monkeypatch):
-    (tmp_path / "crash.py").write_text(CRASHING_PLUGIN)
-    (tmp_path / "crash-1.dist-info").mkdir()
-    (tmp_path / "crash-1.dist-info" / "METADATA").write_text("Name: crash\nVersion: 1\n")
-    (tmp_path / "crash-1.dist-info" / "entry_points.txt").write_text("[streamfuse.stages]\ncrash = crash:Crash\n")
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", install_stage(tmp_path, "crash", CRASHING_PLUGIN)["PYTHONPATH"])
     entries = [f"[[jobs]]\nname = '{name}'\nsources = 'jobs/{name}/*.png'\n" for name in "abc"]
     Path("jobs.toml").write_text(f"{entries[0]}{entries[1]}plugins.crash = {{}}\n{entries[2]}")
     ended = run_batch("jobs.toml", workers=1, report="report.json")

@@ -1,12 +1,13 @@
 import pytest
 
 from tests.support.cameras import write_counter
+from tests.support.plugins import install_stage
 
 PLUGINS = """
 import ctypes, os, pathlib, signal, time
 import streamfuse
 
-class Fault(streamfuse.Stage):
+class Plugin(streamfuse.Stage):
     "Does what the file named in its parameters says, once."
 
     class Parameters(streamfuse.Parameters):
@@ -41,9 +42,4 @@ def looping(tmp_path_factory):
 @pytest.fixture(scope="session")
 def with_fault_plugin(tmp_path_factory):
     """The environment in which the plug-in `fault` is installed."""
-    folder = tmp_path_factory.mktemp("site")
-    (folder / "faulty.py").write_text(PLUGINS)
-    (about := folder / "faulty-1.dist-info").mkdir()
-    (about / "METADATA").write_text("Metadata-Version: 2.1\nName: faulty\nVersion: 1\n")
-    (about / "entry_points.txt").write_text("[streamfuse.stages]\nfault = faulty:Fault\n")
-    return {"PYTHONPATH": str(folder)}
+    return install_stage(tmp_path_factory.mktemp("site"), "fault", PLUGINS)
