@@ -1,42 +1,55 @@
 # Each target sets up what it needs, inside this folder.
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
-BIN := .venv/bin
+VENV := .venv
+BIN := $(VENV)/bin
 PIP := -m pip install --quiet --disable-pip-version-check
+PARALLEL := --numprocesses auto --dist loadfile --no-loadscope-reorder
+# The newest Python for which every dependency has a wheel.
+NEWEST := 3.15
 
-.PHONY: demo live test lint bench soak clean
+.PHONY: demo live test test-full test-newest lint bench soak clean
 
-demo: .venv/.base
+demo: $(VENV)/.base
 	$(BIN)/streamfuse demo
 
-live: .venv/.base
+live: $(VENV)/.base
 	$(BIN)/streamfuse demo --live
 
-test: .venv/.test .venv-peers/.ready
-	$(BIN)/pytest $(ARGS)
+test: $(VENV)/.test
+	$(BIN)/pytest --quick $(PARALLEL) $(ARGS)
 
-lint: .venv/.lint
+# The rest needs the programs in .ci/debian-packages, and the reference data in ../shared.
+test-full: test .venv-peers/.ready
+	$(BIN)/pytest -m 'full and not realtime' $(PARALLEL)
+	$(BIN)/pytest -m realtime
+
+# With PYTHONWARNINGS set, pytest leaves the filter of .ci/strict_warnings.py in force.
+test-newest: .venv-newest/.ready
+	PIP_ONLY_BINARY=:all: PYTHONWARNINGS=error::DeprecationWarning:__main__ $(MAKE) test VENV=.venv-newest
+
+lint: $(VENV)/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/.bench .venv-peers/.ready
+bench: $(VENV)/.bench .venv-peers/.ready
 	$(BIN)/python -m benchmarks $(ARGS)
 
-soak: .venv/.test
+soak: $(VENV)/.test
 	$(BIN)/python -m benchmarks.soak $(ARGS)
 
 clean:
-	rm -rf .venv .venv-peers streamfuse-demo
+	rm -rf .venv .venv-newest .venv-peers streamfuse-demo
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/.base: pyproject.toml | $(BIN)/python
+$(VENV)/.base: pyproject.toml | $(BIN)/python
 	$(BIN)/python $(PIP) --editable .
 	@touch $@
 
-.venv/.test .venv/.lint .venv/.bench: .venv/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python $(PIP) --editable '.[$*]'
 	@touch $@
 
@@ -44,4 +57,10 @@ $(BIN)/python:
 .venv-peers/.ready:
 	$(PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python $(PIP) numpy opencv-contrib-python-headless
+	@touch $@
+
+# As sitecustomize, the filter also holds in every process that a test starts.
+.venv-newest/.ready:
+	micromamba create --yes --quiet --prefix $(CURDIR)/.venv-newest --override-channels --channel conda-forge python=$(NEWEST) pip
+	cp .ci/strict_warnings.py .venv-newest/lib/python$(NEWEST)/site-packages/sitecustomize.py
 	@touch $@
