@@ -8,7 +8,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from ..support.cameras import wait_until
+from ..support.cameras import RtspCamera, wait_until
 from ..support.command import STREAMFUSE, refusal, streamfuse
 from ..support.daemon import START_SECONDS, Daemon, write_config
 
@@ -132,3 +132,15 @@ def test_a_flag_overrides_the_config_file(tmp_path):
     with Daemon(config, command=[*STREAMFUSE, "-v", "run", config]) as daemon:
         wait_until(lambda: "at 64x48" in daemon.log, START_SECONDS)
     assert "log_level" in refusal("check", configure(config, "lavfi:testsrc", "loud"))
+
+
+@pytest.mark.full
+@pytest.mark.realtime
+def test_a_live_run_from_rtsp_hides_the_password(tmp_path):
+    with RtspCamera(password=PASSWORD) as camera:
+        shown = messages(
+            "-vv", "fuse", camera.url, camera.url, "-o", tmp_path / "a.mp4", "--align", "off", "--duration", 1
+        )
+    for part in "[rtsp @", "[libx264 @", "at 160x120", "Fused":
+        assert part in shown
+    assert_no_secret(shown)
