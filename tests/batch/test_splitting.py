@@ -47,13 +47,13 @@ def test_thermal(tmp_path):
 
 
 @pytest.mark.full
-def test_a_rig_that_needs_alignment(tmp_path):
-    film = decode(data("video/m3svd_0111_1716/visible.mp4"))[:, 100:340, 100:420]
-    film = np.concatenate([film, film[::-1]] * 3)[:300]
+def test_a_rig_that_needs_registration(tmp_path):
+    video = decode(data("video/m3svd_0111_1716/visible.mp4"))[:, 100:340, 100:420]
+    video = np.concatenate([video, video[::-1]] * 3)[:300]
     turn = cv2.getRotationMatrix2D((160, 120), 1.0, 1.02)
-    turned = [cv2.warpAffine(frame, turn, (320, 240), flags=cv2.INTER_CUBIC, borderMode=1) for frame in film]
+    turned = [cv2.warpAffine(frame, turn, (320, 240), flags=cv2.INTER_CUBIC, borderMode=1) for frame in video]
     sources = [
-        encode(tmp_path / "a.mp4", [cv2.blur(frame, (3, 3)) for frame in film]),
+        encode(tmp_path / "a.mp4", [cv2.blur(frame, (3, 3)) for frame in video]),
         encode(tmp_path / "b.mp4", turned),
     ]
     assert worst_psnr(*split_and_whole(tmp_path, sources, "a.mkv", 4, codec="ffv1")) >= 45

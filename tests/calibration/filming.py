@@ -1,4 +1,4 @@
-"""Small recordings with known delays, and calibration without the command line."""
+"""Small recordings with known time offsets, and calibration without the command line."""
 
 from itertools import islice
 

@@ -12,13 +12,13 @@ TRUTH = pose(SHAPE, turn=1.2, scale=1.03, right=9)
 
 
 def _rig(folder, first, other, rates=(30, 30), **settings):
-    files = [record(folder / f"{n}.mp4", *film) for n, film in enumerate(zip((first, other), rates, strict=True))]
+    files = [record(folder / f"{n}.mp4", *video) for n, video in enumerate(zip((first, other), rates, strict=True))]
     return calibrated(folder, files, **settings)
 
 
 @pytest.mark.full
 @pytest.mark.parametrize("late", [0.4, -0.4, 0])
-def test_the_delay_and_place_of_a_differently_focused_camera(late, tmp_path):
+def test_the_offset_and_homography_of_a_differently_focused_camera(late, tmp_path):
     near, far, _ = zip(*focus_scene(frames=48, size=SHAPE[::-1], speed=3, gain=0.9), strict=True)
     skipped = round(30 * late)
     rig = _rig(tmp_path, near[max(-skipped, 0) :], [moved(frame, TRUTH) for frame in far[max(skipped, 0) :]])
@@ -37,14 +37,14 @@ def test_a_slow_thermal_camera_that_starts_late(tmp_path):
 
 @pytest.mark.full
 @pytest.mark.parametrize(("name", "start"), [("tractor", 0), ("bikes", 60)])
-def test_a_moving_rig_is_not_taken_for_a_misplaced_one(name, start, tmp_path):
+def test_a_moving_rig_is_not_taken_for_a_misregistered_one(name, start, tmp_path):
     frames = clip(f"clips/{name}.mp4", start, start + 70, SHAPE[::-1])
     rig = _rig(tmp_path, frames, [moved(frame, TRUTH) for frame in frames[10:]], rates=(25, 25))
     assert rig.offsets[1] == pytest.approx(0.4, abs=1 / 25)
     assert error(rig.transforms[1], TRUTH, SHAPE) < 0.5
 
 
-def test_a_scene_without_motion_is_placed_but_not_timed(tmp_path, caplog):
+def test_a_scene_without_motion_is_registered_but_gets_no_offset(tmp_path, caplog):
     wall = texture(SHAPE)
     random = np.random.default_rng(0)
     first, other = (
@@ -68,8 +68,8 @@ def test_a_recording_of_a_few_frames(count, tmp_path):
 @pytest.mark.full
 def test_live_sources(tmp_path):
     near, far, _ = zip(*focus_scene(frames=40, size=SHAPE[::-1], speed=3), strict=True)
-    films = near, [moved(frame, TRUTH) for frame in far[4:]]
-    files = [record(tmp_path / f"{number}.mp4", film, rate=10) for number, film in enumerate(films)]
+    videos = near, [moved(frame, TRUTH) for frame in far[4:]]
+    files = [record(tmp_path / f"{number}.mp4", video, rate=10) for number, video in enumerate(videos)]
     rig = calibrated(tmp_path, [f"{file}#loop" for file in files], duration=3)
     assert rig.offsets[1] == pytest.approx(0.4, abs=0.1)
     assert error(rig.transforms[1], TRUTH, SHAPE) < 0.5

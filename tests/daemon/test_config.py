@@ -53,7 +53,7 @@ def test_options_that_an_example_has_switched_off_are_real(name, tmp_path, monke
 
 
 @pytest.mark.full
-def test_systemd_unit_is_sound_and_lets_numba_work(tmp_path):
+def test_systemd_unit_is_valid_and_lets_numba_work(tmp_path):
     unit = (ROOT / "config" / "streamfuse.service").read_text()
     assert "MemoryDenyWriteExecute=no" in unit
     assert "CacheDirectory=streamfuse" in unit

@@ -38,7 +38,7 @@ def faulty(looping, name):
 @pytest.mark.full
 def test_crash_or_hang_restarts_only_that_pipeline(tmp_path, looping, with_fault_plugin):
     faults = {"crashing": "crash", "hanging": "hang", "frozen": "hang with the GIL"}
-    pipelines = {name: faulty(looping, name) for name in faults} | {"sound": looping}
+    pipelines = {name: faulty(looping, name) for name in faults} | {"healthy": looping}
     pipelines["crashing"] |= {"output": "live.mp4", "overwrite": True}
     with Daemon(write_config(tmp_path / "daemon.toml", pipelines), env=with_fault_plugin) as daemon:
         daemon.wait_until_healthy()
@@ -52,7 +52,7 @@ def test_crash_or_hang_restarts_only_that_pipeline(tmp_path, looping, with_fault
         wait_until(lambda: daemon.get("/health").status == 503)
         wait_until(lambda: all(daemon.status(name)["restarts"] for name in faults), 90)
         daemon.wait_until_healthy()
-        assert [name for name, pid in pids(daemon).items() if pid == before[name]] == ["sound"]
+        assert [name for name, pid in pids(daemon).items() if pid == before[name]] == ["healthy"]
         assert all(is_gone(before[name]) for name in faults)
         assert "died (Killed)" in daemon.status("crashing")["last_failure"]
         assert all("hung" in daemon.status(name)["last_failure"] for name in ("hanging", "frozen"))

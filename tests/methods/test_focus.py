@@ -73,16 +73,16 @@ def test_a_fast_object_leaves_no_trail(speed):
 
 @pytest.mark.full
 def test_the_first_frame_after_a_cut_is_as_good_as_a_still():
-    film = decode(data("clips/bikes.mp4"), "gray")[..., 0]
+    video = decode(data("clips/bikes.mp4"), "gray")[..., 0]
     fuser = streamfuse.Fuser()
     cuts = (
         np.flatnonzero(
-            [np.abs(np.diff(film[at : at + 2].astype(int), axis=0)).mean() > 30 for at in range(len(film) - 1)]
+            [np.abs(np.diff(video[at : at + 2].astype(int), axis=0)).mean() > 30 for at in range(len(video) - 1)]
         )
         + 1
     )
     losses = []
-    for index, truth in enumerate(film):
+    for index, truth in enumerate(video):
         # The cameras change sides at each cut, so that anything remembered is wrong.
         pair = half_blurred(truth)[:: -1 if np.searchsorted(cuts, index, "right") % 2 else 1]
         fused = fuser.push(pair)

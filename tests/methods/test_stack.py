@@ -46,8 +46,10 @@ def test_a_real_stack_is_as_sharp_as_its_reference_in_little_memory(tmp_path):
     expected = read_grey(data("stack/pcb_expected.jpg"))
     # The reference has another picture's magnification, so both are measured over one view and in our pixels.
     matrix = _similarity(fused, expected)
-    there = cv2.warpAffine(_slopes(expected), matrix, fused.shape[::-1], flags=cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR)
-    ours = _slopes(fused).mean()
+    there = cv2.warpAffine(
+        _gradients(expected), matrix, fused.shape[::-1], flags=cv2.WARP_INVERSE_MAP | cv2.INTER_LINEAR
+    )
+    ours = _gradients(fused).mean()
     reference = there.mean() * matrix[0, 0]
     print(f"{megabytes:.0f} MB; sharpness {ours:.3f}, the reference's {reference:.3f}")
     assert megabytes < 500
@@ -63,8 +65,8 @@ def _similarity(one, other):
     return cv2.estimateAffinePartial2D(pairs[:, 0].copy(), pairs[:, 1].copy())[0]
 
 
-def _slopes(picture):
-    """After a blur that takes the grain out."""
+def _gradients(picture):
+    """After a blur that takes the noise out."""
     soft = cv2.GaussianBlur(picture.astype(np.float32), (0, 0), 1)
     return np.hypot(*np.gradient(soft))
 
@@ -107,5 +109,5 @@ def test_a_sweep_starts_afresh_with_another_view(other):
 
 
 def test_a_sweep_on_video_gives_its_last_frame_as_a_still(tmp_path):
-    film = encode(tmp_path / "sweep.mp4", [np.dstack([picture] * 3) for picture in slope(30)])
-    assert psnr(read_grey(fuse_files([film], tmp_path / "sharp.png", method="sweep")), TRUTH) > 38
+    video = encode(tmp_path / "sweep.mp4", [np.dstack([picture] * 3) for picture in slope(30)])
+    assert psnr(read_grey(fuse_files([video], tmp_path / "sharp.png", method="sweep")), TRUTH) > 38

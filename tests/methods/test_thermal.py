@@ -57,7 +57,7 @@ def test_a_target_is_bright_and_has_no_halo():
         empty = streamfuse.fuse([visible, np.full_like(visible, 50)], **THERMAL)
         return (streamfuse.fuse([visible, with_target(150)], **THERMAL).astype(float) - empty)[100:140].mean(0)
 
-    change = np.mean([added(levels(texture((240, 320), seed=seed))) for seed in range(6)], 0)  # the grain averages out
+    change = np.mean([added(levels(texture((240, 320), seed=seed))) for seed in range(6)], 0)  # the noise averages out
     assert change[153:167].min() > 120
     surround = np.r_[change[110:144], change[176:210]]
     assert np.abs(surround).max() < 5

@@ -40,7 +40,7 @@ def sent(frame):
     return [bytes(part) for part in wire.pack(frame)]
 
 
-def check_refused_or_sound(parts):
+def check_refused_or_valid(parts):
     """Kernels trust a frame's description, so anything that is let in must match its own."""
     with suppress(InputError):
         frame = wire.unpack(parts)
@@ -59,19 +59,19 @@ def test_any_frame_comes_through_unchanged(frame):
 
 @seeded
 @given(frames(), st.data())
-def test_a_changed_header_is_refused_or_gives_a_sound_frame(frame, data):
+def test_a_changed_header_is_refused_or_gives_a_valid_frame(frame, data):
     header, *planes = sent(frame)
     fields = json.loads(header)
     changes = data.draw(st.dictionaries(st.sampled_from(sorted(fields)), JSON, min_size=1, max_size=2))
-    check_refused_or_sound([json.dumps(fields | changes).encode(), *planes])
+    check_refused_or_valid([json.dumps(fields | changes).encode(), *planes])
 
 
 @seeded
 @given(frames(), st.integers(0, 4), st.integers(0, 200), st.lists(st.binary(max_size=20), max_size=2))
-def test_damaged_parts_are_refused_or_give_a_sound_frame(frame, index, length, noise):
+def test_damaged_parts_are_refused_or_give_a_valid_frame(frame, index, length, noise):
     parts = sent(frame)
-    check_refused_or_sound(parts[:index] + noise + parts[index + 1 :])
-    check_refused_or_sound([part[:length] if number == index else part for number, part in enumerate(parts)])
+    check_refused_or_valid(parts[:index] + noise + parts[index + 1 :])
+    check_refused_or_valid([part[:length] if number == index else part for number, part in enumerate(parts)])
 
 
 def test_the_shortest_message_of_version_1_stays_readable_with_keys_to_come():

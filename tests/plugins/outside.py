@@ -1,8 +1,8 @@
-"""A package of plug-ins, sound and faulty, that uses only streamfuse's public names."""
+"""A package of plug-ins, working and faulty, that uses only streamfuse's public names."""
 
 import os
 
-SOUND = """
+WORKING = """
 import time
 import numpy as np
 import streamfuse
@@ -63,7 +63,7 @@ class Stuck(Brightest):
 class Unfinished(streamfuse.Method):
     pass
 """
-MODULES = {"tiny": SOUND, "tiny_broken": "import a_missing_module", "tiny_exits": "raise SystemExit('no licence')"}
+MODULES = {"tiny": WORKING, "tiny_broken": "import a_missing_module", "tiny_exits": "raise SystemExit('no licence')"}
 ENTRY_POINTS = """
 [streamfuse.methods]
 brightest = tiny:Brightest

@@ -134,7 +134,7 @@ def test_another_source_shows_what_one_hides(tmp_path, scene, source, settings):
 
 
 @pytest.mark.full
-def test_the_mask_of_a_source_moves_with_its_alignment(tmp_path):
+def test_the_mask_of_a_source_moves_with_its_registration(tmp_path):
     whole = pictures("lytro/01", read_rgb)[0]
     first = whole[100:420, 60:380]
     mask = box((320, 320), (200, 220))

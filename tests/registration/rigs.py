@@ -1,4 +1,4 @@
-"""Misplaced cameras with known transforms, and ways to watch the aligner at work."""
+"""Misregistered cameras with known homographies, and ways to watch registration at work."""
 
 import cv2
 import numpy as np

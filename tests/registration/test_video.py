@@ -108,7 +108,7 @@ def test_registered_thermal_video_is_never_resampled(name):
 
 
 @pytest.mark.full
-def test_a_clip_with_cuts_is_not_moved_against_a_coarse_saving_of_itself(caplog):
+def test_a_clip_with_cuts_is_not_moved_against_a_coarse_encoding_of_itself(caplog):
     watched = Watched()
     with av.open(data("clips/bikes.mp4")) as clip:
         for frame in islice(clip.decode(video=0), 0, None, 2):

@@ -71,10 +71,10 @@ def test_nothing_readable(clip, tmp_path, name, content):
 
 
 @pytest.mark.full
-def test_sound_without_video(clip, tmp_path):
-    ffmpeg("-f", "lavfi", "-i", "sine=d=1", tmp_path / "sound.m4a")
+def test_audio_without_video(clip, tmp_path):
+    ffmpeg("-f", "lavfi", "-i", "sine=d=1", tmp_path / "audio.m4a")
     with pytest.raises(InputError, match="holds no video"):
-        fuse_files([clip, tmp_path / "sound.m4a"], tmp_path / "out.mp4")
+        fuse_files([clip, tmp_path / "audio.m4a"], tmp_path / "out.mp4")
 
 
 @pytest.mark.full

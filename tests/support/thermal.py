@@ -30,9 +30,9 @@ def video_frames(name, source):
 
 
 def texture(shape, mean=110, spread=12, seed=0):
-    """A float picture of fine grain."""
-    grain = cv2.GaussianBlur(np.random.default_rng(seed).standard_normal(shape), (0, 0), 1.5)
-    return mean + spread * grain / grain.std()
+    """A float picture of fine texture."""
+    noise = cv2.GaussianBlur(np.random.default_rng(seed).standard_normal(shape), (0, 0), 1.5)
+    return mean + spread * noise / noise.std()
 
 
 def levels(picture, dtype=np.uint8):
@@ -47,5 +47,5 @@ def with_target(left, shape=(240, 320)):
 
 
 def fusion(mode, **settings):
-    """The fusion of frames, without alignment."""
+    """The fusion of frames, without registration."""
     return Fusion(FusionSettings.checked({"mode": mode, "align": "off", "threads": 1} | settings))

@@ -79,7 +79,7 @@ def test_the_first_source_sets_the_rate(rates):
 
 
 @pytest.mark.parametrize("rate", [1, 2, 5])
-def test_a_very_slow_partner_costs_no_frames_and_no_more_delay_than_the_tolerance(rate):
+def test_a_very_slow_partner_costs_no_frames_and_no_more_latency_than_the_tolerance(rate):
     sync, taken = run(camera(), camera(rate))
     assert sync.dropped == 0
     assert max(now - match.time for now, match in taken) < 0.1 + 1 / 30
@@ -129,7 +129,7 @@ def test_a_first_source_that_comes_late_takes_over():
 
 
 @pytest.mark.parametrize("work", [0.05, 0.4, 2.0])
-def test_slow_work_drops_frames_and_keeps_the_delay_short(work):
+def test_slow_work_drops_frames_and_keeps_the_latency_low(work):
     sync, taken = run(camera(), camera(), work=work)
     assert max(now - match.time for now, match in taken if now > 2) < 0.1
     assert len(taken) + sync.dropped == pytest.approx(300, abs=2)

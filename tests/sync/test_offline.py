@@ -49,7 +49,7 @@ def test_close_rates_do_not_drift():
 
 @pytest.mark.full
 @pytest.mark.parametrize("rate", [50, 30, 29.83])
-def test_a_faster_saving_pairs_with_itself(clip, tmp_path, rate):
+def test_an_encoding_at_a_higher_rate_pairs_with_itself(clip, tmp_path, rate):
     ffmpeg("-i", clip, "-vf", f"fps={rate}", "-crf", 8, tmp_path / "fast.mp4")
     for name, sources in {"a": [clip, tmp_path / "fast.mp4"], "b": [tmp_path / "fast.mp4", clip]}.items():
         output = fuse_files(sources, tmp_path / f"{name}.mkv", codec="ffv1", method="average")

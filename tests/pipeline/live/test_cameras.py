@@ -71,10 +71,11 @@ def test_cameras_opened_two_seconds_apart_are_paired_within_one_frame():
 @pytest.mark.realtime
 def test_cameras_of_unlike_rates_get_one_clock():
     with RtspCamera() as fast, RtspCamera(rate=9) as slow:
-        reels = capture([fast.url, slow.url], 2)
+        captures = capture([fast.url, slow.url], 2)
     # On the machine's clock, frame N of a camera leaves at N / rate, counted round and round.
     lates = [
-        frames[-1].time - read_counter(frames[-1].planes[0]) / rate for frames, rate in zip(reels, (30, 9), strict=True)
+        frames[-1].time - read_counter(frames[-1].planes[0]) / rate
+        for frames, rate in zip(captures, (30, 9), strict=True)
     ]
     lap = COUNTER_PERIOD / 90  # which divides both cameras' rounds
     assert abs((lates[0] - lates[1] + lap / 2) % lap - lap / 2) < 1 / 30

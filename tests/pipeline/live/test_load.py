@@ -77,7 +77,7 @@ def test_the_first_output_waits_for_a_first_frame_that_is_still_on_its_way(fake_
     assert collector.seen[0].frame.planes[0].mean() == pytest.approx((16 + 235) / 2, abs=1)
 
 
-def test_slow_fusion_drops_frames_keeps_its_delay_and_is_named(fake_clock, before_fusing):
+def test_slow_fusion_drops_frames_keeps_its_latency_and_is_named(fake_clock, before_fusing):
     before_fusing(lambda: time.sleep(0.15))
     with running(PATTERN, PATTERN) as (pipeline, collector):
         collector.more(20)

@@ -1,4 +1,4 @@
-"""Every mode, alignment, denoising and inpainting on live sources."""
+"""Every mode, registration, denoising and inpainting on live sources."""
 
 import multiprocessing
 import time
@@ -24,7 +24,7 @@ INNER = np.s_[40:-10, 10:-10]
 DEFAULTS = {"method": None, "align": "auto", "match_exposure": True, "threads": None}
 
 
-def film(path, picture, seed):
+def record(path, picture, seed):
     """Half a second of a still scene with sensor noise, stored without loss."""
     random = np.random.default_rng(seed)
     with av.open(str(path), "w") as container:
@@ -50,7 +50,7 @@ class Scene:
         self.mask = str(folder / "mask.png")
         cv2.imwrite(self.mask, mask)
         stamped = np.where(mask, 235, self.truth)
-        self.sources = film(folder / "first.mkv", stamped, 2), film(folder / "second.mkv", texture[:, SHIFT:], 3)
+        self.sources = record(folder / "first.mkv", stamped, 2), record(folder / "second.mkv", texture[:, SHIFT:], 3)
 
     def error(self, frame, where=INNER):
         return np.abs(frame.planes[0][where] - self.truth[where]).mean()
@@ -91,7 +91,7 @@ def test_each_mode_runs_with_every_stage_and_has_its_kernels_before_any_source_o
     assert np.corrcoef(luma[INNER].ravel(), scene.truth[INNER].ravel())[0, 1] > 0.5
 
 
-def test_sources_are_aligned_while_they_run(scene):
+def test_sources_are_registered_while_they_run(scene):
     with running(*scene.sources) as (_, collector):
         assert scene.error(collector.more(5)[-1]) > 8
     with running(*scene.sources, **DEFAULTS) as (pipeline, collector):

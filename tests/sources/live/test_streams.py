@@ -203,8 +203,8 @@ def test_capture_names_a_source_that_does_not_answer():
 
 
 def test_capture_thins_its_frames_to_fit_its_memory(fake_clock):
-    reels = capture([PATTERN, PATTERN], 1.5, max_bytes=20 * 160 * 180)
-    assert all(5 <= len(frames) <= 10 and frames[-1].time > 1 for frames in reels)
+    captures = capture([PATTERN, PATTERN], 1.5, max_bytes=20 * 160 * 180)
+    assert all(5 <= len(frames) <= 10 and frames[-1].time > 1 for frames in captures)
 
 
 def test_an_unknown_protocol_is_refused_at_once():

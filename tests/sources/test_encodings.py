@@ -1,4 +1,4 @@
-"""A clip fused with any other ordinary saving of itself comes out as itself, whichever comes first."""
+"""A clip fused with any other ordinary encoding of itself comes out as itself, whichever comes first."""
 
 import shutil
 
@@ -10,7 +10,7 @@ from ..support.jobs import fuse_files
 from ..support.media import decode, ffmpeg, frame_times, psnr
 
 H264 = "-c:v libx264 -crf 8"
-SAVINGS = {
+ENCODINGS = {
     "copy.mkv": "-c copy",
     "copy.ts": "-c copy",
     "copy.flv": "-c copy",
@@ -47,9 +47,9 @@ SAVINGS = {
 }
 
 
-def assert_comes_out_as_itself(clip, saving, folder):
+def assert_comes_out_as_itself(clip, encoding, folder):
     truth = decode(clip)
-    for name, sources in {"first": [saving, clip], "second": [clip, saving]}.items():
+    for name, sources in {"first": [encoding, clip], "second": [clip, encoding]}.items():
         output = fuse_files(sources, folder / f"{name}.mkv", codec="ffv1")
         fused = decode(output)
         assert fused.shape == truth.shape, name
@@ -58,9 +58,9 @@ def assert_comes_out_as_itself(clip, saving, folder):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("name", SAVINGS)
-def test_saving(clip, tmp_path, name):
-    ffmpeg("-i", clip, "-sws_flags", "bicubic+accurate_rnd+full_chroma_int", *SAVINGS[name].split(), tmp_path / name)
+@pytest.mark.parametrize("name", ENCODINGS)
+def test_encoding(clip, tmp_path, name):
+    ffmpeg("-i", clip, "-sws_flags", "bicubic+accurate_rnd+full_chroma_int", *ENCODINGS[name].split(), tmp_path / name)
     assert_comes_out_as_itself(clip, tmp_path / name, tmp_path)
 
 
