@@ -66,6 +66,9 @@ class Context:
     status: dict[str, Any] = field(default_factory=dict)
     place: Callable[[int, np.ndarray], np.ndarray] = _unmoved
     placement: int = 0
-    confidence: dict[int, np.ndarray] = field(default_factory=dict)
-    usable: dict[int, float] = field(default_factory=dict)
+    priors: dict[int, np.ndarray] = field(default_factory=dict)
+    """By source index, the homography from the first source that the source's own file gives. Registration starts
+    from it, and keeps it where it finds no better one."""
+    homographies: dict[int, np.ndarray] = field(default_factory=dict)
+    """By source index, the homography in use: it takes (column, row, 1) in the output to that source."""
     stack_picture: int = 0

@@ -61,8 +61,6 @@ class Steps:
         self.mode = MODES.load(context.settings.mode)(context)
         self.aligner = aligner or make_aligner(context)
         context.place = self.aligner.place
-        context.confidence = {}
-        context.usable = {}
         self.method = start_method(*chosen_method(context.settings), context)
         self.plugins = Chain(context)
         self._coloured_method = self.mode.colour_rule(partial(_run_method, self.method, context.settings))
