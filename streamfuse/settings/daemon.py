@@ -82,6 +82,11 @@ class DaemonSettings(Parameters):
             raise ValueError(f"It is of version {version}, but this streamfuse reads version {VERSION}: upgrade it")
         return values
 
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _any_case(cls, level: Any) -> Any:
+        return level.lower() if isinstance(level, str) else level
+
     @field_validator("pipelines", mode="before")
     @classmethod
     def _named_tables(cls, pipelines: Any) -> Any:

@@ -117,7 +117,7 @@ def test_a_reload_changes_the_level_of_a_running_pipeline(tmp_path, camera):
         daemon.wait_for_log("Warning: [yard]", START_SECONDS)
         assert "Opening" not in daemon.log
         assert "The pipeline is" not in daemon.log
-        configure(config, camera, "trace")
+        configure(config, camera, "TRACE")
         assert "no pipeline changed" in daemon.reload()
         daemon.wait_for_log("[yard] The pipeline is")
         daemon.wait_for_log("Opening 'http://***@127.0.0.1")
