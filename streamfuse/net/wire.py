@@ -36,6 +36,7 @@ class _Header(BaseModel):
 
 
 _described = lru_cache(maxsize=64)(asdict)
+_check_size = lru_cache(maxsize=64)(check_size)  # a stream's size seldom changes
 
 
 def pack(frame: Frame) -> list[Any]:
@@ -54,7 +55,7 @@ def unpack(parts: Sequence[Any]) -> Frame:
     except ValidationError as error:
         fault = error.errors()[0]
         raise InputError(f"The message's header is wrong at {fault['loc'][:1]}: {fault['msg']}.") from None
-    check_size(header.rows, header.columns, "The message's frame")
+    _check_size(header.rows, header.columns, "The message's frame")
     if header.model != "yuv" and header.subsampling != (1, 1):
         raise InputError("The message has subsampled planes, but is not YUV.")
     colour = Colour(**{name: getattr(header, name) for name in Colour.__slots__})
