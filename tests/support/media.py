@@ -52,7 +52,9 @@ def _converted(frame, form):
         colorspace=str(int(frame.colorspace)),
         range=str(int(frame.color_range)),
     )
-    graph.link_nodes(source, graph.add("scale", flags=_SWS_FLAGS), graph.add("format", form), graph.add("buffersink"))
+    # From PyAV 19 on, the chroma location tag would give equal planes unequal RGB.
+    scale = graph.add("scale", flags=_SWS_FLAGS, in_chroma_loc="center")
+    graph.link_nodes(source, scale, graph.add("format", form), graph.add("buffersink"))
     graph.configure()
     graph.vpush(frame)
     return graph.vpull()
