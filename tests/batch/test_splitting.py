@@ -78,6 +78,10 @@ def test_uneven_and_spliced_times(tmp_path, long_pair):
     assert worst_psnr(*split_and_whole(tmp_path, [spliced, spliced], "a.mp4", 2.5)) >= 30
 
 
+def test_a_short_clip_without_audio(tmp_path, clip):
+    assert worst_psnr(*split_and_whole(tmp_path, [clip, clip], "a.mkv", 0.3, codec="ffv1")) >= 45
+
+
 def test_what_cannot_be_split_runs_whole(tmp_path, clip):
     (tmp_path / "jobs.csv").write_text(f"sources,output\n{clip}|{clip},frames\n")
     [job] = run_batch(tmp_path / "jobs.csv", tmp_path / "out", split=0.2).values()
