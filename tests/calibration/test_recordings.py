@@ -65,6 +65,7 @@ def test_a_recording_of_a_few_frames(count, tmp_path):
     assert error(rig.transforms[1], TRUTH, SHAPE) < 0.5
 
 
+@pytest.mark.realtime
 @pytest.mark.full
 def test_live_sources(tmp_path):
     near, far, _ = zip(*focus_scene(frames=40, size=SHAPE[::-1], speed=3), strict=True)
@@ -75,6 +76,7 @@ def test_live_sources(tmp_path):
     assert error(rig.transforms[1], TRUTH, SHAPE) < 0.5
 
 
+@pytest.mark.realtime
 @pytest.mark.full
 def test_network_cameras_whose_password_stays_secret(tmp_path, caplog):
     caplog.set_level("INFO")

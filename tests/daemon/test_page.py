@@ -56,6 +56,7 @@ def assert_moves(canvas):
     wait_until(lambda: seen.add(canvas.evaluate("canvas => canvas.toDataURL()")) or len(seen) > 3, 90)
 
 
+@pytest.mark.realtime
 def test_every_picture_moves_and_names_stay_text(rig, page):
     page.goto(rig.address)
     expect(page.locator("h2")).to_have_text(NAME)
@@ -68,6 +69,7 @@ def test_every_picture_moves_and_names_stay_text(rig, page):
     assert page.request.get(page.get_by_text("Snapshot").get_attribute("href")).headers["content-type"] == "image/jpeg"
 
 
+@pytest.mark.realtime
 def test_page_asks_for_the_token_and_fits_a_phone(rig, page):
     page.set_viewport_size({"width": 360, "height": 740})
     page.goto(rig.daemon.url())
@@ -80,6 +82,7 @@ def test_page_asks_for_the_token_and_fits_a_phone(rig, page):
     assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
+@pytest.mark.realtime
 def test_lost_camera_shows_and_health_fails_without_any(rig, page):
     page.goto(rig.address)
     rig.far.kill()
@@ -101,6 +104,7 @@ def test_lost_camera_shows_and_health_fails_without_any(rig, page):
     assert_moves(page.locator("[data-view=source-2] canvas"))
 
 
+@pytest.mark.realtime
 def test_bottleneck_and_bypassed_plugin_show(rig, page):
     page.goto(rig.address)
     rig.fault.write_text("slow")
@@ -109,6 +113,7 @@ def test_bottleneck_and_bypassed_plugin_show(rig, page):
     expect(page.locator(".alerts")).to_contain_text(re.compile("fault failed and is bypassed.*<b>no number</b>"))
 
 
+@pytest.mark.realtime
 def test_live_demo_shows_more_pictures_than_a_browser_has_connections(tmp_path, page):
     command = [*STREAMFUSE, "demo", "--live", "--listen", "0", "-o", tmp_path]
     with Daemon(tmp_path / "live.toml", command=command, env={"PATH": ""}) as daemon:

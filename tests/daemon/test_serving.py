@@ -71,12 +71,14 @@ def test_nothing_is_encoded_unless_somebody_watches(daemon):
     wait_until(lambda: not encoders(daemon))
 
 
+@pytest.mark.realtime
 @pytest.mark.full
 @pytest.mark.parametrize("file", ["stream.ts", "stream.mjpg", "stream.m3u8"])
 def test_ffmpeg_plays_with_the_token_in_the_address(daemon, file):
     assert_fused_and_moving(play(daemon.url(f"{BASE}/{file}?token={TOKEN}")))
 
 
+@pytest.mark.realtime
 @pytest.mark.full
 @pytest.mark.parametrize("file", ["stream.ts", "stream.m3u8"])
 def test_ffmpeg_plays_with_the_token_as_a_password(daemon, file):
@@ -96,6 +98,7 @@ def test_h264_holds_no_frame_back_and_can_be_joined_every_second(daemon):
             assert (packet.pts - key_time) * video.time_base < 1
 
 
+@pytest.mark.realtime
 @pytest.mark.full
 def test_recorder_that_joins_late_can_copy_the_stream(daemon, tmp_path):
     with daemon.open(f"{BASE}/stream.ts") as earlier:

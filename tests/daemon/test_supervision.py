@@ -35,6 +35,7 @@ def faulty(looping, name):
     return looping | {"plugins": {"fault": {"file": f"{name}.fault"}}}
 
 
+@pytest.mark.realtime
 @pytest.mark.full
 def test_crash_or_hang_restarts_only_that_pipeline(tmp_path, looping, with_fault_plugin):
     faults = {"crashing": "crash", "hanging": "hang", "frozen": "hang with the GIL"}
@@ -101,6 +102,7 @@ def test_signal_closes_every_file(ending, tmp_path, looping):
         assert frames_in(tmp_path / sink["name"]) >= sink["frames"]
 
 
+@pytest.mark.realtime
 @pytest.mark.full
 def test_daemon_ends_when_every_pipeline_has_finished(tmp_path, looping):
     pipelines = {"node": {"sources": looping["sources"][:1], "duration": 1, "output": "node.mp4"}}

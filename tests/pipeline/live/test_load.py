@@ -114,7 +114,7 @@ def test_a_hang_shows_in_the_status_and_stopping_still_closes_the_sinks(fake_clo
     released.set()
 
 
-def test_a_method_that_fails_ends_the_run_with_its_reason(before_fusing):
+def test_a_method_that_fails_ends_the_run_with_its_reason(fake_clock, before_fusing):
     before_fusing(lambda: 1 / 0)
     with running(PATTERN, PATTERN) as (pipeline, _):
         assert pipeline.wait(20)

@@ -99,7 +99,7 @@ def test_sources_are_registered_while_they_run(scene):
         assert pipeline.status()["fusion"]["align"][0]["state"] == "aligned"
 
 
-def test_a_rig_aligns_from_the_first_frame_and_one_for_other_cameras_ends_the_run(scene, tmp_path):
+def test_a_rig_aligns_from_the_first_frame_and_one_for_other_cameras_ends_the_run(fake_clock, scene, tmp_path):
     transforms = (np.eye(3), np.array([[1.0, 0, -SHIFT], [0, 1, 0], [0, 0, 1]]))
     path = tmp_path / "rig.json"
     path.write_text(Rig(((ROWS, COLUMNS),) * 2, transforms, (0, 0)).text())
@@ -113,7 +113,7 @@ def test_a_rig_aligns_from_the_first_frame_and_one_for_other_cameras_ends_the_ru
     assert "made for 320x240" in str(pipeline.error)
 
 
-def test_noise_and_a_stamp_are_removed(scene):
+def test_noise_and_a_stamp_are_removed(fake_clock, scene):
     with running(scene.sources[0], scene.sources[0]) as (_, collector):
         plain = collector.more(5)[-1]
     with running(scene.sources[0], scene.sources[0], denoise=True, inpaint=scene.mask) as (_, collector):
