@@ -15,7 +15,7 @@ from streamfuse.settings.live import OutputSettings, SourceSettings
 
 from ..support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def page(name):
@@ -87,3 +87,13 @@ def test_troubleshooting_quotes_real_messages():
 def test_the_readme_links_every_page():
     readme = (ROOT / "README.md").read_text()
     assert [path.name for path in (ROOT / "docs").glob("*.md") if f"(docs/{path.name})" not in readme] == []
+
+
+@pytest.mark.parametrize("path", [ROOT / "CONTRIBUTING.md", ROOT / "docs/architecture.md"], ids=lambda path: path.name)
+def test_the_modules_that_are_named_exist_and_hold_what_is_said(path):
+    text = " ".join(path.read_text().split())
+    named = re.findall(r"(?:`(\w+)` (?:in|from) )?`([\w/]+\.py)`", text)
+    assert named
+    for name, module in named:
+        places = [folder / module for folder in (ROOT, ROOT / "streamfuse", ROOT / "kernels/streamfuse_kernels")]
+        assert any(place.exists() and name in place.read_text() for place in places), (name, module)
