@@ -59,7 +59,7 @@ def test_a_deep_grey_scan_keeps_its_depth_beside_a_colour_one(scans):
     assert tool("judge").psnr(deep / 257, streamfuse.fuse(scans, **MEDICAL)) > 45
 
 
-@pytest.mark.parametrize(("folder", "least"), [("ct_mri", 0.76), ("mri_mra", 0.65)])
+@pytest.mark.parametrize(("folder", "minimum"), [("ct_mri", 0.76), ("mri_mra", 0.65)])
 def test_two_grey_scans_keep_their_edges_and_brightness_in_either_order(folder, minimum):
     pair = pictures(f"medical/{folder}")
     fused = streamfuse.fuse(pair, **MEDICAL)
