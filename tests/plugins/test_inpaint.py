@@ -107,6 +107,7 @@ def test_an_empty_mask_changes_nothing(tmp_path, scene):
         np.testing.assert_array_equal(streamfuse.fuse([scene, scene], inpaint=given), scene)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("mask", "source", "message"),
     [

@@ -13,6 +13,7 @@ def test_the_papers_figures_are_reached(method):
     assert [row for row in rows if not row.met] == []
 
 
+@pytest.mark.full
 def test_the_table_shows_ours_beside_the_papers(monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["papers", "recursive"])
     main()
