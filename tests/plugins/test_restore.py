@@ -22,7 +22,7 @@ def gain(truth, blur, noise, **parameters):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize(("blur", "noise", "steps", "least"), [(1.5, 5, 20, 1.3), (3, 10, 200, 1.5)])
+@pytest.mark.parametrize(("blur", "noise", "steps", "minimum"), [(1.5, 5, 20, 1.3), (3, 10, 200, 1.5)])
 def test_the_gains_of_tables_3_3_and_3_4(blur, noise, steps, minimum):
     photographs = [samples.camera(), cv2.cvtColor(samples.astronaut(), cv2.COLOR_RGB2GRAY)]
     photographs += pictures("focus/clock") + pictures("focus/pepsi")

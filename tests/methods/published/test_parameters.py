@@ -25,7 +25,7 @@ def ranges():
                 yield method, name, bounds["minimum"], 8 if name == "step" else bounds["maximum"]
 
 
-EACH = pytest.mark.parametrize(("method", "name", "least", "most"), list(ranges()))
+EACH = pytest.mark.parametrize(("method", "name", "minimum", "maximum"), list(ranges()))
 
 
 @EACH
