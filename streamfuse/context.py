@@ -1,5 +1,6 @@
 """What the methods and stages of one stream share."""
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from .frame import BufferPool, Shape
 from .settings.fusion import FusionSettings
+from .util.meter import OptionalWork
 from .util.workers import Workers
 
 
@@ -44,6 +46,9 @@ class Context:
         registered source shows the same spot as the first and 0 where it does not. A source without one is trusted.
     usable : dict of int to float
         By source index, the share of the output, from 0 to 1, in which registration trusts that source, if known.
+    optional : defaultdict of str to OptionalWork
+        By the name that the status shows, work that an overloaded live stream may shed. With `work = optional[name]`,
+        do it inside `with work:`, which measures its cost, and leave it out while `work.shed` is true.
     stack_picture : int
         In a focus stack that is fused one picture at a time, the number of the picture at hand, from 1; otherwise 0.
 
@@ -71,4 +76,5 @@ class Context:
     from it, and keeps it where it finds no better one."""
     homographies: dict[int, np.ndarray] = field(default_factory=dict)
     """By source index, the homography in use: it takes (column, row, 1) in the output to that source."""
+    optional: defaultdict[str, OptionalWork] = field(default_factory=lambda: defaultdict(OptionalWork))
     stack_picture: int = 0

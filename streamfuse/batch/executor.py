@@ -15,7 +15,8 @@ from typing import Any, BinaryIO, Protocol
 from ..errors import InputError, RunError, reason
 from ..net.redact import redact
 from ..util.process import ChildProcess, exit_cause, python_command
-from .resources import MemoryGate, cores, free_memory, max_workers
+from ..util.workers import usable_cores
+from .resources import MemoryGate, free_memory, max_workers
 
 VERSION = 1
 """Of tasks and their answers, which cross between machines in a cluster."""
@@ -108,7 +109,7 @@ class LocalExecutor:
     def __init__(self, workers: int | None, tasks: int | None) -> None:
         """`tasks` is how many there are in all, if that is known: fewer than the cores share them."""
         self.capacity = workers or max_workers()
-        self.threads = max(cores() // min(self.capacity, tasks or self.capacity), 1)
+        self.threads = max(usable_cores() // min(self.capacity, tasks or self.capacity), 1)
         self._processes = ProcessPool()
         self._threads = ThreadPoolExecutor(self.capacity)
 

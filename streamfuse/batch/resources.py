@@ -1,38 +1,23 @@
 """The cores and memory at hand, in a container too."""
 
-import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import psutil
 
-from ..util.workers import usable_cores
+from ..util.workers import cgroup_limits, usable_cores
 
-_CONTROL_GROUP = Path("/sys/fs/cgroup")
 _IDLE_WORKER_BYTES = 250 * 2**20
 
 
-def cores() -> int:
-    quota = _numbers("cpu.max")
-    return min(usable_cores(), math.ceil(quota[0] / quota[1])) if quota else usable_cores()
-
-
 def free_memory() -> int:
-    limit = _numbers("memory.max")
-    return min([psutil.virtual_memory().available, *limit])
+    limits = [*cgroup_limits("", "memory.max"), *cgroup_limits("memory", "memory.limit_in_bytes")]
+    return min([psutil.virtual_memory().available, *(limit for (limit,) in limits)])
 
 
 def max_workers() -> int:
-    return max(min(cores(), free_memory() // (2 * _IDLE_WORKER_BYTES)), 1)
-
-
-def _numbers(name: str) -> list[int]:
-    try:
-        return [int(word) for word in (_CONTROL_GROUP / name).read_text().split()]
-    except (OSError, ValueError):  # no such group, or "max"
-        return []
+    return max(min(usable_cores(), free_memory() // (2 * _IDLE_WORKER_BYTES)), 1)
 
 
 class MemoryGate:

@@ -37,12 +37,23 @@ class Meter:
         return time.monotonic() - began if began else 0.0
 
     @property
+    def seconds(self) -> float:
+        """All the time spent at work so far."""
+        return self._total + self.stuck
+
+    @property
     def busy(self) -> float:
         """The share of the last few seconds spent at work."""
         now = time.monotonic()
         marks = self._marks.copy()
         then, total = next((mark for mark in reversed(marks) if mark[0] <= now - _WINDOW), marks[0])
         return min(1.0, (self._total + self.stuck - total) / max(now - then, 1e-3))
+
+
+class OptionalWork(Meter):
+    """Work that a live stream can do without. Do it inside `with work:`, and leave it out while `shed` is set."""
+
+    shed = False
 
 
 class Counter:

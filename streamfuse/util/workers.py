@@ -1,22 +1,50 @@
 """Run a kernel on several threads."""
 
+import math
 import os
 import threading
 import time
 import weakref
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
+from pathlib import Path, PurePosixPath
 from queue import SimpleQueue
 from typing import Any
 
 _Job = Callable[[int], object]
 _NAP = 0.0001  # seconds
+_CGROUP_ROOT = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
 def usable_cores() -> int:
-    """The cores that this process may run on."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """The cores that this process may run on, or its CPU quota rounded up if that is less, as under `docker --cpus`."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    quotas = [*cgroup_limits("", "cpu.max"), *cgroup_limits("cpu", "cpu.cfs_quota_us", "cpu.cfs_period_us")]
+    return min([cores, *(math.ceil(quota / period) for quota, period in quotas)])
+
+
+def cgroup_limits(controller: str, *names: str) -> Iterator[list[int]]:
+    """The numbers in these files, for this process's control group and each one above it that sets a limit.
+
+    `controller` is the name of a hierarchy of version 1, or empty for that of version 2.
+    """
+    own = PurePosixPath("/")
+    with suppress(OSError, ValueError):
+        for _, controllers, path in (line.split(":", 2) for line in _OWN_CGROUPS.read_text().splitlines()):
+            if controller in controllers.split(","):
+                own = PurePosixPath(path)
+    # A container may see its own group as the root, whatever path the kernel gives.
+    for group in (own, *own.parents):
+        folder = _CGROUP_ROOT.joinpath(controller, *group.parts[1:])
+        try:
+            numbers = [int(word) for name in names for word in (folder / name).read_text().split()]
+        except (OSError, ValueError):  # no such group, or "max"
+            continue
+        if numbers and min(numbers) > 0:
+            yield numbers
 
 
 class Workers:
