@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from .frame import BufferPool, Shape
 from .settings.fusion import FusionSettings
 from .util.meter import OptionalWork
 from .util.workers import Workers
+
+if TYPE_CHECKING:
+    from .thermal.radiometry import Thermogram
 
 
 def _unmoved(source: int, plane: np.ndarray) -> np.ndarray:
@@ -49,6 +52,8 @@ class Context:
     optional : defaultdict of str to OptionalWork
         By the name that the status shows, work that an overloaded live stream may shed. With `work = optional[name]`,
         do it inside `with work:`, which measures its cost, and leave it out while `work.shed` is true.
+    thermograms : dict of int to Thermogram
+        By source index, for the frames at hand in thermal mode: the temperatures of each source that has any.
     stack_picture : int
         In a focus stack that is fused one picture at a time, the number of the picture at hand, from 1; otherwise 0.
 
@@ -77,4 +82,5 @@ class Context:
     homographies: dict[int, np.ndarray] = field(default_factory=dict)
     """By source index, the homography in use: it takes (column, row, 1) in the output to that source."""
     optional: defaultdict[str, OptionalWork] = field(default_factory=lambda: defaultdict(OptionalWork))
+    thermograms: "dict[int, Thermogram]" = field(default_factory=dict)
     stack_picture: int = 0

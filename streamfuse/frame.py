@@ -6,9 +6,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from math import prod
 from operator import attrgetter
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
+
+if TYPE_CHECKING:
+    from .thermal.radiometry import Thermogram
 from numpy.typing import DTypeLike
 
 Shape = tuple[int, int]
@@ -123,6 +126,7 @@ class Frame:
     planes: tuple[np.ndarray, ...]
     colour: Colour
     time: float = 0.0
+    thermogram: "Thermogram | None" = None
 
     @property
     def shape(self) -> Shape:
@@ -132,11 +136,11 @@ class Frame:
 
     def with_planes(self, planes: Iterable[np.ndarray], colour: Colour | None = None) -> "Frame":
         """A frame of the same time with other `planes`, and with another `colour` if one is given."""
-        return Frame(tuple(planes), colour or self.colour, self.time)
+        return Frame(tuple(planes), colour or self.colour, self.time, self.thermogram)
 
     def at(self, time: float) -> "Frame":
         """The same pixels at another time."""
-        return Frame(self.planes, self.colour, time)
+        return Frame(self.planes, self.colour, time, self.thermogram)
 
 
 def check_alike(made: object, model: Frame) -> Frame:

@@ -30,6 +30,18 @@ def open_input(url: str, options: dict[str, str] | None = None, **arguments: Any
     return av.open(url, "r", options=options, **_LENIENT_TAGS, **arguments)
 
 
+def video_tracks(container: InputContainer) -> list[VideoStream]:
+    """The video streams that are not cover art."""
+    return [video for video in container.streams.video if not video.disposition & Disposition.attached_pic]
+
+
 def main_video(container: InputContainer) -> VideoStream | None:
-    """The first video stream that is not cover art."""
-    return next((video for video in container.streams.video if not video.disposition & Disposition.attached_pic), None)
+    return next(iter(video_tracks(container)), None)
+
+
+def describe_track(stream: VideoStream) -> str:
+    """Its codec, size and title, as `probe` lists them."""
+    if (context := stream.codec_context) is None:
+        return "no decoder"
+    title = "".join(filter(str.isprintable, stream.metadata.get("title", "")))[:60]
+    return f"{context.name} {context.width}x{context.height} {title}".strip()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ..util.registry import Registry
 
 if TYPE_CHECKING:
+    from ..context import Context
     from .base import Mode
 
 MODES: "Registry[type[Mode]]" = Registry(
@@ -16,3 +17,11 @@ MODES: "Registry[type[Mode]]" = Registry(
         "medical": "streamfuse.modes.medical:MedicalMode",
     },
 )
+
+
+def make_mode(context: "Context") -> "Mode":
+    if context.settings.look == "heat":
+        from .heat import HeatMode
+
+        return HeatMode(context)
+    return MODES.load(context.settings.mode)(context)

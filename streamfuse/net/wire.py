@@ -33,6 +33,8 @@ class _Header(BaseModel):
     subsampling: tuple[Literal[1, 2, 4], Literal[1, 2, 4]] = (1, 1)
     primaries: _Code = 2
     transfer: _Code = 2
+    kelvin_per_count: float | None = Field(None, gt=0, le=1000)
+    kelvin_offset: float = Field(0.0, ge=-1e6, le=1e6)
 
 
 _described = lru_cache(maxsize=64)(asdict)
@@ -43,7 +45,15 @@ def pack(frame: Frame) -> list[Any]:
     """The parts of the message. They share the frame's pixels."""
     rows, columns = frame.shape
     header = {"version": VERSION, "time": frame.time, "rows": rows, "columns": columns} | _described(frame.colour)
-    return [json.dumps(header).encode(), *frame.planes]
+    planes = frame.planes
+    if (thermogram := frame.thermogram) and thermogram.scale:
+        if summary := thermogram.summary:
+            header["temperature"] = {"unit": "celsius"} | summary.in_unit("celsius")
+        if thermogram.is_pixels_of(frame):
+            counts, scale = thermogram.linear()
+            header |= {"kelvin_per_count": scale.gain, "kelvin_offset": scale.offset}
+            planes = (counts,)
+    return [json.dumps(header).encode(), *planes]
 
 
 def unpack(parts: Sequence[Any]) -> Frame:
@@ -64,4 +74,12 @@ def unpack(parts: Sequence[Any]) -> Frame:
     if [memoryview(part).nbytes for part in parts[1:]] != sizes:
         raise InputError("The message's planes do not have the sizes that its header gives.")
     planes = (np.frombuffer(part, colour.dtype).reshape(shape) for part, shape in zip(parts[1:], shapes, strict=True))
-    return Frame(tuple(np.require(plane, requirements=("A", "W")) for plane in planes), colour, header.time)
+    frame = Frame(tuple(np.require(plane, requirements=("A", "W")) for plane in planes), colour, header.time)
+    if header.kelvin_per_count is None:
+        return frame
+    if colour.model != "grey" or colour.bits != 16:
+        raise InputError("The message has temperatures, but is not 16-bit grey.")
+    from ..thermal.radiometry import LinearScale, Thermogram
+
+    scale = LinearScale(header.kelvin_per_count, header.kelvin_offset)
+    return Thermogram(frame.planes[0], scale, "a radiometric publisher").frame(header.time)

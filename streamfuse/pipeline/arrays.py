@@ -17,6 +17,8 @@ from ..frame import Frame
 from ..limits import MAX_STACK, MAX_STREAMS, check_size
 from ..media.convert import from_array, to_array
 from ..settings.fusion import FusionSettings
+from ..settings.source import role_of
+from ..thermal.values import ValueReader, picture_of
 from .fusion import MAX_STILLS_AT_ONCE, Fusion, check_settings, is_focus_stack
 
 _FRAME_TIME = 1 / 30
@@ -110,6 +112,7 @@ class Fuser:
         self._fusion = Fusion(self._settings)
         self._layouts: list[tuple[object, ...]] = []
         self._count = 0
+        self._arrays = _Arrays(self._settings.mode)
 
     def push(self, pictures: Iterable[np.ndarray]) -> np.ndarray:
         """Fuse the next picture of each source, taken as 1/30 s after the last.
@@ -117,20 +120,21 @@ class Fuser:
         Parameters
         ----------
         pictures : iterable of (rows, columns) or (rows, columns, 3) ndarray
-            One grey or RGB picture of uint8 or uint16 for each source, always in the same order.
-            A change of shape or type starts a new stream.
+            One grey or RGB picture of uint8 or uint16 for each source, always in the same order. Floats are
+            taken as in `fuse`. A change of shape or type starts a new stream.
 
         Returns
         -------
         fused : ndarray
-            A new array with the shape and type of the first picture. In medical mode it is RGB if any picture is.
+            A new array with the shape and type of the first picture. It is RGB in the heat look, and in medical
+            mode if any picture is.
 
         Raises
         ------
         InputError
             If a picture has the wrong shape or type, or there are too few or too many.
         """
-        frames = list(_frames(pictures, self._count * _FRAME_TIME, MAX_STREAMS))
+        frames = list(self._arrays.frames(pictures, self._count * _FRAME_TIME, MAX_STREAMS))
         if not frames:
             raise InputError("Fusion needs pictures, but the list is empty.")
         layouts: list[tuple[object, ...]] = [(frame.shape, frame.colour) for frame in frames]
@@ -139,7 +143,7 @@ class Fuser:
             self._fusion = Fusion(self._settings)
         self._layouts = layouts
         self._count += 1
-        return _owned(self._fusion.push(frames), frames)
+        return self._arrays.result(self._fusion.push(frames), frames)
 
     def close(self) -> None:
         """Let the plug-ins finish. A later `push` starts a new stream."""
@@ -161,11 +165,13 @@ def fuse(pictures: Iterable[np.ndarray], **settings: Unpack[FusionKeywords]) -> 
     pictures : iterable of (rows, columns) or (rows, columns, 3) ndarray
         Grey or RGB pictures of uint8 or uint16, which may differ in size and type. In thermal mode the visible one
         comes first. A focus stack is read one picture at a time, so a generator keeps memory low.
+        Float pictures run from 0 to 1. An infrared one may hold °C or kelvin, with NaN for missing pixels.
 
     Returns
     -------
     fused : ndarray
-        A new array with the shape and type of the first picture. In medical mode it is RGB if any picture is.
+        A new array with the shape and type of the first picture. It is RGB in the heat look, and in medical
+        mode if any picture is.
 
     Other Parameters
     ----------------
@@ -219,42 +225,60 @@ def fuse(pictures: Iterable[np.ndarray], **settings: Unpack[FusionKeywords]) -> 
     """
     checked = FusionSettings.checked(settings)
     check_settings(checked)
+    arrays = _Arrays(checked.mode)
     # Copied, as a generator may fill the same array again.
-    frames = (frame.with_planes(map(np.copy, frame.planes)) for frame in _frames(pictures, 0.0, MAX_STACK))
+    frames = (frame.with_planes(map(np.copy, frame.planes)) for frame in arrays.frames(pictures, 0.0, MAX_STACK))
     first = list(islice(frames, MAX_STILLS_AT_ONCE + 1))
     if is_focus_stack(checked, len(first)):
         from .stack import fuse_stack
 
-        return to_array(fuse_stack(chain(first, frames), checked)[0])
+        return arrays.result(fuse_stack(chain(first, frames), checked)[0], [])
     first += islice(frames, MAX_STREAMS)
     _check_count(len(first), MAX_STREAMS)
     with closing(Fusion(checked)) as fusion:
-        return to_array(fusion.push(first))
+        return arrays.result(fusion.push(first), [])
 
 
-def _frames(pictures: Iterable[np.ndarray], time: float, limit: int) -> Iterator[Frame]:
-    if isinstance(pictures, str | bytes) or not isinstance(pictures, Iterable):
-        raise InputError(f"Fusion takes a list of arrays, not {type(pictures).__name__}.")
-    if isinstance(pictures, np.ndarray) and (pictures.ndim < 3 or (pictures.ndim == 3 and pictures.shape[2] <= 4)):
-        raise InputError("Fusion takes a list of pictures, not a single picture.")
-    for number, picture in enumerate(pictures, 1):
-        name = f"Source {number}"
-        _check_count(number, limit)
+class _Arrays:
+    """Turns a caller's arrays into frames, and the fused frame into an array of the first one's type."""
+
+    def __init__(self, mode: str) -> None:
+        self._mode = mode
+        self._type: np.dtype = np.dtype(np.uint8)
+        self._readers: dict[object, ValueReader] = {}
+
+    def frames(self, pictures: Iterable[np.ndarray], time: float, limit: int) -> Iterator[Frame]:
+        if isinstance(pictures, str | bytes) or not isinstance(pictures, Iterable):
+            raise InputError(f"Fusion takes a list of arrays, not {type(pictures).__name__}.")
+        if isinstance(pictures, np.ndarray) and (pictures.ndim < 3 or (pictures.ndim == 3 and pictures.shape[2] <= 4)):
+            raise InputError("Fusion takes a list of pictures, not a single picture.")
+        for index, picture in enumerate(pictures):
+            _check_count(index + 1, limit)
+            yield self._frame(picture, index, time)
+
+    def result(self, fused: Frame, sources: list[Frame]) -> np.ndarray:
+        """A new array, even if the fused frame shares the pixels of one of `sources`."""
+        picture = to_array(fused)
+        if self._type.kind == "f":
+            return (picture / np.float32(fused.colour.peak)).astype(self._type, copy=False)
+        return picture.copy() if any(picture is source.planes[0] for source in sources) else picture
+
+    def _frame(self, picture: object, index: int, time: float) -> Frame:
+        name = f"Source {index + 1}"
         if not isinstance(picture, np.ndarray):
             raise InputError(f"{name} is {type(picture).__name__}, not a numpy array.")
-        if picture.dtype.kind != "u" or picture.itemsize > 2:
-            raise InputError(f"{name} has type {picture.dtype}, not uint8 or uint16.")
         if picture.ndim < 2 or picture.shape[2:] not in ((), (3,)) or picture.size == 0:
             raise InputError(f"{name} has shape {picture.shape}, not (rows, columns) or (rows, columns, 3).")
         check_size(picture.shape[0], picture.shape[1], name)
-        yield from_array(np.asarray(picture, picture.dtype.newbyteorder("=")), time)
+        if index == 0:
+            self._type = picture.dtype
+        measured = picture.dtype.kind in "if" or (picture.dtype.kind == "u" and picture.itemsize > 2)
+        if measured and picture.ndim == 2 and role_of(self._mode, index) == "thermal":
+            reader = self._readers.setdefault((index, picture.shape, picture.dtype), ValueReader())
+            return reader.frame(picture, name, time)
+        return from_array(picture_of(picture, name), time)
 
 
 def _check_count(sources: int, limit: int) -> None:
     if sources > limit:
         raise InputError(f"There are more sources than the limit of {limit:,}.")
-
-
-def _owned(fused: Frame, sources: list[Frame]) -> np.ndarray:
-    picture = to_array(fused)
-    return picture.copy() if any(picture is source.planes[0] for source in sources) else picture

@@ -1,6 +1,7 @@
 """The one list of steps that stills, focus stacks, recordings and live input all take."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ from ..frame import Colour, Frame, Shape, check_alike
 from ..media.convert import convert
 from ..methods import METHODS
 from ..methods.base import Method
-from ..modes import MODES
+from ..modes import make_mode
 from ..modes.base import Step
 from ..plugins.chain import Chain, chosen_stages, start_method
 from ..preprocess.fade import fade
@@ -58,7 +59,7 @@ class Steps:
 
     def __init__(self, context: Context, aligner: "Aligner | None" = None, *, mixed_colours: bool = True) -> None:
         self.context = context
-        self.mode = MODES.load(context.settings.mode)(context)
+        self.mode = make_mode(context)
         self.aligner = aligner or make_aligner(context)
         context.place = self.aligner.place
         self.method = start_method(*chosen_method(context.settings), context)
@@ -102,7 +103,11 @@ class Steps:
 
     def _fuse(self, frames: Sequence[Frame]) -> Sequence[Frame]:
         self._sources = frames
-        return [self._coloured_method(frames)]
+        fused = self._coloured_method(frames)
+        thermograms = self.context.thermograms
+        if thermograms or fused.thermogram:
+            fused = replace(fused, thermogram=thermograms[min(thermograms)] if thermograms else None)
+        return [fused]
 
     def _plugins_after(self, fused: Sequence[Frame]) -> Sequence[Frame]:
         return [self.plugins.after(fused[0], self._sources)] if self.plugins.stages else fused

@@ -1,12 +1,14 @@
 """How frames are fused, wherever they come from and go."""
 
 import os
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from ..util.units import parse_kelvin, unit_of
 from .align import Alignment
 from .model import Flag, Parameters
+from .source import PaletteName, palette_spelling
 
 PathText = Annotated[
     str,
@@ -35,11 +37,21 @@ class FusionSettings(Parameters):
     inpaint: Annotated[PathText | None, Flag("[N=]MASK")] = Field(
         None, description="A mask picture whose white parts are filled in. `N=MASK` applies to source N alone."
     )
-    thermal_range: Annotated[tuple[float, float] | None, Flag("LOW:HIGH")] = Field(
-        None, description="The infrared counts shown as black and white. By default they follow the scene."
+    thermal_range: Annotated[tuple[float, float] | tuple[str, str] | None, Flag("LOW:HIGH")] = Field(
+        None,
+        description="The infrared counts, or degrees such as `-20C:40C`, shown as black and white."
+        " By default they follow the scene.",
     )
     black_hot: bool = Field(False, description="The infrared source shows warm things dark.")
     highlight: bool = Field(False, description="In thermal mode, tint warm targets.")
+    look: Literal["natural", "heat"] = Field(
+        "natural", description="In thermal mode, `heat` shows heat in a palette, with the visible edges drawn in."
+    )
+    palette: Annotated[PaletteName, BeforeValidator(palette_spelling), Flag("NAME")] = Field(
+        "iron", description="The colours of the heat look."
+    )
+    legend: bool = Field(False, description="In the heat look, show the palette and its range.")
+    marker: bool = Field(False, description="In the heat look, mark the hottest spot.")
     plugins: Annotated[dict[str, dict[str, Any]], Flag("NAME", name="plugin", help="Run a plug-in stage.")] = Field(
         {}, description="Plug-in stages by name, each with its parameters."
     )
@@ -54,16 +66,30 @@ class FusionSettings(Parameters):
 
     @field_validator("thermal_range", mode="before")
     @classmethod
-    def _split_range(cls, value: Any) -> Any:
+    def _checked_range(cls, value: Any) -> Any:
         if isinstance(value, str):
             value = None if value == "auto" else value.replace(":", ",").split(",")
-        if isinstance(value, list | tuple) and len(value) != 2:
-            raise ValueError("it takes two counts, LOW:HIGH, or 'auto'")
-        return value
+        if value is None:
+            return None
+        try:
+            low, high = value
+            degrees = unit_of(low) and unit_of(high)
+            ends = (low.strip(), high.strip()) if degrees else (float(low), float(high))
+        except (TypeError, ValueError):
+            raise ValueError("it takes two counts, LOW:HIGH, two temperatures such as -20C:40C, or 'auto'") from None
+        if degrees and parse_kelvin(low) >= parse_kelvin(high):
+            raise ValueError("its two temperatures must rise")
+        if not degrees and not 0 <= ends[0] < ends[1] <= 65535:
+            raise ValueError("its two counts must rise, within 0 to 65535; degrees need their unit, as in -20C:40C")
+        return ends
 
-    @field_validator("thermal_range")
-    @classmethod
-    def _rising_range(cls, value: tuple[float, float] | None) -> tuple[float, float] | None:
-        if value and not 0 <= value[0] < value[1] <= 65535:
-            raise ValueError("its two counts must rise, within 0 to 65535")
-        return value
+    @model_validator(mode="after")
+    def _look_fits(self) -> Self:
+        if self.look == "heat" and self.mode != "thermal":
+            raise ValueError("The look 'heat' is for the mode 'thermal'")
+        if self.look == "heat" and (self.method not in (None, "thermal") or self.highlight):
+            raise ValueError("The look 'heat' runs no fusion method, so it takes neither 'method' nor 'highlight'")
+        chosen = {"palette": self.palette != "iron", "legend": self.legend, "marker": self.marker}
+        if self.look != "heat" and (key := next((key for key in chosen if chosen[key]), None)):
+            raise ValueError(f"The option '{key}' is for the look 'heat'")
+        return self

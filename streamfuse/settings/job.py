@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from .fusion import FusionSettings, PathText
 from .model import Flag, Parameters
+from .source import source_path
 
 
 def _listed(value: Any) -> Any:
@@ -61,7 +62,7 @@ class JobSettings(RunSettings):
         """The sources, and the rig file and mask if there are any."""
         number, _, rest = (self.inpaint or "").partition("=")
         masks = [rest if number.isdecimal() and rest else self.inpaint, self.plugins.get("inpaint", {}).get("mask")]
-        return [*self.sources, *(str(name) for name in (self.alignment.rig_file, *masks) if name)]
+        return [*map(source_path, self.sources), *(str(name) for name in (self.alignment.rig_file, *masks) if name)]
 
 
 class BatchSettings(Parameters):

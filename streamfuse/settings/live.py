@@ -12,6 +12,7 @@ from ..net.redact import remember, remember_url, shown
 from .fusion import PathText
 from .job import EncodingSettings, RunSettings
 from .model import Flag, Parameters
+from .source import SourceOptions
 
 _DAY = 86_400
 _Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
@@ -83,7 +84,7 @@ class _StreamSettings(Parameters):
         return self.url.removeprefix("file://")
 
 
-class SourceSettings(_StreamSettings):
+class SourceSettings(SourceOptions, _StreamSettings):
     """One live source."""
 
     offset: float = Field(0, ge=-10, le=10, description="Seconds added to its frames' times.")

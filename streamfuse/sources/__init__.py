@@ -1,6 +1,8 @@
 """Where frames come from."""
 
 import os
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
@@ -8,7 +10,8 @@ from ..util.registry import Registry
 
 if TYPE_CHECKING:
     from ..frame import Frame
-    from .recording import Recording
+    from ..settings.source import Role
+    from .recording import Reading, Recording
 
 RECORDINGS: "Registry[type[Recording]]" = Registry(
     "kind of recording",
@@ -20,16 +23,60 @@ RECORDINGS: "Registry[type[Recording]]" = Registry(
 )
 
 
-def open_recording(name: str | os.PathLike[str]) -> "Recording":
-    """A video file, a picture file, or a folder or wildcard of pictures; an `InputError` if nothing can be read."""
+def open_recording(name: str | os.PathLike[str], role: "Role" = "picture") -> "Recording":
+    """A video file, a picture file, or a folder or wildcard of pictures; an `InputError` if nothing can be read.
+
+    The name may end in source options, such as `#crop=left`.
+    """
+    from ..settings.source import split_source
+    from .recording import Reading
+
+    path, options = split_source(name)
+    return open_path(path, Reading(options, role))
+
+
+def open_path(path: str, reading: "Reading") -> "Recording":
+    """Like `open_recording`, for a name whose options are parsed already."""
     from .paths import kind_of
+    from .thermal import open_thermal
 
-    name = os.fspath(name)
-    return RECORDINGS.load(kind_of(name))(name)
+    kind = kind_of(path)
+    if kind != "sequence" and (thermal := open_thermal(path, reading, pictures=reading.looks_for_heat)):
+        return thermal
+    try:
+        recording = RECORDINGS.load(kind)(path, reading)
+    except InputError as error:
+        # Pillow knows only some of the number types that a TIFF may have.
+        with suppress(InputError):
+            if path.lower().endswith((".tif", ".tiff")) and (thermal := open_thermal(path, reading, pictures=True)):
+                return thermal
+        raise error
+    recording.check_track()
+    return recording
 
 
-def read_still(name: str | os.PathLike[str]) -> "Frame":
+def open_recordings(names: Sequence[str], mode: str = "focus") -> "list[Recording]":
+    """The sources of one fusion. Those that are parts of one file share its decoder.
+
+    In thermal mode, a lone file that holds a photograph beside its heat stands for both sources.
+    """
+    from ..settings.source import role_of
+    from .shared import share_decoders
+    from .thermal import ThermalRecording
+
+    recordings = [open_recording(name, role_of(mode, index)) for index, name in enumerate(names)]
+    if recordings and isinstance(first := recordings[0], ThermalRecording) and first.is_photograph:
+        if len(names) == 1 and mode == "thermal" and not first.reading.options.track:
+            recordings.append(open_recording(names[0], "thermal"))
+        for other in recordings[1:]:
+            if isinstance(other, ThermalRecording) and os.path.samefile(other.name, first.name):
+                other.place_on(first)
+    share_decoders([recording for recording in recordings if not isinstance(recording, ThermalRecording)])
+    return recordings
+
+
+def read_still(name: str | os.PathLike[str], role: "Role" = "picture") -> "Frame":
     """The first frame of a recording."""
-    for frame in open_recording(name).frames():
+    for frame in open_recording(name, role).frames():
         return frame
     raise InputError(f"Cannot read {name}: it holds no picture.")

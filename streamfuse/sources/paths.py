@@ -13,7 +13,10 @@ _PILLOW_SUFFIXES = {
     *(".png", ".tga", ".tif", ".tiff", ".webp"),
 }
 PICTURE_SUFFIXES = _PILLOW_SUFFIXES | {".avif", ".dpx", ".exr", ".gif", ".pam", ".pgm", ".pnm", ".ppm"}
+THERMAL_SUFFIXES = {".csv", ".fff", ".irg", ".npy", ".tsv"}
+"""Thermal pictures. In a folder they count only if it has no others, as a CSV beside those is a log."""
 VIDEO_SUFFIXES = {
+    *(".csq", ".seq"),
     *(".264", ".265", ".3gp", ".asf", ".avi", ".dv", ".flv", ".h264", ".h265", ".hevc", ".m2ts", ".m4v", ".mjpeg"),
     *(".mkv", ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".mxf", ".nut", ".ogv", ".ts", ".vob", ".webm", ".wmv", ".y4m"),
 }
@@ -70,3 +73,8 @@ def members(name: str, suffixes: set[str]) -> list[str]:
         raise InputError(f"Cannot read {name}: {reason(error)}.") from None
     visible = (path for path in found if not os.path.basename(path).startswith("."))
     return natural_order(path for path in visible if suffix(path) in suffixes and os.path.isfile(path))
+
+
+def frame_files(name: str) -> list[str]:
+    """The pictures of a folder or wildcard."""
+    return members(name, PICTURE_SUFFIXES) or members(name, THERMAL_SUFFIXES)

@@ -16,7 +16,7 @@ from ..limits import MAX_PIXELS, check_size
 from ..media.convert import from_array
 from ..media.metadata import Metadata
 from .paths import suffix
-from .recording import Recording
+from .recording import Reading, Recording
 
 log = logging.getLogger(__name__)
 
@@ -32,8 +32,8 @@ _DESCRIPTIVE_TAGS = {
 
 
 class PictureFile(Recording):
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
+    def __init__(self, name: str, reading: Reading | None = None) -> None:
+        super().__init__(name, reading)
         with self._opened() as image:
             self.codec = (image.format or "").lower()
             self.pixels = image.width * image.height
@@ -45,7 +45,13 @@ class PictureFile(Recording):
                 self.rate = Fraction(1000, image.info.get("duration") or 40)
         self.count = len(self._pages)
 
-    def frames(self, start: float = 0.0, threads: int = 1) -> Iterator[Frame]:
+    def orientation(self) -> int:
+        """The EXIF orientation, which `decode` applies."""
+        with self._opened() as image, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return image.getexif().get(_TAGS.Orientation, 1)
+
+    def decode(self, start: float = 0.0, threads: int = 1) -> Iterator[Frame]:
         with self._opened() as image:
             for index in range(min(max(int(start * self.rate), 0), len(self._pages) - 1), len(self._pages)):
                 image.seek(self._pages[index])
@@ -77,7 +83,10 @@ class PictureFile(Recording):
         if image.getexif().get(_TAGS.Orientation, 1) != 1:
             image = ImageOps.exif_transpose(image)
         if image.mode in ("I", "F") or image.mode.startswith("I;16"):
-            return _sixteen_bit(np.array(image))
+            numbers = np.array(image)
+            if (numbers[::4, ::4] < 0).mean() > 0.25:
+                log.warning("%s has negative values, which show as black unless it is a thermal source.", self.name)
+            return _sixteen_bit(numbers)
         mode = "L" if image.mode in ("1", "L", "LA", "La") else "RGB"
         if image.mode == "P":
             image = image.convert("RGBA")

@@ -13,8 +13,8 @@ from ..errors import InputError, reason
 from ..frame import Frame
 from ..limits import MAX_PIXELS, check_size
 from ..media.av_frames import Deinterlacer, upright
-from ..media.containers import MAX_RATE, NO_TIMESTAMPS, file_url, main_video, open_input
-from .recording import DEFAULT_RATE, Recording
+from ..media.containers import MAX_RATE, NO_TIMESTAMPS, describe_track, file_url, open_input, video_tracks
+from .recording import DEFAULT_RATE, Reading, Recording
 
 _MAX_GAP = 10.0  # seconds; in these formats a longer gap is a discontinuity and not a pause
 _DISCONTINUOUS_FORMATS = {"mpegts", "mpeg"}
@@ -68,8 +68,8 @@ class Timeline:
 class VideoFile(Recording):
     """Damage is skipped with one warning; a file of which no frame decodes is refused."""
 
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
+    def __init__(self, name: str, reading: Reading | None = None) -> None:
+        super().__init__(name, reading)
         self._damaged = False
         self._packets = 0
         container, stream = self._open()
@@ -96,7 +96,7 @@ class VideoFile(Recording):
                 self.timed = True
             self.count = (stream.frames or round(self._duration * self.rate) or None) if self.timed else 1
 
-    def frames(self, start: float = 0.0, threads: int = 1) -> Iterator[Frame]:
+    def decode(self, start: float = 0.0, threads: int = 1) -> Iterator[Frame]:
         for margin in _SEEK_MARGINS if start > 0 and not self._is_discontinuous() else ():
             if start - margin <= 0:
                 break
@@ -135,10 +135,13 @@ class VideoFile(Recording):
         except (av.FFmpegError, OSError) as error:
             raise InputError(f"Cannot read {self.name}: {reason(error)}.") from None
         try:
-            stream = main_video(container)
+            streams = video_tracks(container)
             # FFmpeg would draw a text file as a terminal's screen.
-            if stream is None or container.format.name in ("tty", "bin", "xbin"):
+            if not streams or container.format.name in ("tty", "bin", "xbin"):
                 raise InputError(f"Cannot read {self.name}: it holds no video or picture.")
+            self.tracks = [describe_track(stream) for stream in streams]
+            self.check_track()
+            stream = streams[(self.reading.options.track or 1) - 1]
             if stream.codec_context is None:
                 raise InputError(f"Cannot read {self.name}: there is no decoder for its video.")
             check_size(stream.codec_context.height, stream.codec_context.width, self.name)

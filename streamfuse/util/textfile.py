@@ -20,8 +20,8 @@ _MARKS = [
 _DELIMITERS = ",;\t|"
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with plain line ends."""
+def read_text(path: str | os.PathLike[str], errors: str = "strict") -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, with plain line ends. `errors` is that of `bytes.decode`."""
     try:
         with open(path, "rb") as file:
             raw = file.read(MAX_TEXT_BYTES + 1)
@@ -30,7 +30,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
     if len(raw) > MAX_TEXT_BYTES:
         raise InputError(f"{path} is past the limit of {MAX_TEXT_BYTES >> 20} MiB for a text file.")
     try:
-        text = raw.decode(_encoding(raw))
+        text = raw.decode(_encoding(raw), errors)
     except UnicodeDecodeError as error:
         line = raw.count(b"\n", 0, error.start) + 1
         raise InputError(f"Line {line} of {path} is not UTF-8 or UTF-16 text: save the file as UTF-8.") from None

@@ -8,6 +8,7 @@ from ...util.registry import Registry
 
 if TYPE_CHECKING:
     from ...settings.live import SourceSettings
+    from ...settings.source import Role
     from .base import Source
 
 SOURCES: "Registry[type[Source]]" = Registry(
@@ -31,14 +32,16 @@ def kind_of(address: str, format_name: str | None = None) -> str:
     return "file" if scheme(address) in ("", "file") else "stream"
 
 
-def make_source(settings: "SourceSettings") -> "Source":
+def make_source(settings: "SourceSettings", role: "Role" = "picture") -> "Source":
     """Check a source's settings, without opening it."""
     kind = kind_of(settings.url, settings.format)
     settings.check_options(kind)
-    return SOURCES.load(kind)(settings)
+    return SOURCES.load(kind)(settings, role)
 
 
 def is_live(text: str) -> bool:
     """Whether this source makes a run live: a URL, a camera, or a file with options such as `#loop`."""
+    from ...settings.source import SourceOptions
+
     address, options = split_options(text)
-    return bool(options) or kind_of(address) != "file"
+    return bool(options.keys() - SourceOptions.model_fields.keys()) or kind_of(address) != "file"

@@ -9,7 +9,9 @@ from typing import ClassVar
 
 from ...frame import Frame
 from ...settings.live import SourceSettings
+from ...settings.source import Role, SourceOptions
 from ...util.meter import Meter
+from ..filters import SourceFilter
 
 _MAX_LATENESS = 1.0  # seconds; past this it goes on from the present, and does not rush to catch up
 
@@ -53,6 +55,7 @@ class Packet:
     """Whether decoding can start here."""
     first_byte: float | None = None
     """When its first bytes came, if that was well before `arrived`."""
+    track: int = 1
 
 
 class Source(ABC):
@@ -63,8 +66,14 @@ class Source(ABC):
     has_watchdog: ClassVar[bool] = True
     """Whether a long time without frames is a fault."""
 
-    def __init__(self, settings: SourceSettings) -> None:
+    def __init__(self, settings: SourceSettings, role: Role = "picture") -> None:
         self.settings = settings
+        self.filter = SourceFilter(settings, settings.name)
+        self.track = settings.track or 1
+        self.parts: list[Source] = [self]
+        """The sources that this one receives for: itself, and other crops and tracks of the same stream."""
+        self.tracks: list[str] = []
+        """Each video track in words, once it is open."""
         self.rate = settings.rate
         """The frames a second that it declares, once it is open."""
         self.files: list[str] = []
@@ -72,6 +81,12 @@ class Source(ABC):
         """Times the decoding."""
         self.pacer = Pacer()
         """The clock that files play by. All share one, so that they stay in step even if one falls behind."""
+
+    def can_receive_for(self, other: "Source") -> bool:
+        """Whether `other` is another part of the same stream, so that one connection and one decoder serve both."""
+        ours, theirs = (dict(source.settings) for source in (self, other))
+        different = {key for key in ours if ours[key] != theirs[key]}
+        return bool(different & {"crop", "track"}) and different <= {"offset", *SourceOptions.model_fields}
 
     @abstractmethod
     def receive(self, stop: Event) -> Iterator[Packet]:

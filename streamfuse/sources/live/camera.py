@@ -7,6 +7,7 @@ from av.container import InputContainer
 
 from ...errors import InputError, reason
 from ...settings.live import SourceSettings
+from ...settings.source import Role
 from .demuxer import DemuxedSource
 
 _DRIVERS = {"darwin": "avfoundation", "win32": "dshow"}
@@ -43,8 +44,8 @@ def device_of(settings: SourceSettings, platform: str = sys.platform) -> tuple[s
 
 
 class Camera(DemuxedSource):
-    def __init__(self, settings: SourceSettings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: SourceSettings, role: Role = "picture") -> None:
+        super().__init__(settings, role)
         self._driver, self._device, self._options = device_of(settings)
         if settings.url in ("camera:", "lavfi:"):
             raise InputError(f"The source {settings.url} lacks a name: write camera:0, or lavfi:testsrc2.")

@@ -17,7 +17,7 @@ from ...errors import InputError, reason
 from ...frame import Frame
 from ...limits import MAX_PIXELS
 from ...media.av_frames import Deinterlacer, upright
-from ...media.containers import MAX_RATE, NO_TIMESTAMPS, main_video, open_input
+from ...media.containers import MAX_RATE, NO_TIMESTAMPS, describe_track, open_input, video_tracks
 from ...util.meter import Meter
 from ...util.workers import usable_cores
 from .base import MalformedError, Pacer, Packet, Source
@@ -61,27 +61,34 @@ class DemuxedSource(Source):
                 return
 
     def _packets(self, container: InputContainer, stop: Event) -> Iterator[Packet]:
-        stream = main_video(container)
-        if stream is None or stream.codec_context is None:
-            raise InputError("it has no video that can be decoded")
+        streams = video_tracks(container)
+        self.tracks = [describe_track(stream) for stream in streams]
         pacer = Pacer(max_gap=_MAX_GAP) if self.needs_pacing(container) else None
         # For these FFmpeg makes up timestamps, at 25 frames a second whatever the camera does.
         untimed = container.format.flags & NO_TIMESTAMPS or container.format.name.endswith("pipe")
         timed = bool(pacer) or not untimed
-        if timed and stream.guessed_rate and stream.guessed_rate <= MAX_RATE:
-            self.rate = float(stream.guessed_rate)
-        decoder = _Decoder(stream, self.meter, timed, self.rate or 30)
         # Left uncorrected, that would put a 9 Hz camera two frames behind a 30 Hz one.
-        delayed = not pacer and self.parser_delays(container) and stream.codec_context.name != "mjpeg"
-        arrived = None
+        delayed = not pacer and self.parser_delays(container)
+        decoders: dict[int, _Decoder] = {}
+        for part in self.parts:
+            if streams and part.track > len(streams):
+                raise InputError(f"it has no track {part.track}, only {len(streams)}")
+            if not streams or (stream := streams[part.track - 1]).codec_context is None:
+                raise InputError("it has no video that can be decoded")
+            if timed and stream.guessed_rate and stream.guessed_rate <= MAX_RATE:
+                part.rate = float(stream.guessed_rate)
+            if stream.index not in decoders:
+                decoders[stream.index] = _Decoder(stream, part.track, self.meter, timed, part.rate or 30)
+        arrivals: dict[int, float] = {}
         for packet in _demux(container, stop):
-            if packet.stream_index == stream.index and packet.size:
-                first_byte = arrived if delayed else None
+            if packet.size and (decoder := decoders.get(packet.stream_index)):
+                first_byte = arrivals.get(decoder.track) if delayed and decoder.codec != "mjpeg" else None
                 arrived = time.monotonic()
                 if pacer and packet.dts is not None:
                     arrived = pacer.wait(float(packet.dts * packet.time_base), stop)
+                arrivals[decoder.track] = arrived
                 decode = partial(decoder.decode, packet, first_byte or arrived)
-                yield Packet(arrived, decode, packet.size, packet.is_keyframe, first_byte)
+                yield Packet(arrived, decode, packet.size, packet.is_keyframe, first_byte, decoder.track)
 
 
 def _demux(container: InputContainer, stop: Event) -> Iterator[av.Packet]:
@@ -102,7 +109,9 @@ def _demux(container: InputContainer, stop: Event) -> Iterator[av.Packet]:
 class _Decoder:
     """Keeps nothing of the container, which its own thread may close at any time."""
 
-    def __init__(self, stream: VideoStream, meter: Meter, timed: bool, rate: float) -> None:
+    def __init__(self, stream: VideoStream, track: int, meter: Meter, timed: bool, rate: float) -> None:
+        self.track = track
+        self.codec = stream.codec_context.name
         self._context = stream.codec_context
         self._meter = meter
         self._timed = timed

@@ -9,7 +9,10 @@ from threading import Event
 from ...errors import InputError
 from ...frame import Frame
 from ...settings.live import SourceSettings
-from .. import open_recording
+from ...settings.source import Role
+from .. import open_path
+from ..recording import Reading
+from ..thermal import ThermalRecording
 from .base import Pacer, Packet, Source
 
 _MAX_LATENESS = 3.0  # seconds; a file that is further behind goes on alone, and holds up no other
@@ -18,13 +21,19 @@ _MAX_LATENESS = 3.0  # seconds; a file that is further behind goes on alone, and
 class RealtimeFile(Source):
     has_watchdog = False
 
-    def __init__(self, settings: SourceSettings) -> None:
-        super().__init__(settings)
-        self._recording = open_recording(settings.path)
+    def __init__(self, settings: SourceSettings, role: Role = "picture") -> None:
+        super().__init__(settings, role)
+        self._recording = open_path(settings.path, Reading(settings, role))
         if settings.rate and not self._recording.timed:
             self._recording.rate = Fraction(settings.rate).limit_denominator(1001)
         self.rate = float(self._recording.rate)
         self.files = self._recording.files
+        self.tracks = self._recording.tracks
+
+    def can_receive_for(self, other: Source) -> bool:
+        # Each track of a file is decoded by its own reader, and a thermal file gives each role another picture.
+        one_picture = self.track == other.track and not isinstance(self._recording, ThermalRecording)
+        return one_picture and super().can_receive_for(other)
 
     def receive(self, stop: Event) -> Iterator[Packet]:
         frames = self._frames()
@@ -38,14 +47,15 @@ class RealtimeFile(Source):
             due = self.pacer.wait(frame.time, stop)
             if stop.is_set():
                 return
-            yield Packet(due, partial(list, [frame.at(due)]), sum(plane.nbytes for plane in frame.planes))
+            size = sum(plane.nbytes for plane in frame.planes)
+            yield Packet(due, partial(list, [frame.at(due)]), size, track=self.track)
 
     def _frames(self) -> Iterator[Frame]:
         period = 1 / float(self._recording.rate)
         start = 0.0
         while True:
             frame = None
-            for frame in self._recording.frames():
+            for frame in self._recording.decode():
                 yield frame.at(start + frame.time)
             if frame is None:
                 raise InputError("no frame of it can be read")

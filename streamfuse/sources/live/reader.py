@@ -14,8 +14,10 @@ from ...errors import InputError, reason
 from ...frame import Frame, Shape
 from ...net.redact import redact
 from ...sync.live import StreamClock
+from ...thermal.layouts import LAYOUT_SHAPES
 from ...util.backoff import Backoff
 from ...util.meter import Counter
+from ..filters import MAX_STARTING_FRAMES
 from .base import MAX_LIVE_PIXELS, MalformedError, Pacer, Packet, Source
 
 _SKIP_AFTER = 0.5  # seconds of undecoded data, past which decoding skips to the newest key frame
@@ -41,7 +43,7 @@ class Connection:
         self._source = source
         self._dropped = dropped
         self._packets: deque[Packet] = deque()
-        self._needs_keyframe = False
+        self._needs_keyframe: set[int] = set()  # tracks
         self._finished = False
         self._changed = threading.Condition()
         self._stop = threading.Event()
@@ -85,9 +87,10 @@ class Connection:
         if full or waited > (_SKIP_AFTER if packet.is_keyframe else _MAX_SECONDS):
             self._dropped.add(len(packets))
             packets.clear()
-            self._needs_keyframe = True
-        self._needs_keyframe &= not packet.is_keyframe
-        if self._needs_keyframe:
+            self._needs_keyframe = {part.track for part in self._source.parts}
+        if packet.is_keyframe:
+            self._needs_keyframe.discard(packet.track)
+        if packet.track in self._needs_keyframe:
             self._dropped.add()
         else:
             packets.append(packet)
@@ -116,6 +119,8 @@ class SourceReader:
         self._time = float("-inf")
         self._quiet = quiet  # a camera that keeps coming and going is reported once
         self._reported = False
+        self._starting = 0
+        self._parts = [self]
         self._connections: list[Connection] = []
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"streamfuse-decode-{number}", daemon=True)
@@ -123,6 +128,16 @@ class SourceReader:
     def start(self, pacer: Pacer) -> None:
         self.source.pacer = pacer
         self._thread.start()
+
+    def adopt(self, other: "SourceReader") -> bool:
+        """Decode for `other` too, if it is another part of the same stream. Then it needs no `start`."""
+        if not self.source.can_receive_for(other.source):
+            return False
+        self._parts.append(other)
+        self.source.parts.append(other.source)
+        other.dropped = self.dropped
+        other.malformed = self.malformed
+        return True
 
     def stop(self) -> None:
         self._stop.set()
@@ -165,21 +180,23 @@ class SourceReader:
                 if self.frames.count > before and time.monotonic() - began > _STABLE_SECONDS:
                     backoff.reset()
                     self._quiet = False
-                self._mark_lost(error)
+                for part in self._parts:
+                    part._mark_lost(error)
                 refused = isinstance(error, PermissionError | InputError)
             else:
-                self.state = "ended"
+                for part in self._parts:
+                    part.state = "ended"
                 return
             finally:
                 connection.abandon()
             self._stop.wait(backoff.next(_MAX_BACKOFF_WHEN_REFUSED if refused else _MAX_BACKOFF))
 
     def _decode_until_closed(self, connection: Connection) -> None:
-        clock = StreamClock(bursts=self.source.bursts)
+        clocks = {part.track: StreamClock(bursts=self.source.bursts) for part in self.source.parts}
         timeout = _OPEN_TIMEOUT_FACTOR * self._timeout
         last = time.monotonic()
         while not (connection.closed or self._stop.is_set()):
-            if (packet := connection.next(self._timeout / 10)) and self._decode(packet, clock):
+            if (packet := connection.next(self._timeout / 10)) and self._decode(packet, clocks[packet.track]):
                 timeout = self._timeout
                 last = time.monotonic()
             elif self.source.has_watchdog and time.monotonic() - last > timeout:
@@ -196,17 +213,29 @@ class SourceReader:
             self.malformed.add()
             return False
         for frame in frames:
-            rows, columns = self._shape = frame.shape
+            rows, columns = frame.shape
             if rows * columns > MAX_LIVE_PIXELS:
                 raise InputError(
                     f"it is {columns}x{rows}, past the limit of {MAX_LIVE_PIXELS:,} pixels for live frames"
                 )
             if (captured := clock.capture_time(frame.time, packet.first_byte or packet.arrived)) is not None:
-                self._time = max(captured, self._time + 1e-4)
-                self._mark_live()
-                self.frames.add()
-                self._deliver(frame.at(self._time), packet.arrived)
+                for part in self._parts:
+                    if part.source.track == packet.track:
+                        part._take(frame, captured, packet.arrived)
         return bool(frames)
+
+    def _take(self, frame: Frame, captured: float, arrived: float) -> None:
+        source_filter = self.source.filter
+        if source_filter.has_options or frame.thermogram or frame.shape in LAYOUT_SHAPES:
+            if self._starting < MAX_STARTING_FRAMES and source_filter.is_starting(frame):
+                self._starting += 1
+                return
+            frame = source_filter.apply(frame)
+        self._shape = frame.shape
+        self._time = max(captured, self._time + 1e-4)
+        self._mark_live()
+        self.frames.add()
+        self._deliver(frame.at(self._time), arrived)
 
     def _mark_live(self) -> None:
         if self.state == "lost":
@@ -226,7 +255,11 @@ class SourceReader:
 
 
 def start_together(readers: Sequence[SourceReader]) -> None:
-    """Start the readers with one pacer, so that files play in step."""
-    pacer = Pacer(time.monotonic() + _START_DELAY)
+    """Start the readers with one pacer, so that files play in step. The parts of one stream share one connection."""
+    leaders: list[SourceReader] = []
     for reader in readers:
+        if not any(leader.adopt(reader) for leader in leaders):
+            leaders.append(reader)
+    pacer = Pacer(time.monotonic() + _START_DELAY)
+    for reader in leaders:
         reader.start(pacer)

@@ -9,6 +9,7 @@ from av.container import InputContainer
 from ...errors import InputError, suggestion
 from ...net.address import scheme, with_login
 from ...settings.live import SourceSettings
+from ...settings.source import Role
 from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, PipeProcess, as_flags, system_ffmpeg
 from .demuxer import DemuxedSource
 
@@ -17,8 +18,8 @@ _SCHEMES += ["rtmpe", "rtmpt", "rtmpts", "udplite", "srtp", "mmsh", "mmst", "uni
 
 
 class Stream(DemuxedSource):
-    def __init__(self, settings: SourceSettings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: SourceSettings, role: Role = "picture") -> None:
+        super().__init__(settings, role)
         self._scheme = scheme(settings.url)
         if self._scheme not in _SCHEMES:
             raise InputError(f"There is no protocol '{self._scheme}' to read: {suggestion(self._scheme, _SCHEMES)}")
@@ -52,7 +53,7 @@ class Stream(DemuxedSource):
     @contextmanager
     def _relayed(self, command: list[str]) -> Iterator[InputContainer]:
         options = {"analyzeduration": "2M", "listen_timeout": SRT_LISTENS_FOR} | self.settings.ffmpeg
-        copy = ["-map", "0:v:0", "-c", "copy", *as_flags(PIPE_OPTIONS), "-f", "nut", "pipe:1"]
+        copy = ["-map", "0:v", "-c", "copy", *as_flags(PIPE_OPTIONS), "-f", "nut", "pipe:1"]
         relay = PipeProcess([*command, *as_flags(options), "-i", self._url, *copy], 3 * self.settings.timeout)
         try:
             with self.open_container(relay, "nut", {}) as container:

@@ -13,17 +13,20 @@ from ...frame import Frame
 from ...net import wire
 from ...net.endpoint import Endpoint, Socket
 from ...settings.live import SourceSettings
+from ...settings.source import Role
 from .base import MAX_LIVE_PIXELS, MalformedError, Packet, Source
 
 _POLL_MS = 100
 
 
 class Subscriber(Source):
-    def __init__(self, settings: SourceSettings) -> None:
-        super().__init__(settings)
+    def __init__(self, settings: SourceSettings, role: Role = "picture") -> None:
+        super().__init__(settings, role)
         self._endpoint = Endpoint(settings.url, settings.key, settings.trust)
         if len(self._endpoint.trusted) > 1:
             raise InputError(f"The source {settings.name} has one publisher, so 'trust' takes that one's key file.")
+        if self.track > 1:
+            raise InputError(f"There is no track {self.track} in {settings.name}, which has only 1.")
         if "*" in self._endpoint.address:
             raise InputError(f"The source {settings.name} must name the publisher's host.")
 
