@@ -53,6 +53,10 @@ def python_interface(text: str) -> str:
     for name, _, allowed, description in describe(FusionSettings):
         kind = _keyword_type(name)
         default = FusionSettings.model_fields[name].default
+        if len(kind) > _WIDTH / 2:  # too many choices for one line
+            kind = "str"
+            description += f" One of {allowed}."
+            allowed = ""
         keywords += f"    {name}: {kind}\n"
         parameters += f"    {name} : {kind}, default {json.dumps(default) if isinstance(default, str) else default}\n"
         bounds = f" It ranges {allowed}." if allowed and "Literal" not in kind else ""

@@ -112,6 +112,8 @@ class Frame:
         What the numbers in the planes mean.
     time : float, default 0
         Seconds: from the start of a recording, or on the monotonic clock for live input.
+    thermogram : Thermogram, optional
+        What a thermal camera measured, in its own pixels. A fused frame has that of its first radiometric source.
 
     Examples
     --------

@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,9 @@ from ..errors import InputError, reason, suggestion
 from ..limits import MAX_JOBS
 from ..settings.align import Alignment
 from ..settings.job import BatchSettings, JobList, JobSettings, RunSettings
-from ..sources.paths import PICTURE_SUFFIXES, VIDEO_SUFFIXES, members, natural_order, suffix
+from ..sources.paths import PICTURE_SUFFIXES, THERMAL_SUFFIXES, VIDEO_SUFFIXES, members, natural_order, suffix
 from ..util.textfile import read_rows, read_toml
+from .cards import card_jobs
 from .job import Job
 from .naming import OutputNamer, depth_map_beside, put_visible_first
 
@@ -42,7 +44,7 @@ def list_jobs(batch: BatchSettings, flags: dict[str, Any]) -> list[Job]:
     outputs = output_folder(batch)
     namer = OutputNamer(outputs, batch.extension)
     is_folder = path.is_dir()
-    defaults, entries = ({}, folder_jobs(path, outputs)) if is_folder else _listed(batch.jobs)
+    defaults, entries = ({}, folder_jobs(path, outputs, flags.get("mode"))) if is_folder else _listed(batch.jobs)
     shared = _merged(anchored(defaults, path.parent, outputs), anchored(flags, Path.cwd(), outputs))
     _check_shared(shared, final=is_folder)
     shared.pop("depth_map", None)
@@ -52,10 +54,11 @@ def list_jobs(batch: BatchSettings, flags: dict[str, Any]) -> list[Job]:
         if len(jobs) == MAX_JOBS:
             raise InputError(f"{batch.jobs} has more jobs than the limit of {MAX_JOBS:,}.")
         name = str(values.pop("name", ""))
+        ordered = is_folder and values.pop("ordered", False)
         values = values if is_folder else anchored(values, path.parent, outputs)
         job = Job(name or fallback, {"sources": [], "output": []} | _merged(shared, values))
         try:
-            _complete(job, namer, named=bool(name) or is_folder, listed=not is_folder)
+            _complete(job, namer, named=bool(name) or is_folder, listed=not is_folder, ordered=ordered)
             if depth_map and job.status == "waiting":
                 job.values.setdefault("depth_map", depth_map_beside(job.outputs[0], depth_map))
         except InputError as error:
@@ -99,14 +102,14 @@ def _check_shared(values: dict[str, Any], *, final: bool) -> None:
         raise InputError(f"Each job needs its own '{min(own)}', so that cannot be a default.")
 
 
-def _complete(job: Job, namer: OutputNamer, *, named: bool, listed: bool) -> None:
+def _complete(job: Job, namer: OutputNamer, *, named: bool, listed: bool, ordered: bool) -> None:
     for key in ("sources", "output"):
         if not (isinstance(job.values[key], list) and all(isinstance(name, str) for name in job.values[key])):
             job.values[key] = []
             job.fail(f"The option '{key}' takes file names.")
     if not job.sources:
         raise InputError("It names no sources." if listed else "It holds no videos or pictures.")
-    if job.values.get("mode") == "thermal":
+    if job.values.get("mode") == "thermal" and not ordered:
         put_visible_first(job, listed=listed)
     if job.values["output"]:
         job.name = job.name if named else Path(job.outputs[0]).stem
@@ -116,14 +119,41 @@ def _complete(job: Job, namer: OutputNamer, *, named: bool, listed: bool) -> Non
         raise InputError("It needs an output or a name.")
 
 
-def folder_jobs(folder: Path, outputs: Path) -> Iterator[tuple[str, dict[str, Any]]]:
-    for subfolder in _subfolders(str(folder)):
-        if os.path.realpath(subfolder) != os.path.realpath(outputs):
-            try:
-                sources = _sources(subfolder)
-            except InputError:
-                sources = [subfolder]  # the job fails alone, when it opens this
+def folder_jobs(folder: Path, outputs: Path, mode: str | None = None) -> Iterator[tuple[str, dict[str, Any]]]:
+    """A job for each subfolder, or in thermal mode for each shot of a camera's card."""
+    subfolders = [each for each in _subfolders(str(folder)) if os.path.realpath(each) != os.path.realpath(outputs)]
+    on_cards = mode == "thermal" or (mode is None and not subfolders)
+    shots = card_jobs(str(folder)) if on_cards else []
+    for subfolder in subfolders:
+        try:
+            sources = _sources(subfolder)
+            found = _card_in(subfolder, sources, outputs) if on_cards else []
+        except InputError:
+            sources = [subfolder]  # the job fails alone, when it opens this
+            found = []
+        if len(found) == 1 and set(found[0]) == set(sources):
+            yield os.path.basename(subfolder), {"sources": found[0], "ordered": True}
+        elif found:
+            shots += found
+        else:
             yield os.path.basename(subfolder), {"sources": sources}
+    stems = Counter(Path(shot[-1]).stem for shot in shots)
+    for shot in shots:
+        path = Path(shot[-1])
+        name = path.stem if stems[path.stem] == 1 else "-".join(path.relative_to(folder).parts).replace(".", "-")
+        yield name, {"sources": shot, "mode": "thermal", "ordered": True}
+
+
+def _card_in(folder: str, sources: list[str], outputs: Path) -> list[list[str]]:
+    """The shots in a folder and in its subfolders; none if its `sources` are rather the two sides of one job."""
+    below = [each for each in _subfolders(folder) if os.path.realpath(each) != os.path.realpath(outputs)]
+    own = card_jobs(folder)
+    cards = [card_jobs(each) for each in below]
+    if len(sources) == 2 and os.path.basename(folder).upper() != "DCIM":
+        used = {path for shot in own for path in shot} | {each for each, card in zip(below, cards, strict=True) if card}
+        if not used.issuperset(sources):
+            return []
+    return [*own, *(shot for card in cards for shot in card)]
 
 
 def _sources(folder: str) -> list[str]:
@@ -131,6 +161,8 @@ def _sources(folder: str) -> list[str]:
     frames = [subfolder for subfolder in _subfolders(folder) if members(subfolder, PICTURE_SUFFIXES)]
     videos, pictures = members(folder, VIDEO_SUFFIXES), members(folder, PICTURE_SUFFIXES)
     moving = natural_order([*videos, *frames])
+    if len(pictures) == 1 and not moving:  # a visible picture, and heat in a format of its own
+        pictures += members(folder, THERMAL_SUFFIXES)
     return moving if len(moving) > 1 else pictures if len(pictures) > 1 and not videos else moving or pictures
 
 

@@ -8,9 +8,10 @@ from pathlib import Path
 from ..errors import InputError
 from ..settings.align import Alignment
 from ..settings.job import EncodingSettings
+from ..settings.source import source_path
 from ..sinks import STILL_SUFFIXES
 from ..sinks.codecs import choose_codec, container_of
-from ..sources.paths import PICTURE_SUFFIXES, suffix
+from ..sources.paths import PICTURE_SUFFIXES, THERMAL_SUFFIXES, suffix
 from .job import Job
 
 _VISIBLE = {"visible", "visual", "vis", "vi", "rgb", "colour", "color", "optical", "eo"}
@@ -35,8 +36,9 @@ class OutputNamer:
     def output(self, job: Job) -> str:
         if Path(job.name).name != job.name:
             raise InputError(f"The name '{job.name}' cannot be a file's, so the job needs an output.")
-        lone_folder = len(job.sources) == 1 and os.path.isdir(job.sources[0])  # a stack
-        if lone_folder or all(suffix(source) in PICTURE_SUFFIXES for source in job.sources):
+        paths = [source_path(source) for source in job.sources]
+        lone_folder = len(paths) == 1 and os.path.isdir(paths[0])  # a stack
+        if lone_folder or all(suffix(path) in PICTURE_SUFFIXES | THERMAL_SUFFIXES for path in paths):
             extension = self._still
         else:
             extension = self._video or _video_extension(str(job.values.get("codec", "libx264")))

@@ -4,11 +4,12 @@ import os
 from pathlib import Path
 
 from ..errors import InputError
+from ..settings.source import source_path
 from ..sinks import kind_of_output
 from ..sinks.codecs import choose_codec, container_of
 from ..sinks.file import check_output
 from ..sinks.pictures import check_only_frames
-from ..sources import open_recording
+from ..sources import open_recording, open_recordings
 from ..sources.paths import is_collection
 from .job import Job
 from .state import State, fingerprint
@@ -18,7 +19,9 @@ def preflight(jobs: list[Job], state: State, folder: Path, reserved: list[str]) 
     """Mark such jobs failed or skipped. No job may write to a `reserved` file."""
     taken = {os.path.realpath(name): "is a file of the batch itself" for name in reserved}
     for job in jobs:
-        taken |= {os.path.realpath(source): f"is a source of the job '{job.name}'" for source in job.sources}
+        taken |= {
+            os.path.realpath(source_path(source)): f"is a source of the job '{job.name}'" for source in job.sources
+        }
     for job in (job for job in jobs if job.status == "waiting"):
         try:
             settings = job.settings()
@@ -54,8 +57,10 @@ def dry_run(job: Job) -> None:
     try:
         settings = job.settings()
         # A lone folder, wildcard or picture may hold a whole stack.
-        recordings = [open_recording(source) for source in settings.sources if not is_collection(source)]
-        counted = len(recordings) == len(settings.sources) and (recordings[0].timed or recordings[0].still)
+        files = [source for source in settings.sources if not is_collection(source_path(source))]
+        whole = len(files) == len(settings.sources)
+        recordings = open_recordings(files, settings.mode) if whole else [open_recording(name) for name in files]
+        counted = whole and (recordings[0].timed or recordings[0].still)
         check_settings(settings, len(recordings) if counted else None)
         for output in settings.output:
             if kind_of_output(output) == "video":

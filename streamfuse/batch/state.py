@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..errors import InputError, RunError, reason
 from ..settings.job import JobSettings
-from ..sources.paths import PICTURE_SUFFIXES, VIDEO_SUFFIXES, is_collection, members
+from ..sources.paths import PICTURE_SUFFIXES, THERMAL_SUFFIXES, VIDEO_SUFFIXES, is_collection, members
 
 _NO_EFFECT = {"output", "depth_map", "overwrite", "threads"}
 
@@ -26,7 +26,7 @@ PRAGMA user_version = {VERSION};
 def stamp(name: str) -> str:
     """Of the size and time of a file, or of the media in a folder or wildcard. Renaming keeps it."""
     if is_collection(name):
-        files = members(name, PICTURE_SUFFIXES | VIDEO_SUFFIXES)
+        files = members(name, PICTURE_SUFFIXES | VIDEO_SUFFIXES) or members(name, THERMAL_SUFFIXES)
         return _digest([(os.path.basename(file), stamp(file)) for file in files])
     try:
         facts = os.stat(name)

@@ -18,6 +18,7 @@ COMMANDS = {
     "demo": "daemon",
     "fuse": "fuse",
     "probe": "info",
+    "temperature": "temperature",
     "batch": "batch",
     "run": "daemon",
     "check": "daemon",

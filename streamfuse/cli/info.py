@@ -14,35 +14,57 @@ _SAMPLINGS = {(1, 1): "4:4:4", (1, 2): "4:2:2", (2, 2): "4:2:0", (2, 1): "4:4:0"
 
 
 def probe(source: Annotated[str, typer.Argument(help="A video, picture, folder, camera or URL.")]) -> None:
-    """Show a source as streamfuse reads it: size, colour, rate and length."""
+    """Show a source as streamfuse reads it: size, colour, rate, length, tracks, and what kind of heat it holds."""
     from ..sources.live import is_live
 
     for label, value in (_live if is_live(source) else _recording)(source).items():
-        print(f"{label + ':':<8}{value}")
+        print(f"{label + ':':<7} {value}")
 
 
 def _live(source: str) -> dict[str, str]:
     from ..net.redact import shown
-    from ..pipeline.live.capture import capture
+    from ..pipeline.live.capture import capture_sources
+    from ..settings.live import SourceSettings
+    from ..sources.live import make_source
 
-    [frames] = capture([source], _WATCHED_SECONDS)
+    made = make_source(SourceSettings.from_text(source), "thermal")
+    made.filter.quiet = True
+    [frames] = capture_sources([made], _WATCHED_SECONDS)
     facts = {"Source": shown(source), **_picture(frames[0])}
     if (seconds := frames[-1].time - frames[0].time) > 0:
         facts["Rate"] = f"{(len(frames) - 1) / seconds:.3g} fps, measured"
-    return facts
+    return facts | _tracks(made.tracks) | _heat(frames[-1], made.filter.recognised)
 
 
 def _recording(source: str) -> dict[str, str]:
-    from ..sources import open_recording, read_still
+    from ..sources import open_recording
 
-    recording = open_recording(source)
-    facts = {"Source": source, "Codec": recording.codec, **_picture(read_still(source))}
+    recording = open_recording(source, "thermal")
+    recording.filter.quiet = True
+    if (frame := next(recording.frames(), None)) is None:
+        raise InputError(f"Cannot read {source}: it holds no picture.")
+    facts = {"Source": source, "Codec": recording.codec, **_picture(frame)}
     if not recording.still:
         facts["Rate"] = f"{float(recording.rate):.5g} fps" if recording.timed else "none of its own"
         if recording.count:
             seconds = f", {float(recording.count / recording.rate):.2f} s" if recording.timed else ""
             facts["Length"] = f"{recording.count} frames{seconds}"
         facts["Sound"] = "yes" if recording.has_audio else "no"
+    return facts | _tracks(recording.tracks) | _heat(frame, recording.filter.recognised)
+
+
+def _tracks(tracks: list[str]) -> dict[str, str]:
+    return {f"Track {number}": track for number, track in enumerate(tracks, 1) if len(tracks) > 1}
+
+
+def _heat(frame: "Frame", recognised: str) -> dict[str, str]:
+    from ..thermal import palettes
+
+    facts = {"Camera": recognised} if recognised else {}
+    if frame.thermogram and (summary := frame.thermogram.summary):
+        facts["Heat"] = "{min:.2f} to {max:.2f} °C, mean {mean:.2f}".format(**summary.in_unit("celsius"))
+    elif not palettes.is_grey(frame) and (palette := palettes.recognise(frame)):
+        facts["Palette"] = f"{palette.name}, if this is a thermal picture"
     return facts
 
 

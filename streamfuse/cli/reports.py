@@ -94,14 +94,14 @@ def compare(
     from ..reports.inputs import CompareSettings
     from ..reports.page import page
     from ..sinks.file import check_output, staged
-    from ..sources import open_recording
+    from ..sources import open_recordings
     from ..util.compiling import announce_compiling
 
     checked = CompareSettings.checked(settings if at is None else settings | {"at": at})
     methods = method_names(checked.mode, method or [])
     if not output.lower().endswith((".html", ".htm")):
         raise InputError(f"The page {output} must be an .html file.")
-    recordings = [open_recording(name) for name in sources]
+    recordings = open_recordings(sources, checked.mode)
     check_output(output, [file for each in recordings for file in each.files], checked.overwrite)
     announce_compiling()
     names, frames = inputs.compared_set(recordings, checked)

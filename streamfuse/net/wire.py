@@ -1,7 +1,7 @@
 """A frame as a ZeroMQ message: a JSON header, then one part for each plane. The same over inproc, ipc and tcp."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import lru_cache
 from typing import Annotated, Any, Literal
@@ -41,12 +41,15 @@ _described = lru_cache(maxsize=64)(asdict)
 _check_size = lru_cache(maxsize=64)(check_size)  # a stream's size seldom changes
 
 
-def pack(frame: Frame) -> list[Any]:
-    """The parts of the message. They share the frame's pixels."""
+def pack(frame: Frame, *, temperatures: bool = True) -> list[Any]:
+    """The parts of the message. They share the frame's pixels.
+
+    Temperatures add keys but no part, which a reader of the first release would take for a malformed message.
+    """
     rows, columns = frame.shape
     header = {"version": VERSION, "time": frame.time, "rows": rows, "columns": columns} | _described(frame.colour)
     planes = frame.planes
-    if (thermogram := frame.thermogram) and thermogram.scale:
+    if temperatures and (thermogram := frame.thermogram) and thermogram.scale:
         if summary := thermogram.summary:
             header["temperature"] = {"unit": "celsius"} | summary.in_unit("celsius")
         if thermogram.is_pixels_of(frame):
@@ -56,8 +59,11 @@ def pack(frame: Frame) -> list[Any]:
     return [json.dumps(header).encode(), *planes]
 
 
-def unpack(parts: Sequence[Any]) -> Frame:
-    """The frame in a message's parts, sharing their memory; an `InputError` if they are malformed."""
+def unpack(parts: Sequence[Any], with_scale: Callable[[Frame, float, float], Frame] | None = None) -> Frame:
+    """The frame in a message's parts, sharing their memory; an `InputError` if they are malformed.
+
+    A frame of temperatures is passed through `with_scale`, with the gain and offset that give kelvin.
+    """
     if not parts or len(parts[0]) > _MAX_HEADER_BYTES:
         raise InputError("The message has no header, or one that is too long.")
     try:
@@ -75,11 +81,8 @@ def unpack(parts: Sequence[Any]) -> Frame:
         raise InputError("The message's planes do not have the sizes that its header gives.")
     planes = (np.frombuffer(part, colour.dtype).reshape(shape) for part, shape in zip(parts[1:], shapes, strict=True))
     frame = Frame(tuple(np.require(plane, requirements=("A", "W")) for plane in planes), colour, header.time)
-    if header.kelvin_per_count is None:
+    if header.kelvin_per_count is None or with_scale is None:
         return frame
     if colour.model != "grey" or colour.bits != 16:
         raise InputError("The message has temperatures, but is not 16-bit grey.")
-    from ..thermal.radiometry import LinearScale, Thermogram
-
-    scale = LinearScale(header.kelvin_per_count, header.kelvin_offset)
-    return Thermogram(frame.planes[0], scale, "a radiometric publisher").frame(header.time)
+    return with_scale(frame, header.kelvin_per_count, header.kelvin_offset)

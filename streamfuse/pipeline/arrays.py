@@ -35,9 +35,13 @@ class FusionKeywords(TypedDict, total=False):
     match_exposure: bool
     denoise: bool
     inpaint: str | PathLike[str] | None
-    thermal_range: str | Sequence[float] | None
+    thermal_range: str | Sequence[float] | Sequence[str] | None
     black_hot: bool
     highlight: bool
+    look: Literal["natural", "heat"]
+    palette: str
+    legend: bool
+    marker: bool
     plugins: Mapping[str, Mapping[str, Any]]
     threads: int | None
 
@@ -75,12 +79,21 @@ class Fuser:
         Reduce sensor noise.
     inpaint : str | PathLike[str] | None, default None
         A mask picture whose white parts are filled in. `N=MASK` applies to source N alone.
-    thermal_range : str | Sequence[float] | None, default None
-        The infrared counts shown as black and white. By default they follow the scene.
+    thermal_range : str | Sequence[float] | Sequence[str] | None, default None
+        The infrared counts, or degrees such as `-20C:40C`, shown as black and white. By default they follow the scene.
     black_hot : bool, default False
         The infrared source shows warm things dark.
     highlight : bool, default False
         In thermal mode, tint warm targets.
+    look : Literal["natural", "heat"], default "natural"
+        In thermal mode, `heat` shows heat in a palette, with the visible edges drawn in.
+    palette : str, default "iron"
+        The colours of the heat look. One of iron, rainbow, rainbow-hc, lava, arctic, iron-black, red-hot, white-hot,
+        black-hot, jet, turbo, inferno, magma, plasma, viridis, hot.
+    legend : bool, default False
+        In the heat look, show the palette and its range.
+    marker : bool, default False
+        In the heat look, mark the hottest spot.
     plugins : Mapping[str, Mapping[str, Any]], default {}
         Plug-in stages by name, each with its parameters.
     threads : int | None, default None
@@ -189,12 +202,21 @@ def fuse(pictures: Iterable[np.ndarray], **settings: Unpack[FusionKeywords]) -> 
         Reduce sensor noise.
     inpaint : str | PathLike[str] | None, default None
         A mask picture whose white parts are filled in. `N=MASK` applies to source N alone.
-    thermal_range : str | Sequence[float] | None, default None
-        The infrared counts shown as black and white. By default they follow the scene.
+    thermal_range : str | Sequence[float] | Sequence[str] | None, default None
+        The infrared counts, or degrees such as `-20C:40C`, shown as black and white. By default they follow the scene.
     black_hot : bool, default False
         The infrared source shows warm things dark.
     highlight : bool, default False
         In thermal mode, tint warm targets.
+    look : Literal["natural", "heat"], default "natural"
+        In thermal mode, `heat` shows heat in a palette, with the visible edges drawn in.
+    palette : str, default "iron"
+        The colours of the heat look. One of iron, rainbow, rainbow-hc, lava, arctic, iron-black, red-hot, white-hot,
+        black-hot, jet, turbo, inferno, magma, plasma, viridis, hot.
+    legend : bool, default False
+        In the heat look, show the palette and its range.
+    marker : bool, default False
+        In the heat look, mark the hottest spot.
     plugins : Mapping[str, Mapping[str, Any]], default {}
         Plug-in stages by name, each with its parameters.
     threads : int | None, default None

@@ -4,6 +4,7 @@ import itertools
 import struct
 import threading
 import time
+from collections import deque
 from collections.abc import Iterator
 
 import zmq
@@ -38,6 +39,8 @@ class FrameQueue:
         self._closed = False
         self._depth = depth
         self._live = live
+        # A message has no room for the temperatures of a fused frame, so they wait beside it.
+        self._radiometric: deque[Frame | None] = deque()
         self._sender = _context.socket(zmq.PAIR)
         self._receiver = _context.socket(zmq.PAIR)
         for socket in (self._sender, self._receiver):
@@ -49,7 +52,7 @@ class FrameQueue:
 
     def send(self, frame: Frame, arrived: float = 0.0) -> None:
         """`arrived` is when a live frame reached this machine. Once closed, only a live queue raises no `Stopped`."""
-        parts = [_TIMES.pack(arrived, time.monotonic()), *wire.pack(frame)]
+        parts = [_TIMES.pack(arrived, time.monotonic()), *wire.pack(frame, temperatures=False)]
         with self.changed:
             if not self._live:
                 self.changed.wait_for(lambda: self.waiting < self._depth)
@@ -59,9 +62,11 @@ class FrameQueue:
                 raise Stopped
             if self.waiting == self._depth:  # ZeroMQ itself would drop the newest
                 self._receiver.recv_multipart(copy=False)
+                self._radiometric.popleft()
                 self.waiting -= 1
                 self.dropped.add()
             self._sender.send_multipart(parts, copy=False)
+            self._radiometric.append(frame if frame.thermogram else None)
             self.waiting += 1
             self.changed.notify_all()
 
@@ -74,9 +79,10 @@ class FrameQueue:
                 return None
             self.waiting -= 1
             times, *parts = self._receiver.recv_multipart(copy=False)
+            radiometric = self._radiometric.popleft()
             if not self._live:
                 self.changed.notify_all()
-        return Arrival(wire.unpack(parts), *_TIMES.unpack(times.buffer))
+        return Arrival(radiometric or wire.unpack(parts), *_TIMES.unpack(times.buffer))
 
     def __iter__(self) -> Iterator[Frame]:
         """Every frame up to the end; `Stopped` if the queue is closed before that."""
@@ -96,6 +102,7 @@ class FrameQueue:
         with self.changed:
             self._closed = True
             self.waiting = 0
+            self._radiometric.clear()
             self._sender.close()
             self._receiver.close()
             self.end()

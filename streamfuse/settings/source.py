@@ -1,4 +1,4 @@
-"""The options that any source takes after a `#`, whether it is a file or live: what to take of it, and what it means."""
+"""The options that any source takes after a `#`, be it a file or live: what to take of it, and what it means."""
 
 import os
 import re

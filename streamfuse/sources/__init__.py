@@ -71,6 +71,9 @@ def open_recordings(names: Sequence[str], mode: str = "focus") -> "list[Recordin
         for other in recordings[1:]:
             if isinstance(other, ThermalRecording) and os.path.samefile(other.name, first.name):
                 other.place_on(first)
+    if mode == "thermal" and len(recordings) == 1 and recordings[0].still:
+        name = recordings[0].name
+        raise InputError(f"Fusion needs at least 2 sources, and {name} does not hold both a photograph and heat.")
     share_decoders([recording for recording in recordings if not isinstance(recording, ThermalRecording)])
     return recordings
 

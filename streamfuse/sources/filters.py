@@ -94,6 +94,7 @@ class SourceFilter:
         self._palette: Palette | None = None
         self.geometry = Geometry(options.crop, options.flip, options.rotate)
         self.has_options = any(getattr(options, key) != value for key, value in SourceOptions())
+        self.quiet = False
         self.recognised = ""
         """The kind of camera or file and what it measures, in words."""
 
@@ -159,4 +160,4 @@ class SourceFilter:
         if origin := self._layout.found or (thermogram and thermogram.origin):
             measures = "temperatures" if thermogram and thermogram.scale else "no temperatures"
             self.recognised = f"{origin}; {frame.shape[1]}x{frame.shape[0]}, {measures}"
-            log.info("%s is read as: %s.", self._name, self.recognised)
+            log.log(logging.DEBUG if self.quiet else logging.INFO, "%s is read as: %s.", self._name, self.recognised)

@@ -7,8 +7,8 @@ from math import isqrt
 
 import numpy as np
 
-from ..media.convert import convert
 from ..frame import GREY, RGB, Frame
+from ..media.convert import convert
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +68,7 @@ _HALF_GREY = ("iron-black", "red-hot")
 NAMES = (*_STOPS, *_FROM_OPENCV)
 
 _TO_YCBCR = np.array([[0.299, 0.587, 0.114], [-0.1687, -0.3313, 0.5], [0.5, -0.4187, -0.0813]], np.float32)
-_SAMPLES = 1500
+_SAMPLES = 800
 _COLOURED = 14  # levels of chroma; a grey camera's tint and compression stay below
 _LEAST_COLOURED = 0.03  # of the pixels; fewer are a crosshair or a logo
 _NEAR = 16  # levels from a palette, for four pixels in five
@@ -101,10 +101,17 @@ def _interpolated(stops: _Stops) -> np.ndarray:
 
 def _nearest(pixels: np.ndarray, colours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For (n, 3) RGB pixels, the index of the nearest of `colours` and the distance to it, in YCbCr."""
+    import cv2
+
     ours = pixels.astype(np.float32) @ _TO_YCBCR.T
     theirs = colours.astype(np.float32) @ _TO_YCBCR.T
-    index = ((theirs**2).sum(axis=1) - 2 * np.einsum("pc,kc->pk", ours, theirs, optimize=True)).argmin(axis=1)
-    return index, np.linalg.norm(ours - theirs[index], axis=1)
+    distances, indices = cv2.batchDistance(ours, theirs, cv2.CV_32F, normType=cv2.NORM_L2SQR, K=1)
+    return indices[:, 0], np.sqrt(distances[:, 0])
+
+
+def _most(distances: np.ndarray) -> float:
+    """The distance that most pixels are within. Text, logos and drawn edges may take a fifth of a picture."""
+    return float(np.sort(distances)[len(distances) * 4 // 5])
 
 
 class Palette:
@@ -112,12 +119,12 @@ class Palette:
 
     def __init__(self, name: str, colours: np.ndarray) -> None:
         self.name = name
-        self._colours = colours
+        self.colours = colours
         self._table: np.ndarray | None = None
 
     def misfit(self, pixels: np.ndarray) -> float:
-        """How far RGB pixels are from the palette. Text, logos and drawn edges may take a fifth of them."""
-        return float(np.quantile(_nearest(pixels, self._colours)[1], 0.8))
+        """How far RGB pixels are from the palette."""
+        return _most(_nearest(pixels, self.colours[::3])[1])
 
     def fits(self, frame: Frame) -> bool:
         return self.misfit(_sample(frame)) < _NEAR
@@ -144,7 +151,7 @@ class Palette:
         for start in range(0, len(keys), 4096):
             some = keys[start : start + 4096]
             levels = (some[:, None] >> (_BITS * np.arange(2, -1, -1))) & (2**_BITS - 1)
-            table[some] = _nearest((levels + 0.25) * 2 ** (8 - _BITS), self._colours)[0]
+            table[some] = _nearest((levels + 0.25) * 2 ** (8 - _BITS), self.colours)[0]
 
 
 def _sample(frame: Frame) -> np.ndarray:
@@ -179,12 +186,13 @@ def recognise(frame: Frame) -> Palette | None:
     coloured = _coloured(pixels)
     names = [name for name in NAMES if name not in _GREYS and (name not in _HALF_GREY or coloured.mean() < 0.5)]
     # A cold background is one colour, which many palettes hold, so each colour that occurs also counts once.
-    distinct = pixels[np.unique(pixels >> 3, axis=0, return_index=True)[1]]
+    distinct = np.unique(pixels >> 3, axis=0, return_index=True)[1]
     best = None
     least = np.inf
     for palette in (Palette(name, colours) for name in names for colours in versions(name)):
-        overall = max(palette.misfit(pixels), palette.misfit(pixels[coloured]) if coloured.any() else 0)
-        varied = palette.misfit(distinct)
+        distances = _nearest(pixels, palette.colours[::3])[1]
+        overall = max(_most(distances), _most(distances[coloured]) if coloured.any() else 0)
+        varied = _most(distances[distinct])
         if overall < _NEAR and varied < 2 * _NEAR and overall + varied < least:
             best = palette
             least = overall + varied

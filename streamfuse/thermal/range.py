@@ -56,7 +56,7 @@ class RangeMapper:
         self._gaps = GapFiller()
         self._overlay = OverlayEraser(index)
         self._false_colour = FalseColour(index)
-        self.warmth = np.zeros((1, 1), np.float32)
+        self.warmth: np.ndarray = np.zeros((1, 1), np.float32)
         """For the last frame, a plane that is highest where it is hottest: kelvin, if there is a `kelvin_range`."""
         self.kelvin_range: tuple[float, float] | None = None
         """The temperatures at the cold and the hot end of the last picture, if the source has any."""

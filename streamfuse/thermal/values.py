@@ -4,8 +4,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..frame import Frame
-from .radiometry import COUNTS, LinearScale, Thermogram, quantise
 from ..util.units import KELVIN_PER_UNIT, SYMBOLS
+from .radiometry import COUNTS, LinearScale, Thermogram, quantise
 
 _NO_DATA = (-9999, -32767, -32768, -99999)  # what GIS programs write, often without saying so
 _HUGE = 1e9

@@ -58,4 +58,4 @@ def parse_kelvin(text: str) -> float:
 def from_kelvin(kelvin: Number, unit: str) -> Number:
     """A number or an array of kelvin in another unit."""
     gain, offset = KELVIN_PER_UNIT[unit]
-    return (kelvin - offset) / gain  # type: ignore[operator]
+    return (kelvin - offset) / gain  # type: ignore[operator, return-value]

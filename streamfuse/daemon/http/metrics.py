@@ -30,6 +30,9 @@ HELP = {
     "source_malformed_total": "Malformed messages from the source.",
     "source_reconnects_total": "Reconnections of the source.",
     "source_frames_per_second": "The source's rate.",
+    "source_temperature_min_celsius": "The lowest temperature that a radiometric source sees.",
+    "source_temperature_max_celsius": "The highest temperature that a radiometric source sees.",
+    "source_temperature_mean_celsius": "The mean temperature that a radiometric source sees.",
     "sink_up": "1 while the output takes frames.",
     "sink_frames_total": "Frames written to the output.",
     "sink_dropped_frames_total": "Frames that the output was too slow for.",
@@ -82,6 +85,9 @@ def _pipeline_samples(pipeline: dict[str, Any]) -> Iterator[Sample]:
         labels = {"source": str(source["number"])}
         yield "source_up", labels, source["state"] == "live"
         yield from ((f"source_{name}", labels, source[key]) for key, name in _SOURCE.items())
+    for measured in pipeline["fusion"].get("temperature", ()):
+        labels = {"source": str(measured["source"])}
+        yield from ((f"source_temperature_{key}_celsius", labels, measured[key]) for key in ("min", "max", "mean"))
     # By number, because two outputs can have one name once their secrets are hidden.
     for number, sink in enumerate(pipeline["sinks"], 1):
         labels = {"sink": str(number), "name": sink["name"]}

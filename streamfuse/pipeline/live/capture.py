@@ -6,7 +6,9 @@ from collections.abc import Sequence
 from ...errors import InputError
 from ...frame import Frame
 from ...settings.live import SourceSettings
+from ...settings.source import Role
 from ...sources.live import make_source
+from ...sources.live.base import Source
 from ...sources.live.reader import SourceReader, start_together
 
 _MAX_BYTES = 2**30
@@ -35,12 +37,22 @@ class _Clip:
             self._step *= 2
 
 
-def capture(sources: Sequence[str], seconds: float, *, max_bytes: int = _MAX_BYTES) -> list[list[Frame]]:
+def capture(
+    sources: Sequence[str], seconds: float, *, max_bytes: int = _MAX_BYTES, roles: Sequence[Role] = ()
+) -> list[list[Frame]]:
     """Each source's frames, at least one, over `seconds` from when all of them flow. The earliest has time 0.
 
     Frames are thinned evenly to fit `max_bytes`. An `InputError` names a source that does not answer.
     """
-    made = [make_source(SourceSettings.from_text(text)) for text in sources]
+    made = [
+        make_source(SourceSettings.from_text(text), roles[index] if roles else "picture")
+        for index, text in enumerate(sources)
+    ]
+    return capture_sources(made, seconds, max_bytes)
+
+
+def capture_sources(made: Sequence[Source], seconds: float, max_bytes: int = _MAX_BYTES) -> list[list[Frame]]:
+    """Like `capture`, for a caller that will ask the sources what they found."""
     clips = [_Clip(max_bytes // len(made)) for _ in made]
     readers = [SourceReader(source, index + 1, clips[index].add, quiet=True) for index, source in enumerate(made)]
     try:

@@ -17,6 +17,7 @@ from ...registration import ALIGNERS
 from ...registration.rig import read_rig
 from ...settings.job import EncodingSettings
 from ...settings.live import LiveSettings, OutputSettings
+from ...settings.source import Role, role_of
 from ...sinks.live import SINKS, kind_of
 from ...sinks.live.base import Output
 from ...sources.live import make_source
@@ -60,7 +61,8 @@ def check_live(settings: LiveSettings, *, relay: bool = False) -> Endpoints:
     places = [output.url if scheme(output.url) else os.path.realpath(output.path) for output in settings.output]
     if len(set(places)) < len(places):
         raise InputError("The same output is named twice.")
-    sources = [make_source(source) for source in settings.sources]
+    roles: list[Role] = ["thermal"] if relay else [role_of(settings.mode, index) for index in range(count)]
+    sources = list(map(make_source, settings.sources, roles))
     inputs = [file for source in sources for file in source.files]
     inputs += [path for path in (settings.inpaint, (settings.inpaint or "").partition("=")[2]) if path]
     outputs = [_output(output, settings) for output in settings.output]

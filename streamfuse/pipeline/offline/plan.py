@@ -7,9 +7,10 @@ from fractions import Fraction
 from ...errors import InputError
 from ...limits import MAX_STACK, MAX_STREAMS
 from ...settings.job import JobSettings
+from ...settings.source import source_path
 from ...sinks import FILE_SINKS, kind_of_output
 from ...sinks.file import FileSink, check_output
-from ...sources import open_recording
+from ...sources import open_recording, open_recordings
 from ...sources.paths import PICTURE_SUFFIXES, VIDEO_SUFFIXES, is_collection, members, suffix
 from ...sources.recording import Recording
 from ...sync.offline import share_rate
@@ -62,7 +63,7 @@ def plan_job(job: JobSettings, *, fuses: bool = True) -> JobPlan:
     names = _source_names(job) if needs_several else job.sources
     if len(names) > MAX_STACK:
         raise InputError(f"There are {len(names):,} sources, past the limit of {MAX_STACK:,}.")
-    recordings = [open_recording(name) for name in names]
+    recordings = open_recordings(names, job.mode) if needs_several else [open_recording(name) for name in names]
     paged = needs_several and len(recordings) == 1 and not recordings[0].timed and _only_stills(job)
     stacked = needs_several and (paged or all(recording.still for recording in recordings))
     sources = (recordings[0].count or 1) if paged else len(recordings)
@@ -107,19 +108,19 @@ def _only_stills(job: JobSettings) -> bool:
 def _source_names(job: JobSettings) -> list[str]:
     """Spread out each folder or wildcard that names several sources, and not the frames of one."""
     names = []
-    for name in job.sources:
+    for source in job.sources:
+        name = source_path(source)
+        options = source[len(name) :]
         if not is_collection(name):
-            names.append(name)
+            names.append(source)
             continue
         alone = len(job.sources) == 1
         wildcard = not os.path.isdir(name)
         files = members(name, PICTURE_SUFFIXES | VIDEO_SUFFIXES) if alone or wildcard else []
         videos = [file for file in files if suffix(file) in VIDEO_SUFFIXES]
         pictures = [file for file in files if suffix(file) in PICTURE_SUFFIXES]
-        if _only_stills(job) and pictures:
-            names += pictures
-        else:
-            names += videos or (pictures if alone else []) or [name]
+        chosen = pictures if _only_stills(job) and pictures else videos or (pictures if alone else []) or [name]
+        names += [path + options for path in chosen]
     return names
 
 

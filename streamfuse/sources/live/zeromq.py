@@ -14,6 +14,7 @@ from ...net import wire
 from ...net.endpoint import Endpoint, Socket
 from ...settings.live import SourceSettings
 from ...settings.source import Role
+from ...thermal.radiometry import LinearScale, Thermogram
 from .base import MAX_LIVE_PIXELS, MalformedError, Packet, Source
 
 _POLL_MS = 100
@@ -40,9 +41,13 @@ class Subscriber(Source):
     def _unpack(self, parts: Sequence[zmq.Frame]) -> list[Frame]:
         with self.meter:
             try:
-                frame = wire.unpack(parts)
+                frame = wire.unpack(parts, _with_temperatures)
             except InputError as error:
                 raise MalformedError(reason(error)) from None
         if frame.planes[0].size > MAX_LIVE_PIXELS:
             raise MalformedError(f"its frame is past the limit of {MAX_LIVE_PIXELS:,} pixels")
         return [frame]
+
+
+def _with_temperatures(frame: Frame, gain: float, offset: float) -> Frame:
+    return Thermogram(frame.planes[0], LinearScale(gain, offset), "a radiometric publisher").frame(frame.time)

@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -53,6 +54,9 @@ def open_tiff(name: str, values: ValueReader) -> ThermalFile | None:
         if page.samplesperpixel > 2:
             raise FormatError(f"it is a TIFF with {page.samplesperpixel} bands of numbers, and a thermal one has one")
         pages = [index for index, each in enumerate(islice(tiff.pages, _MAX_PAGES)) if _is_picture(each)]
+        # As `streamfuse temperature` writes it.
+        if values.unit is None and (noted := re.match(r'{"version": 1, "unit": "(\w+)"', page.description)):
+            values.unit = noted[1]
         return TiffFile(name, values, pages or [0])
 
 

@@ -8,6 +8,7 @@ import logging
 import math
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 from typing import BinaryIO
 
@@ -82,7 +83,7 @@ class Container:
         """A frame of a sequence that has no constants of its own takes those of an `earlier` one."""
         counts = _counts(self.record(_RAW_DATA), name)
         if _CAMERA_INFO not in self:
-            return Thermogram(counts, earlier and earlier.scale, earlier.origin if earlier else "FLIR")
+            return replace(earlier, counts=counts) if earlier else Thermogram(counts, None, "FLIR")
         info = self.record(_CAMERA_INFO, _CAMERA_INFO_BYTES)
         model = "".join(chr(byte) for byte in info[0xD4:0xF4].partition(b"\0")[0] if 32 <= byte < 127)
         model = model.removeprefix("FLIR").partition("(")[0].strip(" *")
@@ -181,7 +182,9 @@ def _scale(info: bytes) -> SignalScale | None:
     r1, b, f = struct.unpack_from(f"{order}3f", info, 0x58)
     if not (r1 and r2 and b):
         return None
-    emissivity, distance, reflected, air, window, transmission, humidity = struct.unpack_from(f"{order}6f4xf", info, 0x20)
+    emissivity, distance, reflected, air, window, transmission, humidity = struct.unpack_from(
+        f"{order}6f4xf", info, 0x20
+    )
     attenuation = struct.unpack_from(f"{order}5f", info, 0x70)
     if humidity > 2:  # some programs store per cent
         humidity /= 100
@@ -246,7 +249,9 @@ class FlirFile(ThermalFile):
                     continue
                 stamp = container.timing()[0] if self._stamped else None
                 if index >= first:
-                    yield thermogram.frame(index / (self.rate or 1.0) if stamp is None else round(stamp - self._start, 3))
+                    yield thermogram.frame(
+                        index / (self.rate or 1.0) if stamp is None else round(stamp - self._start, 3)
+                    )
 
     def photograph(self) -> np.ndarray:
         with open(self.name, "rb") as file:
