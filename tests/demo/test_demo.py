@@ -43,7 +43,7 @@ def test_it_replaces_its_own_files_with_whole_videos_and_a_picture(folder):
 
 
 def test_the_readme_shows_what_it_makes(folder):
-    made, shown = (read_rgb(path) for path in (folder / "demo.jpg", ROOT / "docs" / "demo.jpg"))
+    made, shown = (read_rgb(path) for path in (folder / "demo.jpg", ROOT / "docs/images/demo.jpg"))
     # Reduced, so that tuning a method does not call for a new picture.
     assert media.psnr(*(cv2.resize(one, (90, 68), interpolation=cv2.INTER_AREA) for one in (made, shown))) > 20
 
