@@ -44,11 +44,10 @@ class Context:
         Takes a source's index and a uint8 plane of that source's size; gives the plane where the output shows it.
     placement : int
         Rises whenever `place` starts to give another result.
-    confidence : dict of int to ndarray
-        By source index, for the frames at hand: a uint8 plane of any size that spans the output, 255 where the
-        registered source shows the same spot as the first and 0 where it does not. A source without one is trusted.
-    usable : dict of int to float
-        By source index, the share of the output, from 0 to 1, in which registration trusts that source, if known.
+    priors : dict of int to ndarray
+        By source index, the 3x3 homography from the first source that the source's own file gives.
+    homographies : dict of int to ndarray
+        By source index, the homography in use, which takes (column, row, 1) in the output to that source.
     optional : defaultdict of str to OptionalWork
         By the name that the status shows, work that an overloaded live stream may shed. With `work = optional[name]`,
         do it inside `with work:`, which measures its cost, and leave it out while `work.shed` is true.
