@@ -3,6 +3,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 VENV := .venv
 BIN := $(VENV)/bin
 PIP := -m pip install --quiet --no-compile --disable-pip-version-check
+CONDA := micromamba create --yes --quiet --override-channels --channel conda-forge
 PARALLEL := --numprocesses auto --dist loadfile --no-loadscope-reorder
 # The newest Python for which every dependency has a wheel.
 NEWEST := 3.15
@@ -18,8 +19,8 @@ live: $(VENV)/.base
 test: $(VENV)/.test
 	$(BIN)/pytest --quick $(PARALLEL) $(ARGS)
 
-# The rest needs the programs in .ci/debian-packages, and the reference data in ../shared.
-test-full: test .venv-peers/.ready
+# The rest needs micromamba, the programs in .ci/debian-packages, and the reference data in ../shared.
+test-full: test .venv-peers/.ready .venv-mediamtx/.ready
 	$(BIN)/pytest -m 'full and not realtime' $(PARALLEL)
 	$(BIN)/pytest -m realtime
 
@@ -40,7 +41,7 @@ soak: $(VENV)/.test
 	$(BIN)/python -m benchmarks.soak $(ARGS)
 
 clean:
-	rm -rf .venv .venv-newest .venv-peers streamfuse-demo
+	rm -rf .venv .venv-mediamtx .venv-newest .venv-peers streamfuse-demo
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -59,8 +60,12 @@ $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/
 	.venv-peers/bin/python $(PIP) numpy opencv-contrib-python-headless
 	@touch $@
 
+.venv-mediamtx/.ready:
+	$(CONDA) --prefix $(CURDIR)/.venv-mediamtx mediamtx
+	@touch $@
+
 # As sitecustomize, the filter also holds in every process that a test starts.
 .venv-newest/.ready:
-	micromamba create --yes --quiet --prefix $(CURDIR)/.venv-newest --override-channels --channel conda-forge python=$(NEWEST) pip
+	$(CONDA) --prefix $(CURDIR)/.venv-newest python=$(NEWEST) pip
 	cp .ci/strict_warnings.py .venv-newest/lib/python$(NEWEST)/site-packages/sitecustomize.py
 	@touch $@
