@@ -16,6 +16,7 @@ Send = Callable[[Header], None]
 _MAX_QUEUED_SECONDS = 1.5
 
 _MIN_SEGMENT_SECONDS = 0.8  # seconds; key frames come once a second
+_MAX_LEAD = 0.5
 _TARGET_DURATION = 2  # the playlist's target duration
 _MIN_SEGMENTS = 3
 _LISTED_SEGMENTS = 8
@@ -139,7 +140,9 @@ class Hls:
         self._segments: deque[_Segment] = deque(maxlen=_KEPT_SEGMENTS)
         self._open: list[Chunk] = []
         self._breaks = 0
-        self._number = int(time.time())  # so that the numbers go on rising when the daemon is restarted
+        # The numbers start from the clock and never outrun it, so they go on rising when the daemon is restarted.
+        self._number = int(time.time())
+        self._lead = 0.0  # of the numbers over the clock, in seconds
 
     async def playlist(self, query: str = "") -> str:
         """The playlist, once it is long enough to play. `query` is appended to each segment's address."""
@@ -180,14 +183,19 @@ class Hls:
                 so_far = self._open[-1].time - self._open[0].time
                 self._cut(so_far + so_far / (len(self._open) - 1) if so_far else 1.0)
                 self._breaks += 1
-            elif chunk.key and seconds >= _MIN_SEGMENT_SECONDS:
+            elif chunk.key and seconds >= _MIN_SEGMENT_SECONDS and self._may_cut(seconds):
                 self._cut(seconds)
         if self._open or chunk.key:
             self._open.append(chunk)
+
+    def _may_cut(self, seconds: float) -> bool:
+        """A segment that would put the numbers ahead of the clock goes on to the next key frame, if it has the room."""
+        return self._lead + 1 - seconds <= _MAX_LEAD or seconds > _TARGET_DURATION - 0.6
 
     def _cut(self, seconds: float) -> None:
         data = b"".join(chunk.data for chunk in self._open)
         self._segments.append(_Segment(self._number, seconds, data, self._breaks))
         self._number += 1
+        self._lead += 1 - seconds
         self._open.clear()
         self._ready.set()

@@ -1,8 +1,10 @@
 import asyncio
 import json
 import re
+import time
 
 import numpy as np
+import pytest
 
 from streamfuse.daemon import ipc
 from streamfuse.daemon.broadcast import Chunk, H264Broadcast, Hls, JpegBroadcast, ViewerQueue
@@ -76,3 +78,21 @@ def test_whatever_a_plugin_reports_becomes_json():
 
     header, body = asyncio.run(carry({"a": np.float32(0.5), "b": float("nan"), "c": np.arange(2), "d": {1}}))
     assert (json.dumps(header), body) == ('{"a": 0.5, "b": null, "c": [0, 1], "d": "{1}"}', b"body")
+
+
+@pytest.mark.parametrize("keyframe_interval", [0.8, 0.967, 1.0])
+def test_hls_numbers_go_on_rising_after_a_restart_of_the_daemon(monkeypatch, keyframe_interval):
+    async def numbers(start, keyframes):
+        monkeypatch.setattr(time, "time", lambda: start)
+        hls = Hls(stream := H264Broadcast(lambda _: None))
+        waiting = asyncio.create_task(hls.playlist())
+        await asyncio.sleep(0)
+        for index in range(keyframes):
+            stream.deliver({"run": 1, "time": index * keyframe_interval, "key": True, "first": not index}, b"K")
+        playlist = await waiting
+        assert "DISCONTINUITY\n" not in playlist
+        return [int(number) for number in re.findall(r"hls/(\d+)\.ts", playlist)]
+
+    before = asyncio.run(numbers(1e9, 3600))
+    after = asyncio.run(numbers(1e9 + 3600 * keyframe_interval + 1, 6))
+    assert min(after) > max(before)
