@@ -96,15 +96,21 @@ class _StatusLine:
 
 
 def _line(status: dict[str, Any]) -> str:
-    parts = [f"{status['frames']:,} frames", f"{status['rate']:.1f} fps", f"{status['dropped']:,} dropped"]
+    parts = [f"{status['frames']:,} frames", f"{status['rate']:.1f} fps", f"{_dropped(status):,} dropped"]
     if status["delay"]:
         parts.append(f"latency {1000 * status['delay']['p50']:.0f} ms")
+    parts += [f"no {name}" for name in status["overload"]["shed"]]
     parts += [f"source {source['number']} {source['state']}" for source in status["sources"]]
     return " | ".join(parts + [f"{sink['name']} {sink['state']}" for sink in status["sinks"]])
 
 
+def _dropped(status: dict[str, Any]) -> int:
+    """By the sources, by fusion and by the outputs."""
+    return sum(part["dropped"] for part in (*status["sources"], status, *status["sinks"]))
+
+
 def _summary(status: dict[str, Any], verb: str) -> str:
-    lines = [f"{verb} {status['frames']:,} frames, {status['dropped']:,} dropped."]
+    lines = [f"{verb} {status['frames']:,} frames, {_dropped(status):,} dropped."]
     for source in status["sources"]:
         counts = [f"{source[key]:,} {key}" for key in ("dropped", "malformed", "reconnects") if source[key]]
         counts += [source["error"]] if source["error"] else []

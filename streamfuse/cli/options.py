@@ -82,7 +82,7 @@ def _parameter(name: str, field: "FieldInfo") -> inspect.Parameter:
         kind = bool
         metavar = None
         spelling += f"/--no-{spelling[2:]}"
-    elif types in ([int], [float]):
+    elif types in ([int], [float]) and not flag.text:
         kind = types[0]
         metavar = "N"
     elif get_origin(types[0]) in (list, dict):

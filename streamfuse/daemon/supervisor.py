@@ -207,7 +207,9 @@ def idle_status(settings: LiveSettings) -> dict[str, Any]:
     return {
         "state": "starting",
         **dict.fromkeys(("uptime", "frames", "rate", "dropped"), 0),
-        **dict.fromkeys(("error", "frame_age", "size", "delay", "skew", "hung", "bottleneck")),
+        **dict.fromkeys(("error", "frame_age", "size", "delay", "skew", "hung", "bottleneck", "audio")),
+        "overload": {"cause": None, "shed": [], "max_rate": None},
+        "encoders": 0,
         "stages": {},
         "fusion": {},
         "sources": [

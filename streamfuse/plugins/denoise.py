@@ -40,10 +40,19 @@ class Denoise(Stage):
         super().__init__(parameters, context)
         self._meters: list[NoiseMeter] = []
         self._filters: list[PlaneFilter] = []
+        self._work = context.optional["denoise"]
         if context.live:
             _warm_up(context)
 
     def after(self, fused: Frame, frames: Sequence[Frame]) -> Frame:
+        if self._work.shed:
+            self._filters = []  # their pictures would be old when the work returns
+            self.context.status.pop("denoise", None)
+            return fused
+        with self._work:
+            return self._denoised(fused)
+
+    def _denoised(self, fused: Frame) -> Frame:
         if not self._filters:
             self._meters = [NoiseMeter(plane.shape, fused.colour, turn) for turn, plane in enumerate(fused.planes)]
             self._filters = [PlaneFilter(plane, self.context) for plane in fused.planes]

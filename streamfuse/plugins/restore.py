@@ -161,6 +161,12 @@ class Restore(Stage):
         self._filters: dict[Shape, ShockFilter] = {}
 
     def after(self, fused: Frame, frames: Sequence[Frame]) -> Frame:
+        if (work := self.context.optional["restore"]).shed:
+            return fused
+        with work:
+            return self._restored(fused)
+
+    def _restored(self, fused: Frame) -> Frame:
         self._meters = self._meters or [NoiseMeter(plane.shape, fused.colour) for plane in fused.planes]
         planes = []
         for index, plane in enumerate(fused.planes):

@@ -60,13 +60,14 @@ class Score(Stage):
         self._means = Means()
         self._overall: tuple[int, dict[str, float]] = 0, {}  # a copy that `close` can read during a sample
         self._closed = False
+        self._optional = context.optional["score"]
         context.status["score"] = {}
 
     def after(self, fused: Frame, frames: Sequence[Frame]) -> Frame:
         before = self._previous
         self._previous = (fused, frames)
-        if 0 in self.context.presence:
-            # A lost source's frame is a stand-in, and old scores would hide the loss.
+        if 0 in self.context.presence or self._optional.shed:
+            # A lost source's frame is a stand-in, and old scores would pass for new ones.
             self._previous = None
             self.context.status["score"] = {}
         elif self._due(fused.time):
@@ -96,7 +97,8 @@ class Score(Stage):
     def _score(self, now: _Moment, before: _Moment | None) -> None:
         started, used = time.monotonic(), time.thread_time()
         in_time = any(METRICS[name].needs_video for name in self._names)
-        values = measure(self._names, Sample(*now), Sample(*before) if before and in_time else None)
+        with self._optional:
+            values = measure(self._names, Sample(*now), Sample(*before) if before and in_time else None)
         self._means.add(values)
         self._overall = self._means.frames, self._means.values()
         if not self._closed:

@@ -1,9 +1,11 @@
 """One run from sources to outputs, and a batch of such jobs."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
+from ..errors import InputError
 from .fusion import FusionSettings, PathText
 from .model import Flag, Parameters
 from .source import source_path
@@ -13,12 +15,34 @@ def _listed(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
+def _bits_per_second(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    if not (match := re.fullmatch(r"(\d{1,12}(?:\.\d+)?) ?([km]?)", value.strip().lower())):
+        raise ValueError("give bits a second, as in 800k or 4M")
+    return round(float(match[1]) * {"": 1, "k": 1e3, "m": 1e6}[match[2]])
+
+
+def _source_or_off(value: Any) -> Any:
+    if value in (None, "off"):
+        return value
+    if isinstance(value, bool) or not re.fullmatch(r"[1-9]\d{0,5}", str(value)):
+        raise ValueError("give the number of a source, counted from 1, or 'off'")
+    return int(value)
+
+
 class EncodingSettings(Parameters):
     codec: str | None = Field(
         None, description="An FFmpeg encoder; `ffv1` in .mkv is lossless. By default the output's extension chooses."
     )
     preset: str | None = Field(None, description="The encoder's trade of speed for size, such as `veryfast`.")
     crf: float | None = Field(None, ge=0, le=63, description="The encoder's quality: lower is better and larger.")
+    bitrate: Annotated[int | None, BeforeValidator(_bits_per_second), Flag("RATE", text=True)] = Field(
+        None,
+        ge=10_000,
+        le=2_000_000_000,
+        description="Bits a second, such as `800k` or `4M`. With `crf`, it is the upper limit.",
+    )
 
 
 class RunSettings(EncodingSettings, FusionSettings):
@@ -30,7 +54,18 @@ class RunSettings(EncodingSettings, FusionSettings):
     duration: Annotated[float | None, Flag("SECONDS")] = Field(
         None, gt=0, description="Stop after this many seconds of output."
     )
+    audio: Annotated[int | Literal["off"] | None, BeforeValidator(_source_or_off), Flag("N|off")] = Field(
+        None, description="The source whose audio goes into videos. By default files take the first's, and live none."
+    )
     overwrite: bool = Field(False, description="Replace an output that exists.")
+
+    def audio_index(self, sources: int) -> int | None:
+        """The index of the source that `audio` names, if it names one."""
+        if not isinstance(self.audio, int):
+            return None
+        if self.audio > sources:
+            raise InputError(f"The audio is to come from source {self.audio}, but the last source is {sources}.")
+        return self.audio - 1
 
     @field_validator("offset")
     @classmethod

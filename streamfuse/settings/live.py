@@ -96,7 +96,7 @@ class SourceSettings(SourceOptions, _StreamSettings):
 
 
 class OutputSettings(_StreamSettings, EncodingSettings):
-    """One live output. Its `codec`, `preset` and `crf` replace the pipeline's."""
+    """One live output. Its `codec`, `preset`, `crf` and `bitrate` replace the pipeline's."""
 
     segment: float | None = Field(None, ge=1, le=7 * _DAY, description="Start a new file every so many seconds.")
     keep_days: float | None = Field(None, gt=0, le=36_500, description="Delete segments older than this.")

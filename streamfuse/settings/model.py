@@ -22,6 +22,8 @@ class Flag:
     metavar: str | None = None
     name: str | None = None
     help: str | None = None
+    text: bool = False
+    """Whether the field's validator reads the text itself, as for a number with a unit."""
 
 
 class Parameters(BaseModel):

@@ -7,11 +7,12 @@ from typing import Literal
 
 import av
 
-from ..errors import InputError, suggestion
+from ..errors import InputError
 from ..frame import Colour, Shape
 from ..media.av_frames import Layout, is_high_definition, planar_layout
 from ..settings.job import EncodingSettings
 from . import STILL_SUFFIXES
+from .rate_control import quality_options
 
 _FORMATS = {
     ".mp4": "mp4",
@@ -42,28 +43,6 @@ _SUPPORTED_CODECS = {
     "rtsp": {"h264", "hevc", "mpeg4", "mjpeg", "vp8", "vp9"},
     "mov": {"h264", "hevc", "prores", "mjpeg", "mpeg4", "mpeg2video", "png", "qtrle", "ffv1", "dnxhd"},
 }
-_X264_PRESETS = (
-    "ultrafast",
-    "superfast",
-    "veryfast",
-    "faster",
-    "fast",
-    "medium",
-    "slow",
-    "slower",
-    "veryslow",
-    "placebo",
-)
-_DEFAULT_OPTIONS = {
-    "libx264": {"preset": "veryfast", "crf": "20"},
-    "libx264rgb": {"preset": "veryfast", "crf": "20"},
-    "libx265": {"preset": "veryfast", "crf": "22", "x265-params": "log-level=none"},
-    "libsvtav1": {"preset": "10", "crf": "28"},
-    "libvpx-vp9": {"crf": "26", "b": "0", "deadline": "realtime", "cpu-used": "6", "row-mt": "1"},
-    "libvpx": {"crf": "10", "b": "20M", "deadline": "realtime", "cpu-used": "6"},
-    "ffv1": {"level": "3"},
-    **{name: {"qmin": "2", "qmax": "3"} for name in ("mjpeg", "mpeg4", "mpeg2video")},
-}
 _ARCHIVE_FORMATS = ("matroska", "nut")
 
 
@@ -77,6 +56,8 @@ class Codec:
     options: dict[str, str]
     browser_compatible: bool
     """Whether to write 8-bit 4:2:0 in limited range, which is all that browsers play."""
+    settings: EncodingSettings
+    """What was asked for. Some options follow from it only once the frames' size is known."""
 
 
 def container_of(path: str) -> str:
@@ -96,11 +77,11 @@ def choose_codec(format_name: str, settings: EncodingSettings) -> Codec:
         fault = f"does not fit in {format_name}" if encoder else "is not a video encoder of this FFmpeg"
         raise InputError(f"The codec '{asked}' {fault}: choose from {', '.join(fitting)}.")
     family = encoder.canonical_name
-    options = _DEFAULT_OPTIONS.get(encoder.name, {}) | _user_options(encoder, settings)
+    options = quality_options(encoder.name, settings)
     if format_name == "avi":
         options["bf"] = "0"  # AVI stores no presentation times, so reordered frames would lag behind the audio
     web_codec = family in ("h264", "vp8", "vp9") and encoder.name != "libx264rgb"
-    return Codec(format_name, encoder.name, options, web_codec and format_name not in _ARCHIVE_FORMATS)
+    return Codec(format_name, encoder.name, options, web_codec and format_name not in _ARCHIVE_FORMATS, settings)
 
 
 def _encoder(name: str) -> av.Codec | None:
@@ -116,22 +97,6 @@ def _fits(encoder: av.Codec, format_name: str) -> bool:
         return encoder.canonical_name in _SUPPORTED_CODECS[format_name]
     with av.open(io.BytesIO(), "w", format=format_name) as container:
         return encoder.name in container.supported_codecs
-
-
-def _user_options(encoder: av.Codec, settings: EncodingSettings) -> dict[str, str]:
-    """Options that the encoder does not have, it ignores: one command may write several kinds of output."""
-    options = {}
-    if settings.preset is not None:
-        if encoder.name.startswith("libx26") and settings.preset not in _X264_PRESETS:
-            raise InputError(f"There is no preset '{settings.preset}': {suggestion(settings.preset, _X264_PRESETS)}")
-        if encoder.name == "libsvtav1" and not settings.preset.isdecimal():
-            raise InputError("The presets of libsvtav1 are the numbers 0 to 13.")
-        options["preset"] = settings.preset
-    if settings.crf is not None:
-        if encoder.name.startswith("libx26") and settings.crf > 51:
-            raise InputError(f"The crf of {encoder.name} goes up to 51.")
-        options["crf"] = f"{settings.crf:g}"
-    return options
 
 
 def stored_colour(codec: Codec, colour: Colour, shape: Shape) -> tuple[Colour, str, str]:

@@ -1,12 +1,15 @@
-"""Encode frames into a container's video stream; and the low-latency encoding and muxing that live outputs share."""
+"""Encode frames into a container's video stream; and for live outputs, share an encoder and mux its packets."""
 
 import io
 import os
+import re
+import threading
+from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack
 from fractions import Fraction
-from math import ceil, inf
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -16,28 +19,25 @@ from av.video.stream import VideoStream
 
 from ..errors import InputError, reason
 from ..frame import GREY, Colour, Frame, Shape
+from ..media.audio import AudioBuffer
 from ..media.av_frames import tag, to_av
 from ..media.convert import convert
-from ..settings.live import OutputSettings
-from ..util.workers import usable_cores
-from .codecs import Codec, choose_codec, stored_colour
+from ..util.meter import Meter
+from .audio import LiveAudio
+from .codecs import Codec, stored_colour
+from .rate_control import hardware_of, live_options, size_options
 
 _MAX_TIMESCALE = 60_000  # MPEG-4 allows no finer time base
 _FIXED_RATE_CODECS = ("mpeg2video", "mpeg1video")
+# The first byte of a NAL unit that holds a parameter set or a slice.
+_PARAMETER_SET = {"h264": rb"[\x27\x28\x47\x48\x67\x68]", "hevc": rb"[\x40\x42\x44]"}
+_SLICE = {"h264": rb"[\x01\x21\x41\x61\x25\x45\x65]", "hevc": rb"[\x00-\x3f]"}
+_START_CODE = b"\0\0\1"
 
-_LOW_LATENCY = {
-    "libx264": {"tune": "zerolatency"},
-    "libx264rgb": {"tune": "zerolatency"},
-    "libx265": {"tune": "zerolatency"},
-    "libvpx-vp9": {"lag-in-frames": "0", "cpu-used": "8"},
-    "libvpx": {"lag-in-frames": "0"},
-    "libsvtav1": {"svtav1-params": "pred-struct=1"},
-    "h264_nvenc": {"bf": "0", "delay": "0"},
-    "hevc_nvenc": {"bf": "0", "delay": "0"},
-}
-_VERYFAST_PIXELS = 8e6  # a second for each core: up to this, the better preset leaves time for everything else
-_ULTRAFAST_PIXELS = 70e6  # a second for each thread; one thread more than is needed costs up to half as much again
-_FIXED_QUALITY = {"crf": "-1", "qp": "24"}  # as good as crf 20, without the analysis that accepts a third of the time
+_MAX_KEYFRAME_INTERVAL = 2.0
+_HISTORY = 64  # frames that an output may be behind the fastest one that shares its encoder
+_HISTORY_ALONE = 8  # for outputs that start at one moment
+INTERLEAVE_DELTA = "100000"  # microseconds that a picture waits for its audio; FFmpeg would wait 10 s
 
 
 class Encoder:
@@ -62,7 +62,8 @@ class Encoder:
         self.time_base = 1 / (rate * (1 if fixed_rate else max(_MAX_TIMESCALE // rate.numerator, 1) * rate.denominator))
         self._duration = round(1 / (rate * self.time_base))
         self._last_pts = -1
-        options = codec.options | (options or {})
+        pixels = first.planes[0].size * float(rate)
+        options = codec.options | size_options(codec.name, codec.settings, pixels) | (options or {})
         if codec.name == "ffv1" and min(first.shape) < 16:
             options = options | {"level": "1"}  # level 3 cuts the frame into slices
         stream = container.add_stream(codec.name, rate, options)
@@ -73,17 +74,19 @@ class Encoder:
         context.pix_fmt = pixel_format
         context.time_base = stream.time_base = self.time_base
         context.thread_type = "SLICE" if options.get("tune") == "zerolatency" else "AUTO"
-        if context.codec.canonical_name == "hevc" and codec.format_name in ("mp4", "mov"):
-            context.codec_tag = "hvc1"  # Apple's players take no other
+        _set_codec_tag(stream, container.format.name)
         tag(context, self._colour)
         try:
             context.open()
         except (av.FFmpegError, ValueError) as error:
             size = f"{first.shape[1]}x{first.shape[0]}"
-            hint = "" if codec.name.startswith("lib") or "_" not in codec.name else "; it needs its hardware and driver"
+            hint = "; it needs its hardware and driver" if hardware_of(codec.name) else ""
             raise InputError(
                 f"The encoder '{codec.name}' does not open for {size} frames: {reason(error)}{hint}."
             ) from None
+        self._family = context.codec.canonical_name
+        self._headers_to_come = self._family in _PARAMETER_SET and not context.extradata
+        self._headers = b""
 
     def encode(self, frame: Frame, time: float, *, keyframe: bool = False) -> list[av.Packet]:
         """The packets that are ready after this frame, which shows at `time` seconds. Timestamps always rise."""
@@ -92,15 +95,33 @@ class Encoder:
         picture.time_base = self.time_base
         if keyframe:
             picture.pict_type = PictureType.I
-        return self._with_durations(self.stream.encode(picture))
+        return self._completed(self._packets(picture))
 
     def flush(self) -> list[av.Packet]:
-        return self._with_durations(self.stream.encode(None))
+        return self._completed(self._packets(None))
 
-    def _with_durations(self, packets: list[av.Packet]) -> list[av.Packet]:
+    def _packets(self, picture: av.VideoFrame | None) -> list[av.Packet]:
+        return self.stream.encode(picture)
+
+    def _completed(self, packets: list[av.Packet]) -> list[av.Packet]:
         for packet in packets:  # without a duration, MP4 loses its last frame
             packet.duration = self._duration
+        while packets and self._headers_to_come:
+            packets[:1] = self._take_headers(packets[0])
         return packets
+
+    def _take_headers(self, packet: av.Packet) -> list[av.Packet]:
+        """V4L2 gives its parameter sets only once: with the first picture, or in a packet before it."""
+        units = (self._headers + bytes(packet)).split(_START_CODE)[1:]
+        if not any(re.match(_SLICE[self._family], unit) for unit in units):
+            self._headers += bytes(packet)
+            return []
+        sets = [unit.rstrip(b"\0") for unit in units if re.match(_PARAMETER_SET[self._family], unit)]
+        self.stream.codec_context.extradata = b"".join(b"\0" + _START_CODE + unit for unit in sets)
+        self._headers_to_come = False
+        first = _copy(packet, self._headers)
+        first.stream = self.stream
+        return [first]
 
     def _pad(self, frame: Frame) -> Frame:
         """Subsampled codecs take only even sizes: repeat the last row or column."""
@@ -110,51 +131,133 @@ class Encoder:
         return frame.with_planes([np.pad(frame.planes[0], extra, "edge"), *frame.planes[1:]])
 
 
-class EncoderConfig:
-    """A live output's codec, checked against its container, and its options for low latency."""
+def try_encoder(codec: Codec) -> None:
+    """Raise an `InputError` now if a live encoder gives no picture, as when its hardware is missing."""
+    frame = Frame((np.zeros((360, 640), np.uint8),), GREY)
+    encoder = _live_encoder(codec, frame, 30)
+    try:
+        packets = encoder.encode(frame, 0) + encoder.flush()
+    except av.FFmpegError as error:
+        raise InputError(f"The encoder '{codec.name}' opens, but cannot encode: {reason(error)}.") from None
+    if not packets:
+        raise InputError(f"The encoder '{codec.name}' opens, but gives no picture.")
 
-    def __init__(self, format_name: str, settings: OutputSettings) -> None:
-        self.codec: Codec = choose_codec(format_name, settings)
-        self._settings = settings
 
-    def open(self, container: OutputContainer, first: Frame, rate: float, keyframe_interval: float) -> Encoder:
-        """An encoder for frames like `first`, with a key frame every `keyframe_interval` seconds."""
-        nominal = Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
-        return Encoder(container, self.codec, first, nominal, self._options(first, rate, keyframe_interval))
+def _live_encoder(codec: Codec, first: Frame, rate: float) -> Encoder:
+    """Its container gets no packets. It makes the encoder keep its parameter sets apart, which suits every muxer."""
+    nominal = Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
+    options = live_options(codec.name, codec.settings, first.planes[0].size * rate)
+    options["g"] = str(max(1, round(_MAX_KEYFRAME_INTERVAL * rate)))
+    return Encoder(av.open(io.BytesIO(), "w", format="nut"), codec, first, nominal, options)
 
-    def check_opens(self) -> None:
-        """Raise an `InputError` now if the encoder does not open, as when its hardware is missing."""
-        frame = Frame((np.zeros((360, 640), np.uint8),), GREY)
-        container = av.open(io.BytesIO(), "w", format="nut")
-        encoder = self.open(container, frame, 30, 1)
-        with container:
-            encoder.flush()
 
-    def _options(self, frame: Frame, rate: float, keyframe_interval: float) -> dict[str, str]:
-        options = _LOW_LATENCY.get(self.codec.name, {}) | {"g": str(max(1, round(keyframe_interval * rate)))}
-        if self.codec.name == "libx265":
-            options["preset"] = self._settings.preset or "ultrafast"
-        elif self.codec.name.startswith("libx264"):
-            options |= self._x264_options(frame.planes[0].size * rate)
-        return options
+class _Encoded(NamedTuple):
+    """What an encoder gave for one frame."""
 
-    def _x264_options(self, pixels: float) -> dict[str, str]:
-        preset = self._settings.preset or ("veryfast" if pixels < _VERYFAST_PIXELS * usable_cores() else "ultrafast")
-        threads = ceil(pixels / (_ULTRAFAST_PIXELS if preset == "ultrafast" else _VERYFAST_PIXELS))
-        quality = _FIXED_QUALITY if preset == "ultrafast" and self._settings.crf is None else {}
-        return {"preset": preset, "threads": str(min(threads, usable_cores()))} | quality
+    number: int
+    time: float
+    packets: list[av.Packet]
+
+
+class SharedEncoder:
+    """Encodes each frame once, on the thread of the first muxer that brings it. The others find its packets here."""
+
+    def __init__(self, codec: Codec, first: Frame, rate: float) -> None:
+        self.encoder = _live_encoder(codec, first, rate)
+        self.origin = first.time
+        """The time that the packets' timestamps count from."""
+        self.meter = Meter()
+        self.users = 0
+        self.error: Exception | None = None
+        self._lock = threading.Lock()
+        self._history: deque[_Encoded] = deque()
+        self._keyframe_time = -inf
+        self._keyframe_wanted = False
+
+    def encode(self, frame: Frame, after: float, max_interval: float, *, keyframe: bool) -> list[_Encoded]:
+        """The frames later than `after`, up to this one, as far as they are still kept.
+
+        With `keyframe`, or `max_interval` seconds after the last one, the next frame to be encoded is a key frame.
+        """
+        with self._lock:
+            if self.error:
+                raise self.error
+            if not self._history or frame.time > self._history[-1].time:
+                due = frame.time - self._keyframe_time >= max_interval
+                self._encode(frame, keyframe or due or self._keyframe_wanted)
+            elif keyframe and self._keyframe_time < frame.time:
+                self._keyframe_wanted = True
+            return [encoded for encoded in self._history if after < encoded.time <= frame.time]
+
+    def add_to(self, container: OutputContainer) -> VideoStream:
+        """A stream that takes the packets. Call it after the first has come, which may hold the parameter sets."""
+        with self._lock:
+            stream = self.encoder.stream
+            assert isinstance(stream.container, OutputContainer)
+            stream.container.start_encoding()  # only this copies the encoder's parameters to the stream
+            return container.add_stream_from_template(stream, opaque=True)
+
+    def flush(self, after: float) -> list[av.Packet]:
+        """For the last user: the packets that the encoder holds back, unless frames later than `after` come between."""
+        up_to_date = self._history and self._history[-1].time <= after
+        return self.encoder.flush() if up_to_date and not self.error else []
+
+    def _encode(self, frame: Frame, keyframe: bool) -> None:
+        try:
+            with self.meter:
+                packets = self.encoder.encode(frame, frame.time - self.origin, keyframe=keyframe)
+        except Exception as error:
+            self.error = error
+            raise
+        if keyframe or any(packet.is_keyframe for packet in packets):
+            self._keyframe_time = frame.time
+            self._keyframe_wanted = False
+        self._history.append(_Encoded(self._history[-1].number + 1 if self._history else 0, frame.time, packets))
+        while len(self._history) > (_HISTORY if self.users > 1 else _HISTORY_ALONE):
+            self._history.popleft()
+
+
+class Encoders:
+    """What the muxers of one pipeline share: one running encoder for each set of settings, and the audio."""
+
+    def __init__(self, audio: AudioBuffer | None = None) -> None:
+        self.audio = audio
+        self._running: dict[object, SharedEncoder] = {}
+        self._lock = threading.Lock()
+
+    @property
+    def running(self) -> list[SharedEncoder]:
+        return list(self._running.values())
+
+    def acquire(self, codec: Codec, first: Frame, rate: float) -> SharedEncoder:
+        """The encoder for these settings and frames like `first`."""
+        asked = codec.settings.preset, codec.settings.crf, codec.settings.bitrate
+        key = codec.name, asked, first.shape, stored_colour(codec, first.colour, first.shape)
+        with self._lock:
+            if key not in self._running or self._running[key].error:
+                self._running[key] = SharedEncoder(codec, first, rate)
+            self._running[key].users += 1
+            return self._running[key]
+
+    def release(self, shared: SharedEncoder) -> bool:
+        """True if that was its last user."""
+        with self._lock:
+            shared.users -= 1
+            self._running = {key: other for key, other in self._running.items() if other.users}
+            return not shared.users
 
 
 class Muxer:
-    """Encodes live frames and muxes them into a file object, which `open_file` gives when a frame needs one.
+    """Muxes live frames, and any audio, into a file object that `open_file` gives when a key frame needs one.
 
-    A change of size or colour, or reaching `max_duration` seconds, closes the file and opens the next. Timestamps
-    count from each file's first frame or, with `keep_timestamps`, are the frames' own times.
+    A change of size, colour or copied audio format, or reaching `max_duration` seconds, closes the file and opens the
+    next. Timestamps count from each file's first frame or, with `keep_timestamps`, are the frames' own times.
+    `format_name` is that of the file object, which may be a pipe on the way to the container that `codec` is for.
     """
 
     def __init__(
         self,
-        config: EncoderConfig,
+        codec: Codec,
         open_file: Callable[[], AbstractContextManager[Any]],
         format_name: str,
         options: dict[str, str],
@@ -163,53 +266,133 @@ class Muxer:
         max_duration: float = inf,
         keep_timestamps: bool = False,
     ) -> None:
+        self.codec = codec
         self.start = 0.0
         """The time of the open file's first frame."""
-        self._config = config
         self._open_file = open_file
         self._format_name = format_name
-        self._options = {"flush_packets": "1"} | options
+        self._options = {"flush_packets": "1", "max_interleave_delta": INTERLEAVE_DELTA} | options
         self._keyframe_interval = keyframe_interval
         self._max_duration = max_duration
         self._keep_timestamps = keep_timestamps
+        self._encoders = Encoders()
+        self._shared: SharedEncoder | None = None
         self._layout: tuple[Shape, Colour] | None = None
-        self._container: OutputContainer | None = None
-        self._encoder: Encoder | None = None
+        self._time = -inf  # of the last frame that was taken from the encoder
+        self._number = -1
+        self._decodable = False
+        self._keyframe_asked = False
+        self._half_period = 0.0
+        self._stream: VideoStream | None = None
+        self._audio: LiveAudio | None = None
+        self._headers = b""
+        self._shift = 0  # from the encoder's timestamps to the file's
         self._closing = ExitStack()
 
-    def write(self, frame: Frame, rate: float) -> None:
-        """Encode and mux a frame of a stream that has about `rate` frames a second."""
-        self.mux(self.encode(frame, rate))
+    def write(self, frame: Frame, rate: float, encoders: Encoders) -> int:
+        """Mux a frame of a stream that has about `rate` frames a second, and say how many frames that added.
 
-    def encode(self, frame: Frame, rate: float, *, keyframe: bool = False) -> list[av.Packet]:
-        """The first half of `write`. Its packets must go to `mux` before the next frame is encoded."""
-        if (frame.shape, frame.colour) != self._layout or frame.time - self.start + 0.5 / rate >= self._max_duration:
+        It is none while a key frame is awaited, and several if the shared encoder took frames that were dropped here.
+        """
+        if (frame.shape, frame.colour) != self._layout:
             self.close()
-        encoder = self._encoder or self._open(frame, rate)
-        time = frame.time if self._keep_timestamps else frame.time - self.start
-        return encoder.encode(frame, time, keyframe=keyframe)
-
-    def mux(self, packets: list[av.Packet]) -> None:
-        assert self._container is not None
-        self._container.mux(packets)
+        shared = self._shared or self._join(encoders, frame, rate)
+        self._half_period = 0.5 / rate
+        # By time and not by count, so that a viewer waits no longer when the rate falls.
+        interval = self._keyframe_interval - self._half_period
+        ask = not self._keyframe_asked and (not self._decodable or self._is_complete(frame.time))
+        self._keyframe_asked |= ask
+        written = 0
+        for number, time, packets in shared.encode(frame, self._time, interval, keyframe=ask):
+            self._decodable &= number == self._number + 1
+            self._number = number
+            self._time = time
+            self._mux(shared, packets)
+            written += self._decodable or not packets  # an encoder with a delay gives this frame's packet later
+        return written
 
     def close(self) -> None:
         """Flush the encoder, write the trailer and close the file, each even if the step before fails."""
-        container = self._container
-        encoder = self._encoder
-        self._container = None
-        self._encoder = None
-        if container and encoder:
-            with self._closing, container:
-                container.mux(encoder.flush())
+        shared = self._shared
+        self._shared = None
+        try:
+            if shared and self._encoders.release(shared):
+                self._mux(shared, shared.flush(self._time))
+        finally:
+            self._close_file()
 
-    def _open(self, first: Frame, rate: float) -> Encoder:
+    def _join(self, encoders: Encoders, first: Frame, rate: float) -> SharedEncoder:
+        self._shared = encoders.acquire(self.codec, first, rate)
+        self._encoders = encoders
+        self._layout = first.shape, first.colour
+        self._time = first.time - 1e-6
+        self._decodable = False
+        self._keyframe_asked = False
+        return self._shared
+
+    def _is_complete(self, time: float) -> bool:
+        """Whether a frame at this time belongs in the next file."""
+        too_long = time - self.start + self._half_period >= self._max_duration
+        return too_long or (self._audio is not None and self._audio.outdated)
+
+    def _mux(self, shared: SharedEncoder, packets: list[av.Packet]) -> None:
+        time_base = shared.encoder.time_base
+        for packet in packets:
+            assert packet.pts is not None
+            time = shared.origin + float(packet.pts * time_base)
+            if packet.is_keyframe:
+                self._keyframe_asked = False
+                if self._stream is None or self._is_complete(time):
+                    self._close_file()
+                    self._open(shared, time)
+                self._decodable = True
+            if self._decodable and self._stream is not None:
+                own = _copy(packet, self._headers if packet.is_keyframe else b"")  # muxing changes a packet
+                own.pts = packet.pts + self._shift
+                own.dts = (packet.pts if packet.dts is None else packet.dts) + self._shift
+                own.stream = self._stream
+                assert isinstance(self._stream.container, OutputContainer)
+                self._stream.container.mux(own)
+                if self._audio:
+                    self._audio.write_until(time)
+
+    def _open(self, shared: SharedEncoder, start: float) -> None:
+        zero = 0.0 if self._keep_timestamps else start
         with ExitStack() as closing:
             file = closing.enter_context(self._open_file())
             container = av.open(file, "w", format=self._format_name, container_options=dict(self._options))
-            self._encoder = self._config.open(container, first, rate, self._keyframe_interval)
+            closing.enter_context(container)
+            stream = shared.add_to(container)
+            _set_codec_tag(stream, self._format_name)
+            if self._encoders.audio:
+                self._audio = LiveAudio(self._encoders.audio, container, self.codec.format_name, start, zero)
+                closing.callback(self._audio.finish)
             self._closing = closing.pop_all()
-        self._container = container
-        self._layout = first.shape, first.colour
-        self.start = first.time
-        return self._encoder
+        self._stream = stream
+        # MPEG-TS has no place for parameter sets, and its muxer repeats them itself only for H.264 and HEVC.
+        in_band = self.codec.format_name == "mpegts" and stream.codec_context.codec.canonical_name == "mpeg4"
+        self._headers = bytes(stream.codec_context.extradata or b"") if in_band else b""
+        self._shift = round((shared.origin - zero) / shared.encoder.time_base)
+        self.start = start
+
+    def _close_file(self) -> None:
+        self._stream = None
+        self._audio = None
+        self._closing.close()
+
+
+def _set_codec_tag(stream: VideoStream, format_name: str) -> None:
+    if stream.codec_context.codec.canonical_name == "hevc" and format_name in ("mp4", "mov"):
+        stream.codec_context.codec_tag = "hvc1"  # Apple's players take no other
+
+
+def _copy(packet: av.Packet, headers: bytes = b"") -> av.Packet:
+    """A packet with the same times and flags, and `headers` before its data."""
+    copy = av.Packet(len(headers) + packet.size)
+    copy.update(headers + bytes(packet))
+    copy.time_base = packet.time_base
+    copy.pts = packet.pts
+    copy.dts = packet.dts
+    copy.duration = packet.duration
+    copy.is_keyframe = packet.is_keyframe
+    return copy

@@ -69,7 +69,10 @@ def staged(path: PathName) -> Iterator[Path]:
 
 
 class FileSink(ABC):
-    """Creating one checks the settings and writes nothing. `first` gives the audio and metadata, `leader` the rate."""
+    """Creating one checks the settings and writes nothing. `first` gives the metadata, `leader` the rate."""
+
+    audio: tuple[Recording, float] | None = None
+    """The source whose audio goes in, if this kind of file takes any, and the seconds to add to its times."""
 
     def __init__(self, name: str, job: JobSettings, first: Recording, leader: Recording) -> None:
         self.name = name

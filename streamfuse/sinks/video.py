@@ -1,4 +1,4 @@
-"""A video file, with the first source's audio."""
+"""A video file, with one source's audio."""
 
 from contextlib import suppress
 
@@ -34,8 +34,9 @@ class VideoFile(FileSink):
 
     def add_audio(self) -> None:
         """After the video stream is added."""
-        if self._container and self.first.has_audio:
-            self._audio = AudioCopy(self.first, self._container, self.codec.format_name)
+        if self._container and self.audio:
+            recording, offset = self.audio
+            self._audio = AudioCopy(recording, self._container, self.codec.format_name, offset)
 
     def write(self, frame: Frame) -> None:
         if self._encoder is None:
@@ -48,7 +49,7 @@ class VideoFile(FileSink):
         assert self._container is not None
         self._container.mux(packets)
         self._end = max(self._end, time + 1 / self.leader.rate)
-        if self._audio:
+        if self._audio and packets:  # audio must not start the file before the video's parameter sets are known
             self._audio.write_until(time)
 
     def finish(self) -> None:

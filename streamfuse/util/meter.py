@@ -12,6 +12,8 @@ class Meter:
 
     def __init__(self) -> None:
         self.longest = 0.0
+        self.count = 0
+        """The pieces of work that are done."""
         self._made = time.monotonic()
         self._began: float | None = None
         self._total = 0.0
@@ -26,6 +28,7 @@ class Meter:
         self._began = None
         spent = now - (began or now)
         self._total += spent
+        self.count += 1
         self.longest = max(self.longest, spent)
         if now - self._marks[-1][0] > _WINDOW / 20:
             self._marks.append((now, self._total))

@@ -10,6 +10,8 @@ from streamfuse.daemon.worker.h264 import H264Sink
 from streamfuse.daemon.worker.jpeg import encode_jpeg, paint, viewable
 from streamfuse.frame import RGB, Colour
 from streamfuse.media.convert import convert, from_array
+from streamfuse.settings.job import EncodingSettings
+from streamfuse.sinks.encoder import Encoders
 
 BLUE = (0x56, 0xB4, 0xE9)
 ORANGE = (0xE6, 0x9F, 0x00)
@@ -46,7 +48,8 @@ def test_winners_show_in_their_sources_colours_and_a_lost_source_wins_nowhere(pr
 
 def test_served_h264_takes_on_the_size_and_colour_of_a_first_source_that_comes_late():
     sent = []
-    feed = H264Sink(SimpleNamespace(rate=10), SimpleNamespace(send=lambda *message: sent.append(message)), run=1)
+    pipeline = SimpleNamespace(rate=10, settings=EncodingSettings(), encoders=Encoders())
+    feed = H264Sink(pipeline, SimpleNamespace(send=lambda *message: sent.append(message)), run=1)
     stand_in = np.full((48, 64), 90, np.uint8)
     first = np.full((95, 127, 3), (200, 60, 30), np.uint8)
     for index in range(10):

@@ -1,7 +1,10 @@
-"""The first source's audio is carried over, in step."""
+"""One source's audio is carried over, in step."""
 
+import av
 import numpy as np
 import pytest
+
+from streamfuse.errors import InputError
 
 from ..support.jobs import fuse_files
 from ..support.media import decode, encode, ffmpeg, frame_times, streams
@@ -61,3 +64,16 @@ def test_audio_ends_with_the_video(tmp_path):
 
 def test_only_the_first_source_is_heard(clip, tmp_path):
     assert len(streams(fuse_files([clip, flash_and_beep(tmp_path / "in.mp4")], tmp_path / "out.mp4", align="off"))) == 1
+
+
+def test_another_source_gives_the_audio_with_its_offset_or_none_does(tmp_path):
+    silent = encode(tmp_path / "silent.mp4", decode(source := flash_and_beep(tmp_path / "in.mp4", "-c:a", "aac")))
+    plain = {"method": "average", "align": "off", "match_exposure": False}
+    fuse_files([silent, source], tmp_path / "a.mp4", audio=2, offset={2: -0.4}, **plain)
+    assert audio_lag(tmp_path / "a.mp4") == pytest.approx(-0.4, abs=0.03)
+    fuse_files([source, source], tmp_path / "b.mp4", audio="off", **plain)
+    with av.open(tmp_path / "b.mp4") as container:
+        assert not container.streams.audio
+    for audio, message in ((1, "silent.mp4 has none"), (3, "the last source is 2"), (0, "counted from 1")):
+        with pytest.raises(InputError, match=message):
+            fuse_files([silent, source], tmp_path / "c.mp4", audio=audio, **plain)

@@ -22,6 +22,10 @@ HELP = {
     "delay_seconds": "From a frame's arrival to its fusion, over recent frames.",
     "skew_seconds": "The largest difference in capture time between fused sources.",
     "stage_busy_ratio": "The share of the time that a stage works.",
+    "overloaded": "1 while work is shed or the rate is lowered for lack of CPU time.",
+    "shed": "1 for work that is left out for lack of CPU time.",
+    "encoders": "Running video encoders, which outputs and viewers share.",
+    "audio_up": "1 while the chosen source sends audio.",
     "plugin_bypassed": "1 for a plug-in that failed and is bypassed.",
     "score": "Fusion quality, from the score plug-in.",
     "source_up": "1 while the source is live.",
@@ -79,6 +83,10 @@ def _pipeline_samples(pipeline: dict[str, Any]) -> Iterator[Sample]:
     for key, quantile in _QUANTILES.items():
         yield "delay_seconds", {"quantile": quantile}, (pipeline["delay"] or {}).get(key)
     yield from (("stage_busy_ratio", {"stage": name}, stage["busy"]) for name, stage in pipeline["stages"].items())
+    yield "overloaded", {}, pipeline["overload"]["cause"] is not None
+    yield from (("shed", {"work": name}, 1) for name in pipeline["overload"]["shed"])
+    yield "encoders", {}, pipeline["encoders"]
+    yield "audio_up", {}, pipeline["audio"] and pipeline["audio"]["state"] == "ok"
     yield from (("plugin_bypassed", {"plugin": name}, 1) for name in pipeline["fusion"].get("bypassed", ()))
     yield from (("score", {"score": name}, value) for name, value in (pipeline["fusion"].get("score") or {}).items())
     for source in pipeline["sources"]:

@@ -45,6 +45,10 @@ function alerts(status) {
     const share = busy ? `, busy ${Math.round(busy * 100)}% of the time` : "";
     found.push(alert(`It cannot keep up. The cause is ${status.bottleneck}${share}.`));
   }
+  const { shed, max_rate: maxRate } = status.overload;
+  if (shed.length) found.push(alert(`Left out until there is CPU time again: ${shed.join(", ")}.`));
+  if (maxRate) found.push(alert(`The rate is lowered to ${maxRate} fps until there is CPU time again.`));
+  if (status.audio?.state === "missing") found.push(alert(`Source ${status.audio.source} sends no audio.`));
   for (const source of status.sources) {
     if (source.error && source.state !== "live") found.push(alert(`Source ${source.number}: ${source.error}`, "bad"));
   }
@@ -54,13 +58,21 @@ function alerts(status) {
   return found;
 }
 
+// Frames can be lost at three places, and the figure is 0 only if none was.
+function dropped(status) {
+  const sum = (parts) => parts.reduce((total, part) => total + part.dropped, 0);
+  const places = { sources: sum(status.sources), fusion: status.dropped, outputs: sum(status.sinks) };
+  const hint = Object.entries(places).map(([place, frames]) => `${count(frames)} at ${place}`);
+  return figure("Dropped", count(places.sources + places.fusion + places.outputs), hint.join(", "));
+}
+
 function figures(status) {
   return [
     figure("Rate", `${status.rate.toFixed(1)} fps`),
     figure("Latency", milliseconds(status.delay?.p50), "From a frame's arrival to its fusion: the median"),
     figure("Latency, 99%", milliseconds(status.delay?.p99)),
     figure("Skew", milliseconds(status.skew), "How far apart in time the fused frames were captured"),
-    figure("Dropped", count(status.dropped), `Of ${count(status.frames + status.dropped)} frames`),
+    dropped(status),
     figure("Restarts", count(status.restarts), status.last_failure ?? ""),
   ];
 }

@@ -21,6 +21,7 @@ _PAGE_QUANTISER = 4
 _PAGE_FUSED_SIDE = 1280
 _PAGE_OTHER_SIDE = 640
 _IDLE_SECONDS = 3.0
+_SHED_INTERVAL = 1.0
 
 # Okabe and Ito's colours, which the colour-blind can tell apart. static/pipeline.js has the same.
 _COLOURS = np.frombuffer(bytes.fromhex("56b4e9 e69f00 009e73 cc79a7 f0e442 0072b2 d55e00 bbbbbb"), np.uint8)
@@ -29,7 +30,7 @@ _SHADES = (_COLOURS.reshape(-1, 1, 3) * np.linspace(_DARKEST, 1, 256)[:, None]).
 
 
 class JpegSink(Sink):
-    """Answers each request once, at the next fused frame."""
+    """Answers each request once, at the next fused frame; under overload, once a second."""
 
     sampling = True
 
@@ -39,6 +40,8 @@ class JpegSink(Sink):
         self._lock = threading.Lock()
         self._asked: dict[tuple[str, bool], int] = {}  # with the frames that each has waited
         self._asked_at = 0.0
+        self._work = pipeline.optional["previews"]
+        self._answered_at = float("-inf")
 
     @property
     def idle(self) -> bool:
@@ -52,6 +55,12 @@ class JpegSink(Sink):
     def write(self, frame: Frame) -> None:
         with self._lock:
             asked = list(self._asked.items())
+        if asked and not (self._work.shed and frame.time < self._answered_at + _SHED_INTERVAL):
+            self._answered_at = frame.time
+            with self._work:
+                self._answer(asked, frame)
+
+    def _answer(self, asked: list[tuple[tuple[str, bool], int]], frame: Frame) -> None:
         for (view, small), waited in asked:
             picture = self._picture(view, small, frame)
             jpeg = encode_jpeg(picture, _PAGE_QUANTISER if small else _QUANTISER) if picture else b""

@@ -5,28 +5,38 @@ It also keeps Python's own pauses out of the latency, and its garbage out of mem
 
 import ctypes
 import gc
+import logging
 import sys
 import threading
 import time
+from collections import defaultdict
+from math import inf
+from typing import Any
 
 import numpy as np
 
 from ...errors import RunError
 from ...frame import Frame
+from ...media.audio import AudioBuffer
 from ...settings.live import LiveSettings
+from ...sinks.encoder import Encoders
 from ...sources.live.reader import SourceReader
 from ...sync.live import FrameSet, Synchroniser
-from ...util.meter import Counter, Latencies, Meter
+from ...util.meter import Counter, Latencies, Meter, OptionalWork
 from ..fusion import Fusion
 from ..queues import FrameQueue
+from . import overload
 from .sink_worker import SinkWorker
 from .startup import Endpoints
+
+log = logging.getLogger(__name__)
 
 _QUEUE_DEPTH = 16
 _POLL_INTERVAL = 0.1  # seconds between checks of the sources' states while no frame comes
 _WINNERS_WANTED = 2.0
 _WINNERS_EVERY = 0.1
 _FIRST_FRAME_TIMEOUT = 3.0  # a run with a duration gives up this long after it would have ended, if nothing ever came
+_AUDIO_TIMEOUT = 3.0  # seconds of pictures without audio, after which that is reported
 
 _DEFAULT_SWITCH_INTERVAL = sys.getswitchinterval()
 _SHORT_SWITCH_INTERVAL = 0.001
@@ -53,7 +63,16 @@ class Engine:
         self.latencies = Latencies()
         self.match: FrameSet | None = None
         self.fused: Frame | None = None
+        self.optional = self.fusion.context.optional if self.fusion else defaultdict(OptionalWork)
+        self.overload = overload.Overload(self.optional)
+        index = settings.audio_index(len(self.readers))
+        self.audio = None if index is None else AudioInput(self.readers, index, self.sync.tracks[index].offset)
+        self.encoders = Encoders(self.audio.buffer if self.audio else None)
         self._outputs = endpoints.outputs
+        for output in self._outputs:
+            output.encoders = self.encoders
+        self._lost = 0  # frames that were dropped before they were paired
+        self._check_due = -inf
         self._duration = settings.duration
         self._halted = False
         self._winners: np.ndarray | None = None
@@ -70,6 +89,8 @@ class Engine:
             connecting = self._first_frames_to_come()
             match = self._next(connecting)
             now = time.monotonic()
+            if now >= self._check_due:
+                self._check(now)
             if match is None:
                 if (ended and not self.sync.pending) or now > end + self.sync.wait + 1:
                     return
@@ -85,6 +106,9 @@ class Engine:
                 end = match.time + self._duration
             elif match.time + 0.5 / self.sync.rate >= end:
                 return
+            if self.match and match.time - self.match.time < 1 / self.overload.max_rate - 0.5 / self.sync.rate:
+                self.dropped.add()
+                continue
             with self.meter:
                 self.fused = self._fuse(match)
                 self.match = match
@@ -107,6 +131,15 @@ class Engine:
         if self.fusion:
             self.fusion.close()
 
+    def _check(self, now: float) -> None:
+        """The work that is done twice a second."""
+        self._check_due = now + overload.PERIOD
+        if self.audio:
+            self.audio.check(now)
+        stages = [overload.Stage("fusion", self.meter)]
+        stages += [overload.Stage("encoding", encoder.meter) for encoder in self.encoders.running]
+        self.overload.update(now, stages, self.sync.rate)
+
     def _first_frames_to_come(self) -> bool:
         # A reader is live a moment before its first frame gets here, so its state alone does not tell.
         pairs = zip(self.readers, self.sync.tracks, strict=True)
@@ -122,7 +155,8 @@ class Engine:
         match = self.sync.take(time.monotonic(), connecting)
         if match:
             lost = self.sync.dropped + self.queues[self.sync.reference].dropped.count
-            self.dropped.add(max(0, lost - self.dropped.count))
+            self.dropped.add(max(0, lost - self._lost))
+            self._lost = max(lost, self._lost)
         return match
 
     def _fuse(self, match: FrameSet) -> Frame:
@@ -139,10 +173,50 @@ class Engine:
         return fused
 
     def _deliver(self, frame: Frame, arrived: float) -> None:
+        if self.audio:
+            self.audio.note_track()
         for output in self._outputs:
             output.rate = self.sync.rate
         for sink_worker in self.sink_workers:
             sink_worker.send(frame, arrived)
+
+
+class AudioInput:
+    """Asks one source for its audio, keeps it for the outputs, and says when none comes."""
+
+    def __init__(self, readers: list[SourceReader], index: int, offset: float) -> None:
+        self.buffer = AudioBuffer(offset)
+        self._number = index + 1
+        # Crops and tracks of one stream share the connection of the first of them.
+        wanted = readers[index].source
+        self._reader = next(one for one in readers if one.source is wanted or one.source.can_receive_for(wanted))
+        self._packets = 0
+        self._heard = inf
+        self._state = "waiting"
+        self._warned = False
+
+    def note_track(self) -> None:
+        """A file's header must name the track before its first packet has come."""
+
+    def check(self, now: float) -> None:
+        if self.buffer.count > self._packets:
+            self._packets = self.buffer.count
+            self._heard = now
+            self._state = "ok"
+        elif self._reader.state != "live":
+            self._heard = inf
+            self._state = "waiting"
+        elif now > self._heard + _AUDIO_TIMEOUT:
+            self._state = "missing"
+            if not self._warned:
+                log.warning("Source %d sends no audio, so the outputs are silent.", self._number)
+            self._warned = True
+        else:
+            self._heard = min(self._heard, now)
+
+    def status(self) -> dict[str, Any]:
+        track = self.buffer.track
+        return {"source": self._number, "state": self._state, "codec": track and track.codec}
 
 
 def favour_latency() -> None:

@@ -52,6 +52,10 @@ class LivePipeline:
         self.error: StreamfuseError | None = None
         self._endpoints = check_live(settings, relay=relay)
         self._engine = Engine(settings, self._endpoints, relay)
+        self.encoders = self._engine.encoders
+        """For a sink that is attached later, and shares an encoder with the outputs."""
+        self.optional = self._engine.optional
+        """By name, the work that is shed under overload."""
         self._lock = threading.RLock()
         self._made = time.monotonic()
         self._started = False
@@ -216,7 +220,10 @@ def _engine_status(engine: Engine) -> dict[str, Any]:
         "delay": engine.latencies.summary(),
         "skew": max(skews, default=None),
         "hung": hung[0] if hung and not _compiling() else None,
-        "bottleneck": max(behind, key=lambda stage: stage.meter.busy).name if behind else None,
+        "bottleneck": max(behind, key=lambda stage: stage.meter.busy).name if behind else engine.overload.cause,
+        "overload": engine.overload.status(),
+        "encoders": len(engine.encoders.running),
+        "audio": engine.audio and engine.audio.status(),
         "stages": {name: {"busy": round(meter.busy, 3), "stuck": round(meter.stuck, 3)} for name, meter, *_ in stages},
         "fusion": _snapshot(engine.fusion.context.status) if engine.fusion else {},
         "sources": sources,

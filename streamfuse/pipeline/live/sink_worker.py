@@ -8,7 +8,7 @@ from typing import Any
 from ...errors import reason
 from ...frame import Frame
 from ...net.redact import redact
-from ...sinks.live.base import Sink
+from ...sinks.live.base import LoginRefusedError, Sink
 from ...sync.live import Arrival
 from ...util.backoff import Backoff
 from ...util.meter import Counter, Latencies, Meter
@@ -17,6 +17,8 @@ from ..queues import FrameQueue
 log = logging.getLogger(__name__)
 
 _MAX_PAUSE = 4.0
+_LOGIN_TRIES = 2
+_LOGIN_PAUSE = 600.0
 _STALLED = 2.0
 _RECOVERED = 2.0  # a fault shows a little after the write that met it, so one good write proves nothing
 
@@ -33,7 +35,9 @@ class SinkWorker:
         self.latencies = Latencies()
         self.error: str | None = None
         self._faults = 0
+        self._refusals = 0
         self._skipped = 0
+        self._dropped = 0
         self._backoff = Backoff()
         self._retry_at = 0.0
         self._working_since: float | None = None
@@ -62,12 +66,14 @@ class SinkWorker:
             working = "stalled"
         else:
             working = "waiting" if self._working_since is None else "ok"
+        # A shared encoder can make up for frames that the queue dropped, but a counter must not fall.
+        self._dropped = max(self._dropped, self.queue.dropped.count + self._skipped)
         return {
             "name": self.name,
             "state": "failed" if self.error else working,
             "error": self.error,
             "frames": self.frames.count,
-            "dropped": self.queue.dropped.count + self._skipped,
+            "dropped": 0 if self.sink.sampling else self._dropped,
             "faults": self._faults,
             "delay": self.latencies.summary(),
         } | self.sink.status()
@@ -84,25 +90,39 @@ class SinkWorker:
     def _write(self, arrival: Arrival) -> None:
         try:
             with self.meter:
-                self.sink.write(arrival.frame)
+                written = self.sink.write(arrival.frame)
         except Exception as error:
             self._fail(error)
             self._close()
             self._faults += 1
             self._skipped += 1
-            self._retry_at = time.monotonic() + self._backoff.next(_MAX_PAUSE)
+            self._retry_at = time.monotonic() + self._pause_after(error)
             self._working_since = None
             return
         if not self.sink.connected:
             return
+        self._refusals = 0
+        written = 1 if written is None else written
+        self._skipped += 1 - written
+        if not written:
+            return
         now = time.monotonic()
-        self.frames.add()
+        self.frames.add(written)
         self.latencies.add(now - arrival.arrived)
         self._working_since = self._working_since or now
         if self.error and now - self._working_since > _RECOVERED:
             log.info("The output %s works again.", self.name)
             self.error = None
             self._backoff.reset()
+
+    def _pause_after(self, error: Exception) -> float:
+        self._refusals += isinstance(error, LoginRefusedError)
+        if not isinstance(error, LoginRefusedError) or self._refusals < _LOGIN_TRIES:
+            return self._backoff.next(_MAX_PAUSE)
+        self.error = f"{self.error}, so the next try is in {_LOGIN_PAUSE / 60:g} minutes or after a restart"
+        if self._refusals == _LOGIN_TRIES:
+            log.warning("The output %s is paused: %s.", self.name, self.error)
+        return _LOGIN_PAUSE
 
     def _close(self) -> None:
         try:

@@ -53,6 +53,7 @@ def check_live(settings: LiveSettings, *, relay: bool = False) -> Endpoints:
         mask_shape(settings)
     elif count != 1:
         raise InputError(f"A capture node passes on one source, not {count}.")
+    settings.audio_index(count)
     own = [source.offset for source in settings.sources]
     given = {number: offset for number, offset in enumerate(own, 1) if offset} | settings.offset
     offsets = time_offsets(settings.model_copy(update={"offset": given}), count)

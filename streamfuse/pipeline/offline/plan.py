@@ -83,12 +83,23 @@ def plan_job(job: JobSettings, *, fuses: bool = True) -> JobPlan:
     offsets = time_offsets(job, sources, leader=recordings.index(leader))
     if not stacked:
         _check_overlap(recordings, offsets)
+    audio = _audio(job, recordings, offsets)
+    for sink in sinks:
+        sink.audio = audio
     return JobPlan(job, recordings, offsets, sinks, stacked, accumulated)
 
 
 def _leader(recordings: list[Recording]) -> Recording:
     """The source that sets the output's times."""
     return next((recording for recording in recordings if not recording.still), recordings[0])
+
+
+def _audio(job: JobSettings, recordings: list[Recording], offsets: list[float]) -> tuple[Recording, float] | None:
+    """By default the first source's, if it has any."""
+    index = job.audio_index(len(recordings)) or 0
+    if isinstance(job.audio, int) and not recordings[index].has_audio:
+        raise InputError(f"The audio is to come from source {job.audio}, but {recordings[index].name} has none.")
+    return (recordings[index], offsets[index]) if job.audio != "off" and recordings[index].has_audio else None
 
 
 def _check_overlap(recordings: list[Recording], offsets: list[float]) -> None:

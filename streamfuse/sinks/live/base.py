@@ -6,6 +6,11 @@ from typing import Any, ClassVar
 
 from ...frame import Frame
 from ...settings.live import OutputSettings
+from ..encoder import Encoders
+
+
+class LoginRefusedError(ConnectionError):
+    """A server refuses the login. It may lock the account if that is tried again and again."""
 
 
 class Sink(ABC):
@@ -23,8 +28,8 @@ class Sink(ABC):
     """False while `write` takes frames, but it is not yet known that they get anywhere."""
 
     @abstractmethod
-    def write(self, frame: Frame) -> None:
-        """Take the next frame, opening whatever is not open."""
+    def write(self, frame: Frame) -> int | None:
+        """Take the next frame, opening whatever is not open. If that did not add just one frame, say how many."""
 
     def close(self) -> None:  # noqa: B027
         """Finish and release whatever is open."""
@@ -44,6 +49,8 @@ class Output(Sink):
         self.settings = settings
         self.rate = 30.0
         """The frames a second to expect, kept up to date by the pipeline."""
+        self.encoders = Encoders()
+        """The pipeline puts its own here, so that outputs with the same settings share one."""
 
     def check(self, inputs: Sequence[str]) -> None:
         """Raise an `InputError` if the destination can never be written, or is one of these files. Change nothing."""

@@ -15,8 +15,8 @@ from typing import Any
 from ...errors import InputError, reason
 from ...frame import Frame
 from ...settings.live import OutputSettings
-from ..codecs import container_of
-from ..encoder import EncoderConfig, Muxer
+from ..codecs import choose_codec, container_of
+from ..encoder import Muxer, try_encoder
 from ..file import check_output
 from .base import Output
 
@@ -147,12 +147,11 @@ class Recorder(Output):
         format_name = settings.format or container_of(settings.path)
         if format_name not in _CRASH_SAFE:
             raise InputError(f"A live recording cannot be {format_name}, which a crash would ruin: use .mp4 or .mkv.")
-        self._encoder_config = EncoderConfig(format_name, settings)
         self._segments = Segments(self._path, settings.keep_days, settings.keep_gigabytes) if settings.segment else None
         self._replace = False
         self._file: SyncedFile | None = None
         self._muxer = Muxer(
-            self._encoder_config,
+            choose_codec(format_name, settings),
             self._open_file,
             format_name,
             _CRASH_SAFE[format_name] | settings.ffmpeg,
@@ -167,7 +166,7 @@ class Recorder(Output):
             check_output(self._path, inputs, overwrite=True)
 
     def claim(self, *, overwrite: bool, resume: bool) -> None:
-        self._encoder_config.check_opens()
+        try_encoder(self._muxer.codec)
         if self._segments:
             try:
                 self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -176,10 +175,11 @@ class Recorder(Output):
         check_output(self._path, [], overwrite or resume or bool(self._segments))
         self._replace = overwrite and not resume and not self._segments
 
-    def write(self, frame: Frame) -> None:
-        self._muxer.write(frame, self.rate)
+    def write(self, frame: Frame) -> int:
+        written = self._muxer.write(frame, self.rate, self.encoders)
         if self._file and self._file.error:
             raise self._file.error
+        return written
 
     def close(self) -> None:
         self._muxer.close()

@@ -6,6 +6,8 @@ import sys
 
 import av
 
+REFUSED = "it refuses the login"
+
 
 def send(url: str, format_name: str, options: dict[str, str]) -> None:
     short_probe = {"probesize": "32", "analyzeduration": "1", "fpsprobesize": "0"}
@@ -13,12 +15,12 @@ def send(url: str, format_name: str, options: dict[str, str]) -> None:
         av.open("pipe:0", format="nut", options=short_probe) as source,
         av.open(url, "w", format=format_name, container_options=options) as target,
     ):
-        stream = target.add_stream_from_template(source.streams.video[0], opaque=True)
+        streams = [target.add_stream_from_template(stream, opaque=True) for stream in source.streams]
         target.start_encoding()
         print("progress=continue", file=sys.stderr, flush=True)
         for packet in source.demux():
             if packet.size:
-                packet.stream = stream
+                packet.stream = streams[packet.stream.index]
                 packet.dts = packet.pts if packet.dts is None else packet.dts
                 target.mux(packet)
 
@@ -29,6 +31,6 @@ if __name__ == "__main__":
     except av.InvalidDataError:
         sys.exit("the server does not answer, or not in this protocol")
     except (av.HTTPUnauthorizedError, av.HTTPForbiddenError):
-        sys.exit("it refuses the login")
+        sys.exit(REFUSED)
     except Exception as error:
         sys.exit(getattr(error, "strerror", None) or type(error).__name__)  # the full message quotes the URL

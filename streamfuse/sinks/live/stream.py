@@ -10,8 +10,10 @@ from ...frame import Frame
 from ...net.address import scheme, with_login
 from ...settings.live import OutputSettings
 from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, PipeProcess, as_flags, python_command, system_ffmpeg
-from ..encoder import EncoderConfig, Muxer
-from .base import Output
+from ..codecs import choose_codec
+from ..encoder import INTERLEAVE_DELTA, Muxer, try_encoder
+from .base import LoginRefusedError, Output
+from .sender import REFUSED
 
 _FORMATS = {"rtsp": "rtsp", "rtsps": "rtsp", "rtmp": "flv", "rtmps": "flv", "srt": "mpegts", "udp": "mpegts"}
 _KEYFRAME_INTERVAL = 1.0
@@ -36,9 +38,10 @@ class StreamPublisher(Output):
         if protocol not in _FORMATS and not settings.format:
             raise InputError(f"There is no protocol '{protocol}' to publish with: {suggestion(protocol, _FORMATS)}")
         format_name = settings.format or _FORMATS[protocol]
-        self._encoder_config = EncoderConfig(format_name, settings)
+        codec = choose_codec(format_name, settings)
         url = with_login(settings.url, settings.user, settings.password)
         options = {"flush_packets": "1", "rw_timeout": str(round(2e6 * settings.timeout))}
+        options["max_interleave_delta"] = INTERLEAVE_DELTA
         if format_name == "rtsp":
             options |= {"rtsp_transport": settings.transport, "timeout": options["rw_timeout"]}
         if protocol in ("udp", "srt"):
@@ -69,27 +72,33 @@ class StreamPublisher(Output):
             self._environment = {**os.environ, "STREAMFUSE_SEND": json.dumps([url, format_name, options])}
         self._sender: PipeProcess | None = None
         self._muxer = Muxer(
-            self._encoder_config,
+            codec,
             self._start_sender,
             "nut",
-            PIPE_OPTIONS,
+            PIPE_OPTIONS | {"max_interleave_delta": "1"},  # the sender interleaves
             keyframe_interval=_KEYFRAME_INTERVAL,
             max_duration=_RTMP_SECONDS if format_name == "flv" else float("inf"),
         )
 
     def claim(self, *, overwrite: bool, resume: bool) -> None:
-        self._encoder_config.check_opens()
+        try_encoder(self._muxer.codec)
 
-    def write(self, frame: Frame) -> None:
-        self._muxer.write(frame, self.rate)
-        sender = self._sender
-        assert sender is not None
-        sender.check()
+    def write(self, frame: Frame) -> int:
+        written = self._muxer.write(frame, self.rate, self.encoders)
+        if not (sender := self._sender):  # it starts at a key frame
+            return written
+        try:
+            sender.check()
+        except ConnectionError as error:
+            if str(error) == REFUSED:
+                raise LoginRefusedError(REFUSED) from None
+            raise
         self.connected = sender.connected
         if self.connected:
             sender.timeout = self.settings.timeout
         elif frame.time - self._muxer.start > sender.timeout:
             raise TimeoutError("it does not answer")
+        return written
 
     def close(self) -> None:
         self.connected = False

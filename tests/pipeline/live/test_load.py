@@ -191,7 +191,7 @@ def test_the_codecs_of_lost_cameras_and_finished_segments_are_let_go(tmp_path):
             collector.more(70)
             assert codecs()
             camera.kill()
-            wait_until(lambda: codecs() == 1, 10)  # of the open segment
+            wait_until(lambda: codecs() == 2, 10)  # the encoder's, and the open segment's
     finally:
         gc.enable()
 

@@ -9,7 +9,7 @@ import pytest
 from streamfuse.errors import InputError
 from streamfuse.frame import GREY, Frame
 from streamfuse.settings.live import OutputSettings
-from streamfuse.sinks import encoder
+from streamfuse.sinks import rate_control
 from streamfuse.sinks.live.recording import Recorder
 from tests.support.cameras import counter_picture, wait_until, write_counter
 from tests.support.live import PATTERN, frame_times, running, sink_status
@@ -63,7 +63,7 @@ def test_what_had_reached_the_disk_at_a_power_cut_plays_up_to_the_last_two_secon
     ],
 )
 def test_large_frames_get_the_cheapest_encoding_unless_told_otherwise(tmp_path, monkeypatch, options, expected):
-    monkeypatch.setattr(encoder, "usable_cores", lambda: 2)
+    monkeypatch.setattr(rate_control, "usable_cores", lambda: 2)
     recorder = Recorder(OutputSettings.from_text(f"{tmp_path}/a.mp4{options}"))
     recorder.write(Frame((counter_picture(0, (1920, 1080)),), GREY))
     recorder.close()

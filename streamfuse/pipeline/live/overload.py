@@ -1,0 +1,182 @@
+"""What a live pipeline gives up when the CPU is short, and when it takes it back.
+
+Decoding comes first, because a packet that is dropped spoils every frame up to the next key frame. So optional work
+goes first, the costliest first; then all but every second, third or further frame; then the decoding of frames that no
+other refers to. It returns in the opposite order. Nothing here reads a clock: the caller says what time it is.
+"""
+
+import logging
+from collections.abc import Mapping, Sequence
+from math import ceil, inf
+from typing import Any, NamedTuple
+
+from ...util.meter import Meter, OptionalWork
+
+log = logging.getLogger(__name__)
+
+PERIOD = 0.5
+"""Seconds between calls of `Overload.update`."""
+
+# A stage's load is the time that it takes for a frame, over the time between frames.
+_HIGH_LOAD = 0.97
+_TARGET_LOAD = 0.85
+_LOW_LOAD = 0.75
+_SLOW_UPDATES = 3  # in a row: one slow frame, as when a kernel is compiled, is no overload
+_HIGH_BACKLOG = 0.25  # seconds of packets that wait for a decoder
+_LOW_BACKLOG = 0.1
+_CATCHING_UP = 0.05  # seconds by which a backlog must fall between updates
+_BUSY_DECODER = 0.6  # one that works less is behind for another reason, such as a burst from the network
+_MIN_RATE = 4.0
+_MIN_HOLD = 3.0  # seconds of calm before something is taken back
+_MAX_HOLD = 60.0
+_RELAPSE = 20.0  # an overload this soon after that doubles the hold
+_REPORT_AGAIN = 3600.0
+_NON_REFERENCE = "non-reference frames"
+
+
+class Stage(NamedTuple):
+    """A thread that works on each fused frame or, if it has a `backlog`, a decoder."""
+
+    name: str
+    meter: Meter
+    backlog: float | None = None
+
+
+class _Reading(NamedTuple):
+    seconds: float
+    frames: int
+    backlog: float | None
+
+
+class Overload:
+    """The one controller of a pipeline. It sets `shed` on the optional work; the engine obeys the rest."""
+
+    def __init__(self, optional: Mapping[str, OptionalWork]) -> None:
+        self.max_rate = inf
+        self.skip_nonref = False
+        self.cause: str | None = None
+        """The stage that could not keep up, for as long as anything is given up."""
+        self._optional = optional
+        self._shed: list[str] = []
+        self._readings: dict[Meter, _Reading] = {}
+        self._updated = -inf
+        self._loads: list[float] = []  # of the updates in a row that were too high
+        self._calm_since = inf
+        self._restored = -inf
+        self._hold = _MIN_HOLD
+        self._next_hold = _MIN_HOLD
+        self._reported: dict[str, float] = {}
+        self._warned = False
+
+    def status(self) -> dict[str, Any]:
+        return {
+            "cause": self.cause,
+            "shed": self._shed + [_NON_REFERENCE] * self.skip_nonref,
+            "max_rate": None if self.max_rate == inf else round(self.max_rate, 2),
+        }
+
+    def update(self, now: float, stages: Sequence[Stage], rate: float) -> None:
+        """Judge the time since the last call. `rate` is the frames a second that the sources offer."""
+        elapsed = now - self._updated
+        before = self._readings
+        self._updated = now
+        self._readings = {meter: _Reading(meter.seconds, meter.count, backlog) for _, meter, backlog in stages}
+        load = 0.0
+        slowest = ""
+        starved = None
+        decoders_calm = True
+        for name, meter, backlog in stages:
+            if (old := before.get(meter)) is None:
+                continue
+            seconds = self._readings[meter].seconds - old.seconds
+            if backlog is None:
+                own = seconds / max(self._readings[meter].frames - old.frames, 1) * min(rate, self.max_rate)
+                load, slowest = max((load, slowest), (own, name))
+                continue
+            busy = seconds / elapsed
+            earlier = old.backlog or 0.0
+            if busy > _BUSY_DECODER and earlier > _HIGH_BACKLOG and backlog > earlier - _CATCHING_UP:
+                starved = name
+            decoders_calm &= busy < _BUSY_DECODER or (backlog < _LOW_BACKLOG and busy < _TARGET_LOAD)
+        self._loads = [*self._loads, load] if load > _HIGH_LOAD else []
+        if len(self._loads) >= _SLOW_UPDATES:
+            self._give_up(now, slowest, min(self._loads), rate, decoding=False)
+        elif starved:
+            self._give_up(now, starved, 1.0, rate, decoding=True)
+        elif self.cause and decoders_calm and load < _LOW_LOAD:
+            self._consider_restoring(now, load, rate)
+        else:
+            self._calm_since = inf
+
+    def _give_up(self, now: float, cause: str, load: float, rate: float, *, decoding: bool) -> None:
+        if self._restored > -inf:
+            self._next_hold = min(2 * self._next_hold, _MAX_HOLD) if now - self._restored < _RELAPSE else _MIN_HOLD
+        self._hold = self._next_hold
+        self._restored = -inf
+        self._calm_since = inf
+        self._loads = []
+        # The next update must see the effect of this step, and so judges no backlog.
+        self._readings = {meter: reading._replace(backlog=0.0) for meter, reading in self._readings.items()}
+        if not (self._shed_optional(1 - _TARGET_LOAD / load) or self._lower_rate(load, rate)):
+            if not decoding or self.skip_nonref:
+                return
+            self.skip_nonref = True
+        self.cause = cause
+        self._report(now)
+
+    def _shed_optional(self, excess: float) -> bool:
+        """Shed the costliest work until `excess`, a share of the time, is saved. False if there was none."""
+        costs = {name: work.busy for name, work in dict(self._optional).items() if not work.shed}
+        names = sorted((name for name in costs if costs[name] > 0), key=lambda name: -costs[name])
+        for name in names:
+            if excess > 0:
+                self._optional[name].shed = True
+                self._shed = [*self._shed, name]
+                excess -= costs[name]
+        return bool(names)
+
+    def _lower_rate(self, load: float, rate: float) -> bool:
+        """Only a whole fraction of the sources' rate has an even pace. False if it is at the lowest."""
+        step = self._step(rate)
+        wanted = min(max(step + 1, ceil(step * load / _TARGET_LOAD)), int(rate / _MIN_RATE))
+        if wanted > step:
+            self.max_rate = rate / wanted
+        return wanted > step
+
+    def _step(self, rate: float) -> int:
+        return max(round(rate / self.max_rate), 1)
+
+    def _consider_restoring(self, now: float, load: float, rate: float) -> None:
+        step = self._step(rate)
+        if step > 1 and not self.skip_nonref and load * step / (step - 1) > _TARGET_LOAD:
+            self._calm_since = inf
+            return
+        self._calm_since = min(self._calm_since, now)
+        if now - self._calm_since < self._hold:
+            return
+        if self.skip_nonref:
+            self.skip_nonref = False
+        elif self.max_rate < inf:
+            self.max_rate = rate / (step - 1) if step > 2 else inf
+        else:
+            self._optional[self._shed[-1]].shed = False
+            self._shed = self._shed[:-1]
+        self._restored = now
+        self._calm_since = inf
+        self._hold = _MIN_HOLD
+        if not self._shed and self.max_rate == inf and not self.skip_nonref:
+            self.cause = None
+            if self._warned:
+                log.info("There is CPU time again, and all work is done at the full rate.")
+            self._warned = False
+
+    def _report(self, now: float) -> None:
+        """A pipeline at its limit tries again every minute, which must not fill the log."""
+        shed = self.status()["shed"]
+        parts = [f"leaves out {', '.join(shed)}"] if shed else []
+        parts += [f"fuses {self.max_rate:.0f} frames a second"] if self.max_rate < inf else []
+        text = " and ".join(parts)
+        if now > self._reported.get(text, -inf) + _REPORT_AGAIN:
+            self._reported[text] = now
+            self._warned = True
+            log.warning("There is too little CPU time for '%s', so the pipeline %s.", self.cause, text)
