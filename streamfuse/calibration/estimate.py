@@ -15,7 +15,7 @@ from ..registration.pyramid import ImagePyramid
 from .footage import Footage
 from .time_offset import Lag, Motion
 
-_MOMENTS = 5
+MOMENTS = 5
 _ROUGH_LAGS = 2
 _CLEAR_GAIN = 1.02  # a steady pan fits a shift as well as a delay: the simpler account stays
 
@@ -53,7 +53,7 @@ def _compare(first: Footage, source: Footage, matrix: np.ndarray | None, alike: 
         lag = _lag_without_transform(motion, first, source, alike) if matrix is None else motion.lag(matrix)
         offset = lag.seconds if lag.sure else None
     if matrix is None:
-        matrix = find_transform(moments(first, source, offset or 0.0, _MOMENTS), alike)
+        matrix = find_transform(moments(first, source, offset or 0.0, MOMENTS), alike)
     return Finding(matrix, offset)
 
 

@@ -57,13 +57,14 @@ def recorded(recordings: Sequence[Recording], seconds: float) -> list[Footage]:
     return [Footage(recording.name, recording.frames, seconds) for recording in recordings]
 
 
-def captured(sources: Sequence[str], seconds: float) -> list[Footage]:
+def captured(sources: Sequence[str], seconds: float, mode: str) -> list[Footage]:
     """Watch live sources together, on one clock."""
     from ..net.redact import shown
     from ..pipeline.live.capture import capture
+    from ..settings.source import role_of
 
     def replay(frames: list[Frame]) -> Callable[[float], Iterator[Frame]]:
         return lambda start: iter(frames)
 
-    reels = capture(sources, seconds)
-    return [Footage(shown(name), replay(frames), np.inf) for name, frames in zip(sources, reels, strict=True)]
+    clips = capture(sources, seconds, roles=[role_of(mode, index) for index in range(len(sources))])
+    return [Footage(shown(name), replay(frames), np.inf) for name, frames in zip(sources, clips, strict=True)]

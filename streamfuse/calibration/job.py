@@ -2,6 +2,7 @@
 
 import logging
 import os
+from dataclasses import replace
 from typing import Literal
 
 import cv2
@@ -14,17 +15,19 @@ from ..media.convert import from_array
 from ..media.metadata import Metadata
 from ..registration.estimate import ALIKE_MODES
 from ..registration.homography import describe, scaling, stretch, zoom
+from ..registration.lens import half_diagonal
 from ..registration.pyramid import ImagePyramid
-from ..registration.rig import Rig
+from ..registration.rig import Optics, Rig
 from ..settings.fusion import PathText
 from ..settings.model import Parameters
 from ..sinks.file import check_output, staged
 from ..sinks.pictures import save_picture
-from ..sources import open_recording
+from ..sources import open_recordings
 from ..sources.live import is_live
 from ..sync.offline import share_rate
-from .estimate import Finding, moments, survey
+from .estimate import MOMENTS, Finding, moments, survey
 from .footage import Footage, captured, recorded
+from .optics import find_optics
 from .points import read_points
 
 log = logging.getLogger(__name__)
@@ -53,27 +56,36 @@ def calibrate(settings: CalibrationSettings) -> None:
     footage = _watch(settings, [settings.output, picture_name])
     shapes = tuple(each.shape for each in footage)
     alike = settings.mode in ALIKE_MODES if settings.mode else None
-    findings = survey(footage, points.transforms(shapes) if points else {}, alike)
+    given = points.transforms(shapes) if points else {}
+    findings = survey(footage, given, alike)
 
     matrices = [np.eye(3)]
     offsets = [0.0]
+    optics = {}
     panels = []
-    for number, (source, found) in enumerate(zip(footage[1:], findings[1:], strict=True), 2):
-        matrix = stretch(shapes[0], source.shape) if found.matrix is None else found.matrix / found.matrix[2, 2]
-        matrices.append(matrix)
+    for index, (source, found) in enumerate(zip(footage[1:], findings[1:], strict=True), 1):
         offsets.append(found.offset or 0.0)
-        panels.append(overlay(*moments(footage[0], source, offsets[-1], 1)[0], matrix))
-        _report(number, found, footage[0], source)
+        optics[index] = Optics()
+        if index not in given:
+            pictures = moments(footage[0], source, offsets[-1], MOMENTS)
+            better, optics[index] = find_optics(pictures, found.matrix, settings.mode)
+            found = replace(found, matrix=better)
+        matrices.append(stretch(shapes[0], source.shape) if found.matrix is None else found.matrix / found.matrix[2, 2])
+        ours, theirs = moments(footage[0], source, offsets[-1], 1)[0]
+        panels.append(overlay(ours, theirs.with_distortion(optics[index].distortion), matrices[-1]))
+        _report(index + 1, found, footage[0], source)
+        _report_optics(index + 1, optics[index])
     with staged(settings.output) as rig_file, staged(picture_name) as picture_file:
-        rig_file.write_text(Rig(shapes, tuple(matrices), tuple(offsets)).text(), encoding="utf-8")
+        rig_file.write_text(Rig(shapes, tuple(matrices), tuple(offsets), optics=optics).text(), encoding="utf-8")
         save_picture(picture_file, from_array(np.vstack(panels)), Metadata())
     log.info("Wrote %s. In %s, edges that coincide are white.", settings.output, picture_name)
 
 
 def _watch(settings: CalibrationSettings, outputs: list[str]) -> list[Footage]:
     """Read the sources, once the outputs are known to be writable."""
+    mode = settings.mode or "focus"
     live = any(map(is_live, settings.sources))
-    recordings = [] if live else [open_recording(name) for name in settings.sources]
+    recordings = [] if live else open_recordings(settings.sources, mode)
     inputs = [name.partition("#")[0] for name in settings.sources] if live else []
     inputs += [*(path for recording in recordings for path in recording.files), *filter(None, [settings.points])]
     for name in outputs:
@@ -83,7 +95,7 @@ def _watch(settings: CalibrationSettings, outputs: list[str]) -> list[Footage]:
         return recorded(recordings, settings.duration or _RECORDED_SECONDS)
     seconds = settings.duration or _LIVE_SECONDS
     log.info("Watching for %g s. Let something move where every camera sees it.", seconds)
-    return captured(settings.sources, seconds)
+    return captured(settings.sources, seconds, mode)
 
 
 def _report(number: int, found: Finding, first: Footage, source: Footage) -> None:
@@ -98,6 +110,21 @@ def _report(number: int, found: Finding, first: Footage, source: Footage) -> Non
         log.warning("Source %d shares too little motion with the first to be timed, so its offset is 0.", number)
     elif not (first.still or source.still):
         log.info("Source %d has the offset %+.3f s.", number, found.offset)
+
+
+def _report_optics(number: int, optics: Optics) -> None:
+    if geometry := optics.geometry:
+        parallax = np.ptp(geometry.disparities) * half_diagonal(geometry.first.shape)
+        log.info(
+            "Source %d stands apart from the first, with %.0f pixels of parallax, so it will be registered densely. "
+            "The overlay shows one distance only.",
+            number,
+            parallax,
+        )
+    distortion = geometry.source.distortion - geometry.first.distortion if geometry else optics.distortion
+    if abs(distortion) >= 0.01:
+        kind = "barrel" if distortion > 0 else "pincushion"
+        log.info("Source %d has %.0f%% more %s distortion than the first.", number, 100 * abs(distortion), kind)
 
 
 def overlay(first: ImagePyramid, source: ImagePyramid, matrix: np.ndarray) -> np.ndarray:

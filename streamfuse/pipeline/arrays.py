@@ -72,7 +72,8 @@ class Fuser:
     set : Mapping[str, Any], default {}
         The method's parameters.
     align : str | PathLike[str], default "auto"
-        Registration: `auto`, `off`, or a rig file from `streamfuse calibrate`.
+        Registration: `auto`, `global` for one homography, `dense` for cameras side by side, `off`, or a rig file from
+        `streamfuse calibrate`.
     match_exposure : bool, default True
         In focus mode, match exposure and white balance to the first source.
     denoise : bool, default False
@@ -195,7 +196,8 @@ def fuse(pictures: Iterable[np.ndarray], **settings: Unpack[FusionKeywords]) -> 
     set : Mapping[str, Any], default {}
         The method's parameters.
     align : str | PathLike[str], default "auto"
-        Registration: `auto`, `off`, or a rig file from `streamfuse calibrate`.
+        Registration: `auto`, `global` for one homography, `dense` for cameras side by side, `off`, or a rig file from
+        `streamfuse calibrate`.
     match_exposure : bool, default True
         In focus mode, match exposure and white balance to the first source.
     denoise : bool, default False

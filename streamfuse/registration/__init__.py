@@ -15,6 +15,8 @@ ALIGNERS: "Registry[type[Aligner]]" = Registry(
         "off": "streamfuse.registration.aligner:Aligner",
         "rig": "streamfuse.registration.aligner:RigAligner",
         "auto": "streamfuse.registration.aligner:HomographyAligner",
+        "global": "streamfuse.registration.aligner:HomographyAligner",
+        "dense": "streamfuse.registration.aligner:HomographyAligner",
     },
 )
 

@@ -4,22 +4,46 @@ import logging
 import threading
 import time
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from streamfuse_kernels.registration import matching
+
 from ..context import Context
 from ..frame import Colour, Frame, Shape
-from ..media.convert import luma
+from ..media.convert import convert, luma
+from ..settings.fusion import FusionSettings
+from . import dense
+from .dense import DenseField
 from .estimate import ALIKE_MODES, Pair
-from .homography import describe, fault_of, stretch
+from .homography import describe, fault_of, stretch, zoom
+from .lens import StereoGeometry, grid, source_places
+from .parallax import ParallaxTracker
 from .pyramid import ImagePyramid
 from .rig import read_rig
 from .tracker import CHECK_PERIOD, Tracker
-from .warper import Warper, compile_warp
+from .warper import Warper, compile_remap, compile_warp
+
+if TYPE_CHECKING:
+    from .warm_objects import WarmObjects
 
 log = logging.getLogger(__name__)
 _DEFAULT_INTERVAL = 1 / 30  # seconds, for frames whose times do not rise
 _LIVE_IDLE = 9  # times the work done, so that estimation takes at most a tenth of a core
+# How much better light and heat must match with lens distortion than without, by the kind of registration.
+_LENS_GAINS = {"auto": 0.15, "dense": 0.0}
+
+_BLOCKS = 20  # along the geometric mean of the sides
+_MIN_BLOCK = 8  # pixels
+_MIN_MISMATCHES = 2
+_FEW_MISMATCHES = 0.08 * _BLOCKS**2
+_HOLD = 15  # frames for which the check goes on after the last mismatch
+_TOO_LITTLE = 0.3  # the usable share under which the user is warned
+_PATIENCE = 90  # frames for which it must stay there
+_WORK = "dense registration"
+_DROP = 0.8  # of the usable share of late, under which the geometry is surveyed again
 
 
 def warn_unsure(index: int) -> None:
@@ -28,6 +52,87 @@ def warn_unsure(index: int) -> None:
         "make a rig file with streamfuse calibrate; if not, align 'off' silences this.",
         index + 1,
     )
+
+
+class _Monitor:
+    """Compares a focus source with the first in coarse blocks, in every frame, for a tenth of a millisecond.
+
+    Cameras side by side agree on a far scene until something near enters it. That must not show twice while a
+    survey is awaited, so the source is checked from the first frame in which the blocks disagree.
+    """
+
+    def __init__(self, warper: Warper, usual: float) -> None:
+        self.usual = usual
+        """The number of blocks that may disagree, as the rim of a blurred light does."""
+        self.count = 0
+        self._hold = 0
+        side = round(np.sqrt(np.prod(warper.first)) / _BLOCKS)
+        counts = np.array(warper.first) // side if side >= _MIN_BLOCK else (0, 0)
+        own = int(np.clip(round(side * zoom(warper.matrix, warper.first)), 1, min(warper.source)))
+        corners = grid(*counts) * side
+        places = source_places(corners + (side - 1) / 2, warper.matrix, warper.distortion, warper.source)
+        wanted = np.rint(places - (own - 1) / 2)
+        inside = np.clip(wanted, 0, np.array(warper.source[::-1]) - own)
+        self._blocks = (corners.astype(np.intp), max(side, 1)), (inside.astype(np.intp), own)
+        self._seen = (np.abs(inside - wanted) <= 1).all(axis=2)
+        self._means = np.zeros((2, *counts))
+
+    @property
+    def alarmed(self) -> bool:
+        return self._hold > 0
+
+    def look(self, frame: Frame, first: Frame) -> None:
+        alike = first.colour.model == frame.colour.model
+        for one, blocks, means in zip((first, frame), self._blocks, self._means, strict=True):
+            plane = one.planes[one.colour.model == "rgb"] if alike else luma(one)  # green stands in for brightness
+            matching.block_means(plane, *blocks, means)
+        self.count = matching.count_mismatches(self._means, self._seen)
+        self._hold = _HOLD if self.count >= 1.5 * self.usual + _MIN_MISMATCHES else max(self._hold - 1, 0)
+
+    def accept(self, count: int) -> None:
+        """So many blocks disagree although the cameras share a viewpoint."""
+        self.usual = count
+        if self.count < 1.5 * count + _MIN_MISMATCHES:
+            self._hold = 0
+
+
+@dataclass(eq=False)
+class _Registration:
+    """How one source is registered."""
+
+    warper: Warper
+    field: DenseField | None = None
+    """Takes the warper's place for a focus camera that stands apart."""
+    objects: "WarmObjects | None" = None
+    monitor: _Monitor | None = None
+    check: DenseField | None = None
+    """Takes the warper's place while the monitor is alarmed."""
+    usable: float | None = None
+    """Smoothed over time, while a field or the check is in use."""
+    best: float = 0.0
+    """The highest usable share of late."""
+
+    @property
+    def active(self) -> DenseField | None:
+        return self.field or (self.check if self.monitor and self.monitor.alarmed else None)
+
+    @property
+    def name(self) -> str:
+        if self.objects or (self.field and self.field.search):
+            return "dense"
+        return "checked" if self.active else "global" if self.warper.moved else "none"
+
+    @property
+    def distortion(self) -> float:
+        if self.field:
+            return self.field.geometry.source.distortion - self.field.geometry.first.distortion
+        return self.warper.distortion
+
+    @property
+    def alarmed(self) -> bool:
+        if self.field and self.usable is not None:
+            return self.field.usable < max(_DROP * self.best, _TOO_LITTLE)
+        return bool(self.monitor and self.monitor.alarmed)
 
 
 class Aligner:
@@ -39,84 +144,195 @@ class Aligner:
 
     def __init__(self, context: Context) -> None:
         self._context = context
-        self._warpers: list[Warper] = []
+        self._focus = context.settings.mode == "focus"
+        self._sources: list[_Registration] = []
+        self._status: list[dict[str, Any]] = []
+        self._count = 0
+        self._poor: dict[int, int] = {}  # frames in a row in which too little of a source was usable
+        self._too_far: set[int] = set()
 
     @classmethod
-    def load_kernels(cls, colour: Colour) -> None:
+    def load_kernels(cls, colour: Colour, settings: FusionSettings) -> None:
         """Before a live stream starts, load the kernels that fusing a few frames of this colour may not reach."""
+        if settings.alignment.off:
+            return
+        compile_warp(colour.dtype)
+        if settings.mode in ("focus", "thermal"):
+            compile_remap(colour.dtype)
+        if settings.mode == "focus":
+            dense.load_kernels(colour)
 
     def apply(self, frames: Sequence[Frame]) -> Sequence[Frame]:
         """The frames, each in its own colour description, at the first one's size and in its geometry."""
         presence = self._context.presence or (1.0,) * len(frames)
-        if not self._warpers:
+        if not self._sources:
             shapes = [frame.shape for frame in frames]
-            matrices = self._start(shapes, presence)
-            self._warpers = [Warper(self._context, shapes[0], *pair) for pair in zip(shapes, matrices, strict=True)]
+            self._sources = [self._fixed(shapes[0], shapes[0]), *self._start(shapes, presence)]
             self._context.placement += 1
             self._report()
+        for source, frame, share in zip(self._sources, frames, presence, strict=True):
+            if source.monitor and min(share, presence[0]) >= 1:
+                source.monitor.look(frame, frames[0])
         self._update(frames, presence)
-        first = frames[0] if presence[0] > 0 else None
-        return [
-            warper.apply(frame, first) if warper.moved or frame.shape != warper.first else frame
-            for warper, frame in zip(self._warpers, frames, strict=True)
-        ]
+        registered = [self._register(index, frames, presence) for index in range(1, len(frames))]
+        self._count += 1
+        return [frames[0], *registered]
 
     def place(self, source: int, plane: np.ndarray) -> np.ndarray:
-        """A uint8 plane that spans a source, as the output shows it: 0 outside that source's field of view."""
-        return self._warpers[source].place(plane)
+        """A uint8 plane that spans a source, as the output shows it: 0 outside that source's field of view.
+
+        It is 0 everywhere for a camera that stands apart, since any part of that may give way to the first.
+        """
+        own = self._sources[source]
+        return np.zeros(own.warper.first, np.uint8) if own.field else own.warper.place(plane)
 
     def transform(self, source: int) -> np.ndarray:
-        """The homography in use for a source."""
-        return self._warpers[source].matrix
+        """The homography in use for a source. Under dense registration, that of the plane that suits the most."""
+        return self._sources[source].warper.matrix
 
     def close(self) -> None:
         """Stop any thread."""
 
-    def _start(self, shapes: Sequence[Shape], presence: Sequence[float]) -> list[np.ndarray | None]:
-        """At the first frames: each source's homography, or None to stretch it."""
-        return [None] * len(shapes)
+    def _start(self, shapes: Sequence[Shape], presence: Sequence[float]) -> list[_Registration]:
+        """At the first frames: the registration of each source after the first."""
+        return [
+            self._fixed(shapes[0], shapes[index], self._context.priors.get(index)) for index in range(1, len(shapes))
+        ]
 
     def _update(self, frames: Sequence[Frame], presence: Sequence[float]) -> None:
-        """Before each set of frames is warped: replace the warpers that are out of date."""
+        """Before each set of frames is warped: replace the registrations that are out of date."""
 
     def _state(self, index: int) -> str:
         """A source's state, for the status."""
         return "off"
 
+    def _fixed(
+        self, first: Shape, source: Shape, matrix: np.ndarray | None = None, distortion: float = 0.0
+    ) -> _Registration:
+        return _Registration(Warper(self._context, first, source, matrix, distortion))
+
+    def _warm_objects(self) -> "WarmObjects":
+        from .warm_objects import WarmObjects  # it needs OpenCV, which is slow to import
+
+        return WarmObjects(self._context)
+
+    def _checked(self, warper: Warper) -> DenseField:
+        geometry = StereoGeometry.of_homography(warper.matrix, warper.distortion, warper.first, warper.source)
+        return DenseField(self._context, geometry, search=False)
+
+    def _register(self, index: int, frames: Sequence[Frame], presence: Sequence[float]) -> Frame:
+        source = self._sources[index]
+        frame = frames[index]
+        warper = source.warper
+        if source.monitor and source.monitor.alarmed and not source.check:
+            source.check = self._checked(warper)
+        field = source.active
+        # A first source that fades is stale, and nothing can be checked against it.
+        if field and presence[0] >= 1 and presence[index] > 0:
+            return self._apply_field(index, field, frame, frames[0])
+        if source.usable is not None:
+            source.usable = None
+            self._report()
+        if warper.moved or frame.shape != warper.first:
+            # The heat look would show the first source as heat, so it masks the rest itself.
+            filled = presence[0] > 0 and self._context.settings.look != "heat"
+            frame = warper.apply(frame, frames[0] if filled else None)
+        if source.objects and presence[0] >= 1 and not (work := self._context.optional[_WORK]).shed:
+            with work:
+                return source.objects.apply(frame, frames[0])
+        return frame
+
+    def _apply_field(self, index: int, field: DenseField, frame: Frame, first: Frame) -> Frame:
+        source = self._sources[index]
+        work = self._context.optional[_WORK]
+        if work.shed:  # the first source alone is never wrong
+            source.usable = None
+            self._status[index - 1]["usable"] = 0.0
+            return convert(first, frame.colour)
+        if source.usable is None:
+            field.forget()
+        with work:
+            frame = field.apply(frame, first)
+        if source.usable is None:
+            source.usable = source.best = field.usable
+            self._report()
+        source.usable += 0.1 * (field.usable - source.usable)
+        source.best = max(source.usable, source.best - 0.0005)
+        self._status[index - 1]["usable"] = round(source.usable, 2)
+        self._poor[index] = self._poor.get(index, 0) + 1 if source.usable < _TOO_LITTLE else 0
+        # A still has one frame to say it in, but a bumped camera gets the time to be registered again.
+        patience = _PATIENCE if self._context.live or self._count else 0
+        if self._poor[index] > patience and index not in self._too_far:
+            self._too_far.add(index)
+            log.warning(
+                "Source %d matches the first in only %.0f%% of the picture, so it hardly helps: the cameras are too "
+                "far apart for this scene, or do not look the same way.",
+                index + 1,
+                100 * source.usable,
+            )
+        return frame
+
     def _report(self) -> None:
-        self._context.status["align"] = [
-            {"source": index + 1, "state": self._state(index), **describe(warper.matrix, warper.first, warper.source)}
-            for index, warper in enumerate(self._warpers[1:], 1)
+        self._status = [
+            {
+                "source": index + 1,
+                "state": self._state(index),
+                "registration": source.name,
+                "usable": round(source.warper.coverage if source.usable is None else source.usable, 2),
+                "distortion": round(source.distortion, 3),
+                **describe(source.warper.matrix, source.warper.first, source.warper.source),
+            }
+            for index, source in enumerate(self._sources[1:], 1)
         ]
+        self._context.status["align"] = self._status
+        self._context.homographies = {index: source.warper.matrix for index, source in enumerate(self._sources)}
 
 
 class RigAligner(Aligner):
-    """Applies the fixed homographies of a rig file."""
+    """Applies the fixed geometry of a rig file, and the dense step where the file says that there is parallax."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._rig = read_rig(context.settings.align)
 
-    def _start(self, shapes: Sequence[Shape], presence: Sequence[float]) -> list[np.ndarray | None]:
-        rig = self._rig
+    def _start(self, shapes: Sequence[Shape], presence: Sequence[float]) -> list[_Registration]:
         # A source that has shown nothing yet comes with another's frame. Its first own one starts a new aligner.
-        rig.check([shape if share > 0 else None for shape, share in zip(shapes, presence, strict=True)])
-        return [
-            matrix if (shapes[0], shape) == (rig.shapes[0], calibrated) else None
-            for shape, calibrated, matrix in zip(shapes, rig.shapes, rig.transforms, strict=True)
-        ]
+        self._rig.check([shape if share > 0 else None for shape, share in zip(shapes, presence, strict=True)])
+        return [self._calibrated(index, shapes[0], shapes[index]) for index in range(1, len(shapes))]
+
+    def _calibrated(self, index: int, first: Shape, shape: Shape) -> _Registration:
+        rig = self._rig
+        if (first, shape) != (rig.shapes[0], rig.shapes[index]):
+            return self._fixed(first, shape)
+        optics = rig.optics.get(index)
+        source = self._fixed(first, shape, rig.transforms[index], optics.distortion if optics else 0.0)
+        if optics and optics.parallax and self._focus:
+            level = StereoGeometry.of_homography(rig.transforms[index], optics.distortion, first, shape)
+            source.field = DenseField(self._context, optics.geometry or level)
+        elif optics and optics.parallax:
+            source.objects = self._warm_objects()
+        elif optics and self._focus:
+            source.monitor = _Monitor(source.warper, _MIN_MISMATCHES)
+        return source
 
     def _state(self, index: int) -> str:
         return "rig"
 
 
 class HomographyAligner(Aligner):
-    """Estimates a homography for each source, and checks it periodically: on a live stream, in the background."""
+    """Estimates each source's homography, and checks it periodically: on a live stream, in the background.
+
+    `global` keeps to one homography. `auto` adds lens distortion, and in focus mode the dense field where it finds
+    parallax. `dense` always adds the field, or in the other modes the moving of warm objects.
+    """
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
+        self._kind = context.settings.alignment.kind
         self._trackers: dict[int, Tracker] = {}
-        self._pending: dict[int, Warper] = {}  # from the estimating thread, which only ever adds whole warpers
+        self._parallax: dict[int, ParallaxTracker] = {}
+        self._pending: dict[int, _Registration] = {}  # from the estimating thread, which only ever adds whole ones
+        self._alarms: set[int] = set()
         self._warned: set[int] = set()
         self._thread: threading.Thread | None = None
         self._closed = False
@@ -126,18 +342,22 @@ class HomographyAligner(Aligner):
         self._due = -np.inf
         self._idle_until = 0.0
 
-    @classmethod
-    def load_kernels(cls, colour: Colour) -> None:
-        compile_warp(colour.dtype)  # the estimating thread may not have got this far
-
     def close(self) -> None:
         self._closed = True
         if self._thread:
             self._thread.join(2.0)
 
-    def _start(self, shapes: Sequence[Shape], presence: Sequence[float]) -> list[np.ndarray | None]:
-        self._trackers = {index: Tracker() for index in range(1, len(shapes))}
-        return super()._start(shapes, presence)
+    def _start(self, shapes: Sequence[Shape], presence: Sequence[float]) -> list[_Registration]:
+        lens_gain = _LENS_GAINS.get(self._kind) if self._context.settings.mode == "thermal" else None
+        sources = super()._start(shapes, presence)
+        for index, source in enumerate(sources, 1):
+            self._trackers[index] = Tracker(self._context.priors.get(index), lens_gain)
+            if self._focus:
+                self._parallax[index] = ParallaxTracker(forced=self._kind == "dense", lens=self._kind != "global")
+                source.monitor = _Monitor(source.warper, 0)
+            elif self._kind == "dense":
+                source.objects = self._warm_objects()
+        return sources
 
     def _update(self, frames: Sequence[Frame], presence: Sequence[float]) -> None:
         step = frames[0].time - self._time
@@ -148,73 +368,138 @@ class HomographyAligner(Aligner):
         if self._estimated:
             self._estimated = False
             for index in list(self._pending):
-                self._warpers[index] = self._pending.pop(index)
+                self._sources[index] = self._pending.pop(index)
                 self._context.placement += 1
             self._report()
 
     def _state(self, index: int) -> str:
         tracker = self._trackers[index]
-        if self._warpers[index].moved:
+        if self._sources[index].warper.moved or self._sources[index].field:
             return "aligned"
         if index in self._warned and not tracker.sure:
             return "unsure"
         return "agrees" if tracker.sure and tracker.matrix is None else "waiting"
 
     def _schedule(self, frames: Sequence[Frame], present: list[int]) -> None:
-        newcomer = any(not self._trackers[index].looked for index in present)
-        if not present or (self._clock < self._due and not newcomer):
+        alarms = {index for index in present if self._sources[index].alarmed}
+        urgent = alarms - self._alarms or any(not self._trackers[index].looked for index in present)
+        self._alarms &= alarms
+        if not present or (self._clock < self._due and not urgent):
             return
         if not self._context.live:
-            self._estimate(frames, present, self._clock)
+            self._estimate(frames, present, self._clock, alarms)
         elif time.monotonic() < self._idle_until or (self._thread and self._thread.is_alive()):
             return
         else:
-            arguments = list(frames), present, self._clock
+            arguments = list(frames), present, self._clock, alarms
             self._thread = threading.Thread(
                 target=self._estimate_in_background, args=arguments, name="streamfuse-align", daemon=True
             )
             self._thread.start()
+        self._alarms = set(alarms)
         # At whole periods, so that a piece of a recording looks at the same frames as the whole does.
         self._due = ((self._clock + 1e-6) // CHECK_PERIOD + 1) * CHECK_PERIOD - 1e-6
 
-    def _estimate_in_background(self, frames: Sequence[Frame], present: list[int], clock: float) -> None:
+    def _estimate_in_background(
+        self, frames: Sequence[Frame], present: list[int], clock: float, alarms: set[int]
+    ) -> None:
         start = time.thread_time()
         try:
-            self._estimate(frames, present, clock)
+            self._estimate(frames, present, clock, alarms)
         except Exception as error:  # the picture goes on without it
             if 0 not in self._warned:
                 self._warned.add(0)
                 log.warning("Alignment failed, and keeps its last transforms: %s.", error)
         self._idle_until = time.monotonic() + min((time.thread_time() - start) * _LIVE_IDLE, 5.0)
 
-    def _estimate(self, frames: Sequence[Frame], present: list[int], clock: float) -> None:
+    def _estimate(self, frames: Sequence[Frame], present: list[int], clock: float, alarms: set[int]) -> None:
         alike = self._context.settings.mode in ALIKE_MODES
-        first = ImagePyramid(luma(frames[0]))
+        first: ImagePyramid | None = None
         neighbour: tuple[ImagePyramid, np.ndarray] | None = None
         for index in present:
             if self._closed:
                 return
             tracker = self._trackers[index]
+            current = self._pending.get(index) or self._sources[index]
+            dense_already = bool(current.field and current.field.search)
+            if dense_already and not self._parallax[index].due(tracker, clock, index in alarms):
+                continue
+            first = first or ImagePyramid(luma(frames[0]))
             source = ImagePyramid(luma(frames[index]))
             before = tracker.matrix
             settled = tracker.sure
-            tracker.look(Pair(first, source, alike), clock, neighbour if alike else None)
-            warper = self._pending.get(index) or self._warpers[index]
+            if not dense_already:
+                tracker.look(Pair(first, source, alike), clock, neighbour if alike else None)
+            latest = current
             if tracker.matrix is not before:
-                warper = Warper(self._context, first.shape, source.shape, tracker.matrix)
-                if self._context.live:
-                    compile_warp(frames[index].colour.dtype)
-                self._pending[index] = warper
+                latest = self._moved(current, tracker, frames[index], frames[0])
                 if settled:
                     log.info("Source %d has moved, and is aligned anew.", index + 1)
+            if self._focus:
+                latest = self._survey(index, latest, (first, source), (frames[0], frames[index]), clock)
+            if latest is not current:
+                if self._context.live:
+                    self.load_kernels(frames[index].colour, self._context.settings)
+                self._pending[index] = latest
             if tracker.sure and not settled and index in self._warned:
                 log.info("Source %d is aligned now.", index + 1)
-            if tracker.sure:
-                neighbour = source, warper.matrix
-            elif index not in self._warned:
-                self._warned.add(index)
-                warn_unsure(index)
+            if tracker.sure and not tracker.distortion:
+                neighbour = source, latest.warper.matrix
+            if not (tracker.sure or latest.field or index in self._warned or index in self._context.priors):
+                self._warn_unsure(index, latest.alarmed)
         self._estimated = True
+
+    def _warn_unsure(self, index: int, checked: bool) -> None:
+        self._warned.add(index)
+        if not checked:
+            warn_unsure(index)
+            return
+        self._too_far.add(index)
+        log.warning(
+            "Source %d could not be aligned with certainty, so it is used only where it shows what the first shows: "
+            "the cameras may be too far apart to help, or not look the same way.",
+            index + 1,
+        )
+
+    def _moved(self, source: _Registration, tracker: Tracker, frame: Frame, first: Frame) -> _Registration:
+        """The source under the tracker's new homography."""
+        warper = Warper(self._context, first.shape, frame.shape, tracker.matrix, tracker.distortion)
+        monitor = _Monitor(warper, 0) if self._focus else None
+        if monitor:
+            monitor.look(frame, first)
+        return _Registration(warper, objects=source.objects, monitor=monitor)
+
+    def _survey(
+        self,
+        index: int,
+        source: _Registration,
+        pictures: tuple[ImagePyramid, ImagePyramid],
+        frames: tuple[Frame, Frame],
+        clock: float,
+    ) -> _Registration:
+        """The source as the search for parallax leaves it."""
+        tracker = self._trackers[index]
+        parallax = self._parallax[index]
+        alarmed = source.alarmed
+        mismatches = source.monitor.count if source.monitor else 0
+        matrix = tracker.matrix
+        opening = not parallax.looked
+        if parallax.due(tracker, clock, alarmed):
+            parallax.look(*pictures, tracker, clock, alarmed)
+            # Something that has just come into view may be too small to match, so a new alarm stands for a while.
+            agreed = parallax.agreed and (opening or parallax.settled or not alarmed)
+            # The pictures of a focus stack may share too little detail to match, but they differ in few blocks.
+            if source.monitor and (agreed or (opening and mismatches < _FEW_MISMATCHES)):
+                source.monitor.accept(mismatches)
+        if tracker.matrix is not matrix or (source.field and not parallax.geometry):
+            source = self._moved(source, tracker, frames[1], frames[0])
+        if not parallax.geometry:
+            return source
+        if self._kind == "global":
+            return source if source.field else _Registration(source.warper, self._checked(source.warper))
+        if source.field and source.field.geometry is parallax.geometry:
+            return source
+        return _Registration(source.warper, DenseField(self._context, parallax.geometry))
 
 
 class StackAligner(Aligner):

@@ -37,6 +37,7 @@ _FINEST = 450
 _PHOTOGRAPH = 1100
 _MAX_STEPS = 10
 _CANDIDATES = 3
+_MIN_DISTORTION = 0.015
 _SUSPECT = 0.7  # of the tolerance
 _MODEST_MOVE = 0.1  # of the side
 
@@ -71,6 +72,9 @@ class Pair:
     def measure(self, matrix: np.ndarray) -> Match:
         """The match under a transform, at the level where confidences are judged."""
         return match(self.first, self.source, matrix, self._factor(_FINE if self.alike else _MIDDLE, matrix))
+
+    def with_distortion(self, distortion: float) -> "Pair":
+        return Pair(self.first, self.source.with_distortion(distortion), self.alike)
 
     def identical(self, factor: int) -> bool:
         """Whether both are one picture when reduced by `factor`, which settles even blank ones."""
@@ -115,6 +119,25 @@ class Pair:
             matrix = refine(self.first, self.source, matrix, self._factor(_PHOTOGRAPH, matrix))
         strayed = fault_of(matrix, self.first.shape, self.source.shape) or found.distance(matrix) > found.factor
         return found.matrix if strayed else matrix
+
+    def fit_lens(self, matrix: np.ndarray, min_gain: float) -> tuple[np.ndarray, float]:
+        """The homography and the source's distortion, fitted together if that raises the match by `min_gain`."""
+        before = self.measure(matrix)
+        freedom = PERSPECTIVE if matrix[2, :2].any() else SIMILARITY
+        pair = self
+        better = matrix
+        for factor in [self._factor(_COARSE, matrix)] * 3 + [before.factor] * _MAX_STEPS:
+            now = match(pair.first, pair.source, better, factor)
+            better, distortion = now.improved_with_lens(pair.source, freedom, 1.0 if self.alike else 1.5)
+            if fault_of(better, self.first.shape, self.source.shape):
+                return matrix, self.source.distortion
+            pair = pair.with_distortion(distortion)
+        after = match(pair.first, pair.source, better, before.factor)
+        both = before.scores.any(axis=1) & after.scores.any(axis=1)
+        gained = after.peaks[both].sum() > (1 + min_gain) * before.peaks[both].sum()
+        if gained and after.confidence > _FAIR and abs(distortion - self.source.distortion) > _MIN_DISTORTION:
+            return better, distortion
+        return matrix, self.source.distortion
 
     def precision(self, found: Match) -> float:
         """The distance, in pixels, under which two transforms count as one."""

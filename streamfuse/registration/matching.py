@@ -9,6 +9,7 @@ from streamfuse_kernels.registration import matching
 
 from ..frame import Shape
 from .homography import distances, lattice, project, scaling, within, zoom
+from .lens import MAX_DISTORTION, MIN_DISTORTION, in_pixels, normalised, source_places, undistort
 from .pyramid import ImagePyramid, orientations
 
 _MAX_STEP = 1.5  # pixels of the level: a tile says nothing about what lies further
@@ -47,26 +48,40 @@ def newton_step(
     `centres` are (tiles, 2) points of a picture of `shape`. `gradients` (tiles, 2) and `hessians` (tiles, 2, 2) are
     each score's gradient and downward curvature, against shifts in pixels of the picture reduced by `factor`.
     """
-    firmness = np.trace(hessians, axis1=1, axis2=2)
-    if not firmness.any():
-        return np.eye(3)
-    # Tiles that want to go much further than most show something else: a near or a moving object.
-    wishes = np.hypot(*gradients.T) / (firmness + 1e-6)
-    order = np.argsort(wishes)
-    usual = wishes[order[np.searchsorted(np.cumsum(firmness[order]), firmness.sum() / 2)]]
-    weights = 1 / (1 + np.square(wishes / (2.5 * usual + 0.02)))
+    return _newton_step(centres, gradients, hessians, shape, factor, freedom, np.zeros((len(centres), 2, 0)))[0]
+
+
+def _newton_step(
+    centres: np.ndarray,
+    gradients: np.ndarray,
+    hessians: np.ndarray,
+    shape: Shape,
+    factor: int,
+    freedom: int,
+    more: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Also gives the step in some more terms, each of which moves the tiles by its (tiles, 2) pixels of `more`."""
+    curvature = np.trace(hessians, axis1=1, axis2=2)
+    if not curvature.any():
+        return np.eye(3), np.zeros(more.shape[2])
+    # Tiles whose own step is much longer than most show something else: a near or a moving object.
+    lengths = np.hypot(*gradients.T) / (curvature + 1e-6)
+    order = np.argsort(lengths)
+    median = lengths[order[np.searchsorted(np.cumsum(curvature[order]), curvature.sum() / 2)]]
+    weights = 1 / (1 + np.square(lengths / (2.5 * median + 0.02)))
 
     radius = max(shape) / 2
     spread = np.array([[radius, 0, shape[1] / 2], [0, radius, shape[0] / 2], [0, 0, 1]])
     points = np.column_stack([(centres - spread[:2, 2]) / radius, np.ones(len(gradients))])
     moved = (points @ _CHANGES[:freedom].transpose(2, 1, 0).reshape(3, -1)).reshape(-1, 3, freedom)
-    motions = moved[:, :2] - points[:, :2, None] * moved[:, 2:]
-    weighted = (motions * weights[:, None, None]).reshape(-1, freedom).T
-    normal = weighted @ (hessians @ motions).reshape(-1, freedom)
-    step = np.linalg.solve(normal + 1e-4 * np.trace(normal) * np.eye(freedom), weighted @ gradients.ravel())
+    motions = np.concatenate([moved[:, :2] - points[:, :2, None] * moved[:, 2:], more / radius], axis=2)
+    terms = motions.shape[2]
+    weighted = (motions * weights[:, None, None]).reshape(-1, terms).T
+    normal = weighted @ (hessians @ motions).reshape(-1, terms)
+    step = np.linalg.solve(normal + 1e-4 * np.trace(normal) * np.eye(terms), weighted @ gradients.ravel())
     step *= min(1.0, _MAX_STEP / (np.abs(motions @ step).max() + 1e-9))
-    change = np.eye(3) + np.tensordot(step * factor / radius, _CHANGES[:freedom], 1)
-    return spread @ change @ np.linalg.inv(spread)
+    change = np.eye(3) + np.tensordot(step[:freedom] * factor / radius, _CHANGES[:freedom], 1)
+    return spread @ change @ np.linalg.inv(spread), step[freedom:] * factor / radius
 
 
 class Tiling:
@@ -138,6 +153,19 @@ class Match:
         change = newton_step(self.centres, gradients * stride, hessians, self.shape, self.factor, freedom)
         matrix = self.matrix @ change
         return matrix / matrix[2, 2]
+
+    def improved_with_lens(self, source: ImagePyramid, freedom: int, stride: float) -> tuple[np.ndarray, float]:
+        """Like `improved`, with the source's distortion as one more term."""
+        gradients, hessians = self._derivatives()
+        nudge = 1e-3
+        places = source_places(self.centres, self.matrix, source.distortion + nudge, source.shape)
+        ideal = in_pixels(undistort(normalised(places, source.shape), source.distortion), source.shape)
+        motion = (project(np.linalg.inv(self.matrix), ideal) - self.centres)[..., None] / nudge
+        change, (step,) = _newton_step(
+            self.centres, gradients * stride, hessians, self.shape, self.factor, freedom, motion
+        )
+        matrix = self.matrix @ change
+        return matrix / matrix[2, 2], float(np.clip(source.distortion + step, MIN_DISTORTION, MAX_DISTORTION))
 
     def _derivatives(self) -> tuple[np.ndarray, np.ndarray]:
         """Each tile's gradient, and its downward curvature with any upward part left out."""

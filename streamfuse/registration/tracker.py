@@ -15,10 +15,16 @@ _MAX_DISSENT = 0.05  # a bump moves the whole scene, and a passing object only i
 
 
 class Tracker:
-    """Looks at a pair of pictures now and then. `matrix` is None while the source is only to be stretched."""
+    """Looks at a pair of pictures now and then. `matrix` is None while the source is only to be stretched.
 
-    def __init__(self) -> None:
-        self.matrix: np.ndarray | None = None
+    It starts from the homography `prior`, if one is known. With `lens_gain`, a source that has to be moved gets its
+    lens distortion corrected too, if that raises the match by this share.
+    """
+
+    def __init__(self, prior: np.ndarray | None = None, lens_gain: float | None = None) -> None:
+        self.matrix = prior
+        self.distortion = 0.0
+        self._lens_gain = lens_gain
         self.sure = False
         self.looked = False
         self._confidence = 0.0  # at the last check
@@ -32,6 +38,7 @@ class Tracker:
 
         `neighbour` is another source with its transform: the way to go if this one shares too little with the first.
         """
+        pair = pair.with_distortion(self.distortion)
         opening = not self.looked
         self.looked = True
         plain = stretch(pair.first.shape, pair.source.shape)
@@ -68,7 +75,9 @@ class Tracker:
         elif self.sure and now.confidence > PLAUSIBLE and pair.dissent(found, current) > _MAX_DISSENT:
             return
         elif opening or (proposal and found.distance(proposal.matrix) < 2 * pair.precision(found)):
-            self.matrix = pair.refined(found) if pair.differs(found, plain) else None
+            self.matrix = pair.refined(found) if self.distortion or pair.differs(found, plain) else None
+            if self.matrix is not None and self._lens_gain is not None:
+                self.matrix, self.distortion = pair.fit_lens(self.matrix, self._lens_gain)
             self.sure = True
             self._pause = CHECK_PERIOD
             self._next_estimate = clock
@@ -76,6 +85,14 @@ class Tracker:
             self._proposal = found
             if not proposal:  # a second look must find the same
                 self._next_estimate = clock
+
+    def adopt(self, matrix: np.ndarray, distortion: float) -> None:
+        """Take a homography and a distortion that were found in another way."""
+        self.matrix = matrix
+        self.distortion = distortion
+        self.sure = True
+        self._proposal = None
+        self._confidence = 0.0
 
     def _follow(self, pair: Pair, to_neighbour: np.ndarray, first: Shape) -> None:
         plain = stretch(first, pair.source.shape)

@@ -5,16 +5,19 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import DTypeLike
 
+from streamfuse_kernels.dense import remap
 from streamfuse_kernels.registration import feather, warp
 
 from ..context import Context
 from ..frame import Colour, Frame, Shape
 from ..media.convert import convert, resize
 from .homography import corners, lattice, project, scaling, stretch, within, zoom
+from .lens import grid, source_places, transformed
 from .pyramid import ImagePyramid
+from .stereo import padded, planar
 
 _WIDTH = 0.3  # of the view's shorter side
-_CELLS = 5  # across the passage
+_CELLS = 5  # across the feather
 
 _TENSION = 0.75  # crisper than Catmull-Rom, so that a resampled source is not taken for the blurred one
 _MAX_SKIPPING = 1.5  # past this many source pixels to one, a cubic aliases: average first
@@ -22,6 +25,8 @@ _SLACK = 1.0  # source pixels past its edge that repeat the edge instead of show
 # The width of the fade to the first source, as a share of the view: wider where the two look different.
 _FEATHER = {"focus": 0.01, "exposure": 0.02, "thermal": 0.1, "medical": 0.03}
 
+_MESH_CELL = 8  # pixels
+_SAMPLES = 48  # along each side
 _KNOTS = 16
 _MAX_GAIN = 16
 
@@ -67,15 +72,25 @@ def compile_warp(dtype: DTypeLike) -> None:
     feather.add_smooth(dot, np.zeros((2, 2), np.float32), 1, dot, 0, 0)
 
 
-class Warper:
-    """One transform, ready to apply. Without a matrix it only stretches."""
+def compile_remap(dtype: DTypeLike) -> None:
+    """The same for a source with lens distortion."""
+    shape = remap.MIN_SIDE, remap.MIN_SIDE
+    Warper(Context(), shape, shape, distortion=0.1)._warp(np.zeros(shape, dtype), np.eye(3), shape)
 
-    def __init__(self, context: Context, first: Shape, source: Shape, matrix: np.ndarray | None = None) -> None:
+
+class Warper:
+    """One homography and the source's lens distortion, ready to apply. Without either it only stretches."""
+
+    def __init__(
+        self, context: Context, first: Shape, source: Shape, matrix: np.ndarray | None = None, distortion: float = 0.0
+    ) -> None:
+        self.distortion = distortion
+        self._meshes: dict[tuple[Shape, Shape], np.ndarray] = {}
         self._context = context
         self.first = first
         self.source = source
         plain = stretch(first, source)
-        self.moved = matrix is not None and not np.allclose(matrix, plain, rtol=0, atol=1e-7)
+        self.moved = bool(distortion) or not (matrix is None or np.allclose(matrix, plain, rtol=0, atol=1e-7))
         self.matrix = plain if matrix is None else matrix
 
     def apply(self, frame: Frame, first: Frame | None) -> Frame:
@@ -113,6 +128,8 @@ class Warper:
         if (skipping := zoom(matrix, shape)) > _MAX_SKIPPING:
             smaller = max(1, round(plane.shape[0] / skipping)), max(1, round(plane.shape[1] / skipping))
             plane, matrix = resize(plane, smaller), stretch(plane.shape, smaller) @ matrix
+        if self.distortion and min(plane.shape) >= remap.MIN_SIDE:
+            return self._remap(plane, matrix, shape)
         # The kernel needs rows that run from left to right: turn or mirror the pixels of a camera that does not.
         start, end = project(matrix, np.array([[0, shape[0] / 2], [shape[1], shape[0] / 2]]))
         heading = end - start
@@ -125,6 +142,26 @@ class Warper:
         out = self._context.pool.take(shape, plane.dtype)
         self._context.workers.run(warp.warp, shape[0], np.ascontiguousarray(plane), matrix, _TENSION, out)
         return out
+
+    def _remap(self, plane: np.ndarray, matrix: np.ndarray, shape: Shape) -> np.ndarray:
+        """A lens bends the rows, so the places come from a mesh."""
+        key = plane.shape, shape
+        if key not in self._meshes:
+            cells = max(-(-shape[0] // _MESH_CELL), 2), padded(-(-shape[1] // _MESH_CELL))
+            to_plane = stretch(self.source, plane.shape)
+            centres = (grid(*cells) + 0.5) * _MESH_CELL - 0.5
+            places = source_places(centres, np.linalg.solve(to_plane, matrix), self.distortion, self.source)
+            self._meshes[key] = np.ones((4, *cells), np.float32)
+            self._meshes[key][:2] = planar(transformed(to_plane, places))
+        out = self._context.pool.take(shape, plane.dtype)
+        layout = self._meshes[key], (float(_MESH_CELL),) * 2, (1.0, 0.0, 1.0, 0.0), (1.0, 0.0, 0.0)
+        self._context.workers.run(remap.remap, shape[0], plane, *layout, _TENSION, out, out)
+        return out
+
+    @cached_property
+    def coverage(self) -> float:
+        """The share of the output that the source sees."""
+        return len(self._samples) / _SAMPLES**2
 
     @cached_property
     def _side(self) -> float:
@@ -151,6 +188,8 @@ class Warper:
         """The source's edges that cross the output, as lines that give the distance inside in pixels."""
         rows, columns = self.source
         sides = np.array([[1, 0, 0.5], [-1, 0, columns - 0.5], [0, 1, 0.5], [0, -1, rows - 0.5]])
+        # A lens bends the edges. Straight ones within them stand in, which barrel distortion leaves where they are.
+        sides[:, 2] += np.array([columns, columns, rows, rows]) / 2 * min(self.distortion, 0)
         reach = project(self.matrix, corners(self.first)) @ sides[:, :2].T + sides[:, 2]
         lines = sides[reach.min(axis=0) < -_SLACK] @ self.matrix
         return lines / (np.hypot(lines[:, :1], lines[:, 1:2]) + 1e-12)
@@ -158,7 +197,7 @@ class Warper:
     @cached_property
     def _samples(self) -> np.ndarray:
         """Columns and rows of pixels that both sources see."""
-        points = lattice(self.first, 48)
+        points = lattice(self.first, _SAMPLES)
         return np.rint(points[within(project(self.matrix, points), self.source)]).astype(np.intp)
 
 

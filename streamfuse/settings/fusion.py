@@ -27,8 +27,10 @@ class FusionSettings(Parameters):
     set: Annotated[dict[str, Any], Flag(help="A parameter of the method, or PLUGIN.KEY=VALUE for a plug-in.")] = Field(
         {}, description="The method's parameters."
     )
-    align: Annotated[PathText, Flag("auto|off|FILE")] = Field(
-        "auto", description="Registration: `auto`, `off`, or a rig file from `streamfuse calibrate`."
+    align: Annotated[PathText, Flag("auto|global|dense|off|FILE")] = Field(
+        "auto",
+        description="Registration: `auto`, `global` for one homography, `dense` for cameras side by side, `off`, "
+        "or a rig file from `streamfuse calibrate`.",
     )
     match_exposure: bool = Field(
         True, description="In focus mode, match exposure and white balance to the first source."

@@ -43,7 +43,7 @@ def test_a_rig_for_other_sources_names_the_difference(rig, shapes, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "has version 2, but this streamfuse reads up to version 1"),
+        ({"version": 3}, "has version 3, but this streamfuse reads up to version 2"),
         ({"version": "1"}, "its version is missing or is not a whole number"),
         ({"format": "other"}, "is not a rig file"),
         ({"sources": []}, "'sources'"),

@@ -82,12 +82,13 @@ def test_a_dark_and_a_bright_exposure_with_different_views_are_aligned():
     assert error(aligned(dark, bright[83:-83, 125:-125], mode="exposure").matrix(), truth, dark.shape) < 1.5
 
 
-def test_unrelated_pictures_are_left_with_one_warning(caplog):
+def test_an_unrelated_picture_gives_way_to_the_first_with_one_warning(caplog):
     first, other = texture((240, 320), 1), texture((240, 320), 2)
     watched = Watched()
     for _ in range(40):
-        assert watched.push(first, other)[1] is other
+        assert np.abs(watched.push(first, other)[1] - first.astype(int)).mean() < 0.1
     assert watched.state() == "unsure"
+    assert "too far apart" in caplog.text
     assert [record.getMessage()[:29] for record in caplog.records] == ["Source 2 could not be aligned"]
 
 

@@ -63,7 +63,9 @@ def test_a_near_object_that_passes_or_stays_misleads_nothing(parallax):
             view[:, :width] = thing[:, 280 - width :]
         watched.push(noisy(views[0], random), noisy(moved(views[1], truth), random))
         placements.add(watched.context.placement)
-    assert len(placements) == 1
+    dense = watched.context.status["align"][0]["registration"] == "dense"
+    assert dense or parallax < 12
+    assert len(placements) == 1 + dense
     assert error(watched.matrix(), truth, SHAPE) < 0.3
 
 
@@ -151,7 +153,8 @@ def test_live_frames_do_not_wait_for_the_estimate(monkeypatch):
     truth = pose(SHAPE, turn=2, right=9)
     other = moved(wall, truth)
     deadline = time.monotonic() + 300
-    assert all(watched.push(wall, other)[1] is other for _ in range(20))
+    for _ in range(20):  # until then the first source shows, and no double picture
+        assert np.abs(watched.push(wall, other)[1] - wall.astype(int)).mean() < 0.5
     assert watched.state() == "waiting"
     allowed.set()
     while watched.state() != "aligned" and time.monotonic() < deadline:

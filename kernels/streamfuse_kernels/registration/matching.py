@@ -97,3 +97,63 @@ def correlate_tiles(
                 for column in range(side):
                     total += sums[np.uint32(tile * side + column)]
                 out[tile_row, tile, shift] = total
+
+
+@kernel
+def block_means(plane: np.ndarray, corners: np.ndarray, side: int, means: np.ndarray) -> None:
+    """The means of squares of `side`, from some of their rows. `corners` (rows, columns, 2) are their left and top."""
+    stride = max(side // 8, 1)
+    scale = 1 / (side * len(range(stride // 2, side, stride)))
+    for row in range(means.shape[0]):
+        for column in range(means.shape[1]):
+            left, top = corners[row, column]
+            total = np.uint32(0)
+            for line in range(top + stride // 2, top + side, stride):
+                for at in range(np.uint32(left), np.uint32(left + side)):
+                    total = np.uint32(total + plane[line, at])
+            means[row, column] = total * scale
+
+
+@kernel
+def count_mismatches(means: np.ndarray, seen: np.ndarray) -> int:
+    """How many of the `seen` blocks differ between two pictures by more than exposure and defocus can explain.
+
+    `means` is (2, rows, columns). Exposure is a gain, with or without an offset. Defocus moves light between
+    neighbouring blocks, so a block may differ by a share of the contrast around it.
+    """
+    _, rows, columns = means.shape
+    count = ours = theirs = our_squares = their_squares = 0.0
+    for row in range(rows):
+        for column in range(columns):
+            if seen[row, column]:
+                own, other = means[0, row, column], means[1, row, column]
+                count += 1
+                ours += own
+                theirs += other
+                our_squares += own * own
+                their_squares += other * other
+    if not count:
+        return 0
+    ours = ours / count + 1e-3
+    theirs = theirs / count + 1e-3
+    gain = ours / theirs
+    slope = np.sqrt((abs(our_squares / count - ours * ours) + 1) / (abs(their_squares / count - theirs * theirs) + 1))
+    slope = min(max(slope, gain / 2), gain * 2)
+    with_gain = with_offset = 0
+    for row in range(rows):
+        for column in range(columns):
+            own, other = means[0, row, column], means[1, row, column]
+            error = abs(own - other * gain)
+            other_error = abs(own - ours - (other - theirs) * slope)
+            tolerance = 3 + 0.06 * (ours + own)
+            if not seen[row, column] or max(error, other_error) < tolerance:
+                continue
+            our_step = their_step = 0.0
+            for near in range(max(row - 1, 0), min(row + 2, rows)):
+                for beside in range(max(column - 1, 0), min(column + 2, columns)):
+                    our_step = max(our_step, abs(means[0, near, beside] - own))
+                    their_step = max(their_step, abs(means[1, near, beside] - other))
+            tolerance += 0.25 * min(our_step, their_step * gain)
+            with_gain += error > tolerance
+            with_offset += other_error > tolerance
+    return min(with_gain, with_offset)

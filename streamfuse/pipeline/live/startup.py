@@ -109,7 +109,7 @@ def warm_up(settings: LiveSettings) -> None:
             # Only a recording is sure to be registered at once, and only a live stream prepares for a lost camera.
             _fuse(Fusion(settings), frames, (1.0, 1.0, 0.5, 0.0))
             _fuse(Fusion(settings, live=True), frames, (1.0,))
-            ALIGNERS.load(settings.alignment.kind).load_kernels(colour)
+            ALIGNERS.load(settings.alignment.kind).load_kernels(colour, settings)
 
 
 def warm_up_colours() -> None:

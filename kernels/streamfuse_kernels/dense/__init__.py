@@ -1,0 +1,1 @@
+"""Dense registration: semi-global matching, refinement, the consistency check, and resampling by a field."""
