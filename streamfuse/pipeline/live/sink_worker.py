@@ -38,6 +38,7 @@ class SinkWorker:
         self._refusals = 0
         self._skipped = 0
         self._dropped = 0
+        self._unconfirmed = 0  # frames that the sink took while it was connecting
         self._backoff = Backoff()
         self._retry_at = 0.0
         self._working_since: float | None = None
@@ -95,12 +96,15 @@ class SinkWorker:
             self._fail(error)
             self._close()
             self._faults += 1
-            self._skipped += 1
+            self._skipped += 1 + self._unconfirmed
+            self._unconfirmed = 0
             self._retry_at = time.monotonic() + self._pause_after(error)
             self._working_since = None
             return
         if not self.sink.connected:
+            self._unconfirmed += 1
             return
+        self._unconfirmed = 0
         self._refusals = 0
         written = 1 if written is None else written
         self._skipped += 1 - written
