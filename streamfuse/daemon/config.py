@@ -10,7 +10,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..net.address import scheme
-from ..net.redact import redact, remember
+from ..net.redact import declare_public, redact, remember
 from ..settings.daemon import DaemonSettings, HttpSettings, is_relay
 from ..settings.fusion import FusionSettings
 from ..settings.live import LiveSettings
@@ -46,6 +46,8 @@ def load_config(path: Path) -> Config:
     try:
         values = expand(values)
         settings = DaemonSettings.checked(values, "key")
+        for name in settings.pipelines:
+            declare_public(name)
         with contextlib.chdir(folder):
             pipelines = {
                 name: _pipeline_config(name, pipeline, folder, values["pipelines"][name])
@@ -133,4 +135,8 @@ def _look_up(reference: re.Match[str]) -> str:
     if value is None:
         raise InputError(f"The environment variable {reference[2]} is not set.")
     remember(value)
+    # A short secret is hidden only as a word of its own, so the word that it is a part of is one too.
+    before = re.split(r"[^\w-]", str(expand(reference.string[: reference.start()])))[-1]
+    after = re.split(r"[^\w-]", reference.string[reference.end() :])[0]
+    remember(value and before + value + after)
     return value

@@ -25,7 +25,7 @@ _MAX_PAUSE = 30.0
 _STEADY_SECONDS = 60.0  # after a run this long, the pauses start short again
 
 # These hold our own words, which must stay as they are even if one is also somebody's password.
-_FIXED_WORDS = ("state", "method")
+_FIXED_WORDS = ("state", "method", "decoder")
 
 
 class PipelineSupervisor:
@@ -81,6 +81,11 @@ class PipelineSupervisor:
                 "last_failure": self._failure,
             }
         )
+
+    @property
+    def waits_to_log_in(self) -> bool:
+        """Whether a source pauses after a refused login. A reload ends that, as the camera may have been put right."""
+        return any(source["login_pause"] for source in self._report.get("sources", ()))
 
     async def _supervise(self) -> None:
         pause = _FIRST_PAUSE
@@ -177,7 +182,7 @@ class Supervisor:
     async def apply(self, configs: dict[str, PipelineConfig]) -> str:
         """Run these pipelines, leaving alone those that run already, and say what changed."""
         old = self.pipelines
-        leaving = [pipeline for name, pipeline in old.items() if configs.get(name) != pipeline.config]
+        leaving = [one for name, one in old.items() if configs.get(name) != one.config or one.waits_to_log_in]
         # All stop before any starts, because a camera or a port may pass from one pipeline to another.
         await asyncio.gather(*(pipeline.stop() for pipeline in leaving))
         self.pipelines = {name: old.get(name) or PipelineSupervisor(name, config) for name, config in configs.items()}
@@ -202,14 +207,16 @@ class Supervisor:
 
 def idle_status(settings: LiveSettings) -> dict[str, Any]:
     """The status of a pipeline that has not reported."""
-    source = {"state": "connecting", "error": None, "rate": 0, "size": None, "skew": None, "presence": 0}
-    source |= dict.fromkeys(("frames", "dropped", "malformed", "reconnects"), 0)
+    source: dict[str, Any] = {"state": "connecting", "error": None, "rate": 0, "size": None, "skew": None}
+    source |= dict.fromkeys(("presence", "frames", "dropped", "malformed", "reconnects", "login_pause"), 0)
+    source |= {"warnings": [], "decoder": "software", "transit": None, "skew_estimated": True}
     return {
         "state": "starting",
         **dict.fromkeys(("uptime", "frames", "rate", "dropped"), 0),
         **dict.fromkeys(("error", "frame_age", "size", "delay", "skew", "hung", "bottleneck", "audio")),
         "overload": {"cause": None, "shed": [], "max_rate": None},
         "encoders": 0,
+        "skew_estimated": False,
         "stages": {},
         "fusion": {},
         "sources": [

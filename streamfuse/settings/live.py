@@ -18,7 +18,7 @@ _DAY = 86_400
 _Text = Annotated[str, BeforeValidator(lambda value: str(value) if type(value) in (int, float) else value)]
 _ONLY_FOR = {
     "camera": ("a local camera", ("size", "pixel_format")),
-    "stream": ("a network stream", ("user", "password")),
+    "stream": ("a network stream", ("user", "password", "verify", "ca_file")),
     "video": ("a video file", ("segment",)),
     "zeromq": ("ZeroMQ", ("key", "trust")),
 }
@@ -33,6 +33,8 @@ class _StreamSettings(Parameters):
     transport: Literal["tcp", "udp"] = Field("tcp", description="The transport protocol for RTSP.")
     format: str | None = Field(None, description="FFmpeg's name for the container or device, if it cannot be guessed.")
     timeout: float = Field(5, ge=0.1, le=600, description="Seconds without data before it is reopened.")
+    verify: bool | None = Field(None, description="TLS: refuse an untrusted certificate, or, if false, do not warn.")
+    ca_file: PathText | None = Field(None, description="TLS: trust only the certificates in this PEM file.")
     key: PathText | None = Field(None, description="ZeroMQ: this end's secret key file.")
     trust: PathText | None = Field(None, description="ZeroMQ: the other end's public key file, or a folder of them.")
     ffmpeg: dict[str, _Text] = Field({}, repr=False, description="Further options for FFmpeg's container and protocol.")
@@ -91,6 +93,9 @@ class SourceSettings(SourceOptions, _StreamSettings):
     size: str | None = Field(None, pattern=r"^[1-9]\d*x[1-9]\d*$", description="A local camera's WIDTHxHEIGHT.")
     rate: float | None = Field(None, gt=0, le=1000, description="The frame rate of a local camera or of pictures.")
     pixel_format: str | None = Field(None, description="A local camera's format, such as `mjpeg` or `gray16le`.")
+    clock: Literal["auto", "sender", "arrival"] = Field("auto", description="What its frames are paired by.")
+    frozen_after: float = Field(5, ge=0, le=_DAY, description="Seconds until a frozen picture is a fault; 0 for never.")
+    hwaccel: str | None = Field(None, description="Decode in hardware: `auto`, or FFmpeg's name, such as `cuda`.")
     loop: bool = Field(False, description="Play a file in a loop.")
     realtime: bool = Field(False, description="Pace frames by their timestamps, as is always done for files.")
 

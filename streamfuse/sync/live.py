@@ -17,6 +17,12 @@ _SLIP_SECONDS = 0.75  # ...for this long mean that the stream's clock has slippe
 _MAX_BURST = 2.0
 _MIN_STEP = 1e-4
 
+_MIN_TRANSIT = -0.05  # no frame arrives before it is captured, but clocks differ a little
+_MAX_TRANSIT = 1.0  # past this, a wrong clock is likelier than a slow network
+_TRANSIT_HYSTERESIS = 0.25
+_CLOCK_STEP = 0.05
+_DISTRUST_SECONDS = 3600.0
+
 _DEFAULT_PERIOD = 1 / 30
 _SILENT_PERIODS = 2.5  # periods without a frame that count as silence
 _MIN_SILENCE = 0.25  # but never less than this, in seconds
@@ -24,6 +30,9 @@ _HOLD = 0.5  # how long a silent source's last picture stays at full strength
 _FADE = 0.5
 _HYSTERESIS = 0.3  # keeps the pairing from flipping to and fro when two cameras are half a frame apart
 _MIN_INTERVALS = 4
+_MAX_NEW_PERIOD = 2.5  # one interval up to this long may be a camera's new rate; a longer one is an outage
+_TAKE_LEAD = 1.25  # times the first source's rate, from which another sets the pace...
+_KEEP_LEAD = 1.1  # ...and down to which it goes on doing so
 _MAX_BYTES = 512 * 2**20
 
 _STARTUP_WAIT = 3.0  # seconds that the first output waits for sources that are still connecting
@@ -88,6 +97,50 @@ class StreamClock:
         return minimum[0][1]
 
 
+class SenderClock:
+    """Judges the capture times that a camera states in its RTCP sender reports.
+
+    Arrivals cannot show how long frames are on their way, through the camera's encoder and the network. The camera's
+    clock can, if it is right: so it counts only while that transit time is plausible, and the clock does not step.
+    """
+
+    def __init__(self) -> None:
+        self.transit: float | None = None
+        """Seconds from capture to arrival; None while the clock does not count."""
+        self._last: tuple[float, float, float] | None = None
+        self._interval = inf
+        self._distrusted_until = -inf
+
+    def restart(self) -> None:
+        """For a new connection."""
+        self.transit = None
+        self._last = None
+        self._interval = inf
+
+    def update(self, timestamp: float, offset: float | None, estimate: float) -> None:
+        """The camera says that it captured a frame at `timestamp + offset`; its arrival says at `estimate`."""
+        if offset is None or not isfinite(timestamp):
+            self.transit = None
+            return
+        sent = timestamp + offset
+        if self._has_stepped(sent, offset, estimate) and self.transit is not None:
+            self._distrusted_until = estimate + _DISTRUST_SECONDS
+        margin = 0.0 if self.transit is None else _TRANSIT_HYSTERESIS
+        plausible = _MIN_TRANSIT - margin / 10 <= estimate - sent <= _MAX_TRANSIT + margin
+        self.transit = estimate - sent if plausible and estimate > self._distrusted_until else None
+
+    def _has_stepped(self, sent: float, offset: float, estimate: float) -> bool:
+        last = self._last
+        self._last = sent, offset, estimate
+        if last is None:
+            return False
+        usual = self._interval
+        self._interval = interval = sent - last[0]
+        # With audio beside the video, FFmpeg moves the timestamps along with the clock, so the offset stays.
+        leapt = interval > 1.5 * usual and interval > estimate - last[2] + _CLOCK_STEP
+        return abs(offset - last[1]) > _CLOCK_STEP or interval < 0 or leapt
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Arrival:
     """A frame, and when its data reached this machine."""
@@ -104,7 +157,9 @@ class Track:
     def __init__(self, offset: float, span: float) -> None:
         """`offset` is added to the frames' times; `span` is how many seconds of frames may have to wait."""
         self.offset = offset
-        self._span = span
+        self.transit = 0.0
+        """How long before their arrival the frames' times lie."""
+        self.span = span
         self.frames: deque[Arrival] = deque()
         self.period = _DEFAULT_PERIOD
         self.seen = False
@@ -112,6 +167,12 @@ class Track:
         self.skew = 0.0
         self._last: Arrival | None = None
         self._intervals: deque[float] = deque(maxlen=30)
+        self._slowed = False
+
+    @property
+    def lag(self) -> float:
+        """From a frame's time, with the offset, to when it can be here."""
+        return self.transit - self.offset
 
     def add(self, arrival: Arrival, rate: float | None = None) -> int:
         """Keep a frame, and say how many old ones it pushed out. A declared `rate` serves until one is measured."""
@@ -120,20 +181,32 @@ class Track:
             step = held.frame.time - self._last.frame.time
             if step < 1.5 * self.period and held.received > self._last.received + self.hold:
                 return 0  # FFmpeg lets go of a stalled camera's last frame when it gives up: that is no sign of life
-            self._intervals.append(step)
-            steps = sorted(self._intervals)
-            # The mean of the middle half minds neither gaps nor frames that come in pairs.
-            self.period = max(fmean(steps[len(steps) // 4 : len(steps) - len(steps) // 4]), 1e-3)
-        if rate and len(self._intervals) < _MIN_INTERVALS:
+            self._measure(step)
+        if rate and len(self._intervals) < _MIN_INTERVALS and not self._slowed:
             self.period = 1 / rate
         self._last = held
         self.seen = True
         self.frames.append(held)
-        maximum = min(self._span / self.period + 4, _MAX_BYTES / sum(plane.nbytes for plane in held.frame.planes) + 2)
+        maximum = min(self.span / self.period + 4, _MAX_BYTES / sum(plane.nbytes for plane in held.frame.planes) + 2)
         excess = max(0, len(self.frames) - int(maximum))
         for _ in range(excess):
             self.frames.popleft()
         return excess
+
+    def _measure(self, step: float) -> None:
+        intervals = self._intervals
+        # Cameras slow down at night from one frame to the next, and the mean would take many seconds to follow.
+        if intervals and min(step, intervals[-1]) > max(2.5 * self.period, max(step, intervals[-1]) / 1.2):
+            intervals = self._intervals = deque([intervals[-1]], intervals.maxlen)
+            self._slowed = True
+        intervals.append(step)
+        steps = sorted(intervals)
+        # The mean of the middle half minds neither gaps nor frames that come in pairs.
+        self.period = max(fmean(steps[len(steps) // 4 : len(steps) - len(steps) // 4]), 1e-3)
+
+    @property
+    def is_measured(self) -> bool:
+        return len(self._intervals) >= _MIN_INTERVALS
 
     @property
     def silent_from(self) -> float:
@@ -143,7 +216,8 @@ class Track:
     @property
     def hold(self) -> float:
         """For how many seconds its last picture is good."""
-        return max(_HOLD, _SILENT_PERIODS * self.period)
+        latest = self._intervals[-1] if self._intervals and self._intervals[-1] < _MAX_NEW_PERIOD else 0.0
+        return max(_HOLD, _SILENT_PERIODS * self.period, 1.5 * latest)
 
     @property
     def gone_from(self) -> float:
@@ -156,7 +230,7 @@ class Track:
             return -inf
         if self._last.frame.time + self.period > time + tolerance:  # a slow source's next frame is too far off
             return -inf
-        return min(time - self.offset + tolerance, self.silent_from)
+        return min(time + self.lag + tolerance, self.silent_from)
 
     def nearest(self, time: float) -> Arrival | None:
         """The frame nearest to `time`. Older ones are let go."""
@@ -191,11 +265,16 @@ class FrameSet:
 
 
 class Synchroniser:
-    """The reference is the first source that has sent a frame. While it is silent, the output free-runs at its rate."""
+    """Pairs each frame of the reference source with the nearest of the others.
+
+    The reference is the first source that has sent a frame, unless another is clearly faster. While it is silent, the
+    output free-runs at its rate.
+    """
 
     def __init__(self, offsets: Sequence[float], tolerance: float) -> None:
-        span = max(offsets) - min(offsets) + tolerance + 2 * _MAX_OVERDUE
-        self.tracks = [Track(offset - offsets[0], span) for offset in offsets]
+        self._span = max(offsets) - min(offsets) + tolerance + 2 * _MAX_OVERDUE
+        self.tracks = [Track(offset - offsets[0], self._span) for offset in offsets]
+        self.reference = 0
         self.dropped = 0
         """Frames of the reference source that were not fused."""
         self._tolerance = tolerance
@@ -207,13 +286,9 @@ class Synchroniser:
         self._last_drop = -_NEVER
 
     @property
-    def reference(self) -> int:
-        return next((index for index, track in enumerate(self.tracks) if track.seen), 0)
-
-    @property
     def wait(self) -> float:
-        """How long the offsets make a frame wait for its partners."""
-        return max((-track.offset for track in self.tracks if track.seen), default=0) + self._reference_track().offset
+        """How long offsets and transit times make a frame wait for its partners."""
+        return max((track.lag for track in self.tracks if track.seen), default=0) - self._reference_track().lag
 
     @property
     def pending(self) -> bool:
@@ -223,8 +298,11 @@ class Synchroniser:
     def rate(self) -> float:
         return 1 / self._reference_track().period
 
-    def add(self, index: int, arrival: Arrival, rate: float | None = None) -> None:
+    def add(self, index: int, arrival: Arrival, rate: float | None = None, transit: float = 0.0) -> None:
+        """`transit` is how long this source's frames are known to be on their way."""
         track = self.tracks[index]
+        track.transit = transit
+        track.span = self._span + max(other.transit for other in self.tracks) - transit
         now = arrival.received
         oldest = track.frames[0] if track.frames else None
         lost = track.add(arrival, rate)
@@ -232,6 +310,8 @@ class Synchroniser:
             self._drop(lost - (oldest is self._used), now)
         if self._startup_deadline is None:
             self._startup_deadline = now + _STARTUP_WAIT
+        if (reference := self._pacemaker(now)) != self.reference:
+            self._hand_over(reference)
 
     def due(self, connecting: bool = False) -> float:
         """When `take` should be called, unless a frame comes first. `connecting`: some source is on its first try."""
@@ -260,6 +340,21 @@ class Synchroniser:
                 self._latency = lead.received - time
         return self._frame_set(time, lead, reference, now)
 
+    def _pacemaker(self, now: float) -> int:
+        tracks = self.tracks
+        chosen = first = next(index for index, track in enumerate(tracks) if track.seen)
+        rivals = [index for index, track in enumerate(tracks) if track.is_measured and now < track.gone_from]
+        if self.reference in rivals and tracks[first].period > _KEEP_LEAD * tracks[self.reference].period:
+            chosen = self.reference
+        fastest = min(rivals, key=lambda index: tracks[index].period, default=chosen)
+        return fastest if tracks[chosen].period > _TAKE_LEAD * tracks[fastest].period else chosen
+
+    def _hand_over(self, reference: int) -> None:
+        self.reference = reference
+        track = self.tracks[reference]
+        if self._time is not None and (nearest := track.nearest(self._time)):
+            self._used = nearest if nearest.frame.time < self._time + track.period / 2 else None
+
     def _frame_due(self) -> float:
         waiting = self._waiting(reference := self._reference_track())
         return self._due(waiting[0].frame.time, waiting[0].received, reference) if waiting else _NEVER
@@ -286,7 +381,7 @@ class Synchroniser:
 
     def _due(self, time: float, received: float, reference: Track) -> float:
         # The tolerance counts from when this frame came, so a latency that all sources share does not use it up.
-        tolerance = self._tolerance + max(0.0, received - time + reference.offset)
+        tolerance = self._tolerance + max(0.0, received - time - reference.lag)
         others = (track for track in self.tracks if track is not reference)
         return max(
             [received, *(t.awaited_until(time, tolerance + min(t.period, reference.period) / 2) for t in others)]

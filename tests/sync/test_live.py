@@ -19,7 +19,7 @@ def camera(rate=30, phase=0.0, late=0.0, jitter=0.0, silent=(0, 0), seconds=10):
     return [Arrival(frame, arrived, arrived) for frame, arrived in zip(frames, arrivals, strict=True)]
 
 
-def run(*cameras, offsets=None, work=0.0):
+def run(*cameras, offsets=None, work=0.0, transits=None):
     """The synchroniser, and each match with the moment that it was taken."""
     sync = Synchroniser(offsets or [0.0] * len(cameras), tolerance=0.1)
     coming = [(index, arrival) for index, arrivals in enumerate(cameras) for arrival in arrivals]
@@ -29,7 +29,8 @@ def run(*cameras, offsets=None, work=0.0):
     while coming:
         now = max(now, min(sync.due(True), coming[0][1].received))
         while coming and coming[0][1].received <= now:
-            sync.add(*coming.popleft())
+            index, arrival = coming.popleft()
+            sync.add(index, arrival, transit=transits[index] if transits else 0.0)
         if match := sync.take(now, True):
             taken.append((now, match))
             now += work
@@ -69,13 +70,33 @@ def test_an_offset_brings_a_late_camera_into_step(late, offsets):
     assert sync.dropped == 0
 
 
-@pytest.mark.parametrize("rates", [(30, 9), (9, 30), (30, 60), (25, 30), (1, 30)])
-def test_the_first_source_sets_the_rate(rates):
+@pytest.mark.parametrize(("rates", "lead"), [((30, 9), 0), ((9, 30), 1), ((30, 60), 1), ((25, 30), 0), ((1, 30), 1)])
+def test_the_first_source_sets_the_rate_unless_another_is_clearly_faster(rates, lead):
     sync, taken = run(camera(rates[0]), camera(rates[1], phase=0.004))
-    assert np.allclose(np.diff(shown(taken, 0))[8 if rates[0] > 1 else 3 :][-5:], 1 / rates[0])
-    assert sync.rate == pytest.approx(rates[0])
-    assert np.abs(shown(taken, 1) - shown(taken, 0))[-5:].max() < 0.7 / rates[1]
-    assert max(now - match.time for now, match in taken[-5:]) < 0.12
+    taken = [(now, match) for now, match in taken if 3 < now < 9]
+    assert np.allclose(np.diff(shown(taken, lead)), 1 / rates[lead])
+    assert sync.rate == pytest.approx(rates[lead])
+    assert np.abs(shown(taken, 1) - shown(taken, 0)).max() <= (0.7 if min(rates) > 1 else 0.9) / rates[1 - lead]
+    assert max(now - match.time for now, match in taken) < 0.12
+
+
+@pytest.mark.parametrize("night_rate", [1, 3, 15])
+def test_the_pace_holds_while_the_first_camera_slows_down_for_the_night(night_rate):
+    night = [held for held in camera(night_rate, seconds=13) if held.arrived >= 3]
+    sync, taken = run(camera(silent=(3, 13), seconds=16) + night, camera(phase=0.004, seconds=16))
+    for second in range(5, 15):
+        assert len({*shown([one for one in taken if second <= one[0] < second + 1], 1)}) >= 27
+    assert min(match.presence[0] for now, match in taken if now > 4.7) == 1
+    assert sync.reference == 0
+    assert sync.dropped <= 2
+
+
+@pytest.mark.parametrize("transits", [(0.1, 0.9), (0.9, 0.1)])
+def test_frames_wait_for_a_camera_that_is_known_to_be_further_away(transits):
+    cameras = [[Arrival(held.frame, *[held.arrived + late] * 2) for held in camera()] for late in transits]
+    sync, taken = run(*cameras, transits=transits)
+    assert np.abs(shown(taken, 1) - shown(taken, 0))[30:-30].max() < 0.001
+    assert sync.dropped == 0
 
 
 @pytest.mark.parametrize("rate", [1, 2, 5])
@@ -101,9 +122,9 @@ def test_a_frozen_thermal_camera_is_held_then_faded_then_faded_in():
 def test_the_beat_goes_on_while_the_first_source_is_lost(other_rate, late):
     _, taken = run(camera(silent=(3, 6)), camera(other_rate, late=late), offsets=[0, -late])
     assert np.diff([now for now, _ in taken]).max() < 0.3
-    assert sum(4 <= match.time < 5 for _, match in taken) == pytest.approx(30, abs=1)
+    assert sum(4 <= match.time < 5 for _, match in taken) == pytest.approx(max(30, other_rate), abs=1)
     assert [presence(taken, 0, moment) for moment in (2.9, 5.5, 7.2)] == [1, 0, 1]
-    assert np.abs(shown(taken, 1) - shown(taken, 0))[-60:-20].max() < 0.7 / other_rate
+    assert np.abs(shown(taken, 1) - shown(taken, 0))[-60:-20].max() < 0.7 / min(30, other_rate)
 
 
 @pytest.mark.parametrize("count", [1, 4])

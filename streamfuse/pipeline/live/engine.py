@@ -151,7 +151,7 @@ class Engine:
             self._changed.wait_for(lambda: self._halted or any(queue.waiting for queue in self.queues), pause)
         for index, queue in enumerate(self.queues):
             while arrival := queue.receive():
-                self.sync.add(index, arrival, self.readers[index].source.rate)
+                self.sync.add(index, arrival, self.readers[index].source.rate, self.readers[index].transit)
         match = self.sync.take(time.monotonic(), connecting)
         if match:
             lost = self.sync.dropped + self.queues[self.sync.reference].dropped.count

@@ -81,7 +81,7 @@ class LivePipeline:
             self._started = True
             for output in self._endpoints.outputs:
                 self.attach(output, output.settings.name)
-            start_together(self._engine.readers)
+            start_together(self._engine.readers, self._endpoints.offsets)
             self._thread.start()
 
     def wait(self, timeout: float | None = None) -> bool:
@@ -219,6 +219,7 @@ def _engine_status(engine: Engine) -> dict[str, Any]:
         "dropped": engine.dropped.count,
         "delay": engine.latencies.summary(),
         "skew": max(skews, default=None),
+        "skew_estimated": any(source["skew_estimated"] for source in sources if source["skew"] is not None),
         "hung": hung[0] if hung and not _compiling() else None,
         "bottleneck": max(behind, key=lambda stage: stage.meter.busy).name if behind else engine.overload.cause,
         "overload": engine.overload.status(),
@@ -256,8 +257,10 @@ def _source_status(engine: Engine, index: int) -> dict[str, Any]:
     if status["state"] == "live" and age is not None and age > track.hold:
         status["state"] = "stale"
     in_step = status["state"] == "live" and track.presence > 0
+    reference = engine.readers[engine.sync.reference]
     return status | {
         "skew": round(track.skew, 4) if in_step else None,
+        "skew_estimated": status["transit"] is None or reference.known_transit is None,
         "presence": round(track.presence, 2) if now < track.gone_from else 0.0,
     }
 

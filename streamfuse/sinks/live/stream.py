@@ -1,6 +1,7 @@
 """Publish to an RTSP or RTMP server, or over SRT or UDP."""
 
 import json
+import logging
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 from ...errors import InputError, suggestion
 from ...frame import Frame
 from ...net.address import scheme, with_login
+from ...net.tls import Tls
 from ...settings.live import OutputSettings
 from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, PipeProcess, as_flags, python_command, system_ffmpeg
 from ..codecs import choose_codec
@@ -21,6 +23,8 @@ _PACKET_BYTES = "1316"  # seven transport-stream packets, which fit any network
 _GRACE = 2.0
 _OPEN_TIMEOUT_FACTOR = 3  # times the timeout
 _RTMP_SECONDS = 24 * 86_400  # its timestamps, 31 bits of milliseconds, overflow on the 25th day
+
+log = logging.getLogger(__name__)
 
 
 class StreamPublisher(Output):
@@ -48,6 +52,9 @@ class StreamPublisher(Output):
             options["pkt_size"] = _PACKET_BYTES
         if protocol == "srt":
             options["listen_timeout"] = SRT_LISTENS_FOR
+        self._tls = Tls(url, settings.verify, settings.ca_file, settings.ffmpeg)
+        if protocol != "srt":  # the program ffmpeg refuses options that it has no use for
+            options |= self._tls.options
         options |= settings.ffmpeg
         if protocol == "srt":
             copy = [
@@ -92,10 +99,13 @@ class StreamPublisher(Output):
         except ConnectionError as error:
             if str(error) == REFUSED:
                 raise LoginRefusedError(REFUSED) from None
+            if not self.connected and (refusal := self._tls.refusal()):
+                raise ConnectionError(refusal) from None
             raise
         self.connected = sender.connected
         if self.connected:
             sender.timeout = self.settings.timeout
+            self._tls.report_once(lambda fault: log.warning("The output %s %s.", self.settings.name, fault))
         elif frame.time - self._muxer.start > sender.timeout:
             raise TimeoutError("it does not answer")
         return written

@@ -1,6 +1,7 @@
 """A camera on this machine: V4L2, AVFoundation or DirectShow. `lavfi:` stands in for one, with generated pictures."""
 
 import sys
+from collections.abc import Iterator
 
 import av
 from av.container import InputContainer
@@ -12,6 +13,7 @@ from .demuxer import DemuxedSource
 
 _DRIVERS = {"darwin": "avfoundation", "win32": "dshow"}
 _COMPRESSED = ("mjpeg", "h264", "hevc")
+_RATE_TOLERANCE = 0.02  # 29.97 serves for 30
 
 
 def device_of(settings: SourceSettings, platform: str = sys.platform) -> tuple[str, str, dict[str, str]]:
@@ -44,6 +46,8 @@ def device_of(settings: SourceSettings, platform: str = sys.platform) -> tuple[s
 
 
 class Camera(DemuxedSource):
+    is_local = True
+
     def __init__(self, settings: SourceSettings, role: Role = "picture") -> None:
         super().__init__(settings, role)
         self._driver, self._device, self._options = device_of(settings)
@@ -55,6 +59,7 @@ class Camera(DemuxedSource):
             except ValueError:
                 raise InputError(f"There is no pixel format '{settings.pixel_format}'.") from None
         if self._driver == "lavfi":
+            self.can_freeze = False
             try:
                 self.open().close()
             except av.FFmpegError as error:
@@ -67,7 +72,56 @@ class Camera(DemuxedSource):
             if int(device) >= len(cameras):
                 raise FileNotFoundError(f"there are only {len(cameras)} cameras, counted from 0")
             device = f"video={cameras[int(device)].name}"
-        return self.open_container(device, self._driver, self._options)
+        # Packets that the probe kept would be released after the device has closed.
+        unbuffered = {} if self._driver == "lavfi" else {"fflags": "+nobuffer"}
+        return self.open_container(device, self._driver, self._options | unbuffered)
+
+    def opened(self, container: InputContainer) -> None:
+        """Drivers answer a request that they cannot meet with the nearest that they have."""
+        if self._driver == "lavfi":
+            return
+        asked = self.settings
+        stream = container.streams.video[0]
+        context = stream.codec_context
+        size = f"{context.width}x{context.height}"
+        self._compare("size", asked.size, size, size == asked.size)
+        stored = context.pix_fmt if context.name == "rawvideo" else context.name
+        wanted = asked.pixel_format
+        is_same = stored == (av.VideoFormat(wanted).name if wanted and wanted not in _COMPRESSED else wanted)
+        self._compare("pixel_format", wanted, str(stored), is_same)
+        if asked.rate and (rate := float(stream.average_rate or stream.guessed_rate or 0)):
+            self._compare("rate", f"{asked.rate:g}", f"{rate:.4g}", abs(rate / asked.rate - 1) < _RATE_TOLERANCE)
+
+    def _compare(self, option: str, asked: str | None, given: str, is_same: bool) -> None:
+        self.warn(option, f"lacks {option}={asked}, and gives {given}" if asked and not is_same else None)
+
+    def demux(self, container: InputContainer) -> Iterator[av.Packet]:
+        if self._driver == "lavfi":
+            yield from container.demux()
+            return
+        while (packet := _read_copy(container)) is not None:
+            self.count_damage(int(not packet.size))  # V4L2 gives a broken frame as an empty one
+            yield packet
 
     def is_finite(self, container: InputContainer) -> bool:
         return self._driver == "lavfi"
+
+
+def _read_copy(container: InputContainer) -> av.Packet | None:
+    """The next packet in memory of its own; None at the end.
+
+    A device's packet, and a raw frame decoded from it, point into the driver's buffers, which closing unmaps. So the
+    original must not outlive this call, not even in PyAV's generator.
+    """
+    packet = next(container.demux(), None)
+    if packet is None or (not packet.size and packet.pts is None):
+        return None
+    copy = av.Packet(packet.size)
+    if packet.size:
+        copy.update(packet)  # type: ignore[arg-type]
+    copy.stream = packet.stream
+    copy.time_base = packet.time_base
+    copy.pts = packet.pts
+    copy.dts = packet.dts
+    copy.is_keyframe = packet.is_keyframe
+    return copy

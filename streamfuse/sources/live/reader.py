@@ -1,99 +1,126 @@
-"""Read any live source: its connection, its packet queue, the watchdog, reconnection and the clock.
-
-Each connection has a thread that does all that may block, and that notes each packet's arrival time.
-"""
+"""Read any live source: decoding, the frames' times, the watchdogs for silence and a frozen picture, reconnection."""
 
 import logging
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from math import inf, isfinite, nan
 from typing import Any
+
+import cv2
+import numpy as np
 
 from ...errors import InputError, reason
 from ...frame import Frame, Shape
+from ...media.audio import AudioPacket
 from ...net.redact import redact
-from ...sync.live import StreamClock
+from ...sync.live import SenderClock, StreamClock
 from ...thermal.layouts import LAYOUT_SHAPES
 from ...util.backoff import Backoff
 from ...util.meter import Counter
 from ..filters import MAX_STARTING_FRAMES
-from .base import MAX_LIVE_PIXELS, MalformedError, Pacer, Packet, Source
-
-_SKIP_AFTER = 0.5  # seconds of undecoded data, past which decoding skips to the newest key frame
-_MAX_SECONDS = 2.0  # past these, all of it is dropped, and decoding waits for the next key frame
-_MAX_BYTES = 256 * 2**20
-_MAX_PACKETS = 2000
+from .base import MAX_LIVE_PIXELS, Connection, MalformedError, Pacer, Packet, Source
+from .login import Login, LoginRefusedError, account_of
 
 _MAX_BACKOFF = 1.0
-_MAX_BACKOFF_WHEN_REFUSED = 30.0  # cameras lock an account after a few wrong logins in a row
+_MAX_BACKOFF_WHEN_REFUSED = 30.0
+_LOGIN_POLL = 0.05
 _OPEN_TIMEOUT_FACTOR = 3  # times the timeout: there is a handshake, and then a key frame to wait for
 _STABLE_SECONDS = 10.0  # seconds of frames, after which a new fault is reported
 _MAX_ABANDONED = 3
 _START_DELAY = 0.25  # for files to open, so that they start to play at one moment
+_MIN_OFFSET = 0.02  # a smaller one stands for no latency worth the name
+_NOTABLE_TRANSIT = 0.25
+
+_SAMPLE_PERIOD = 0.25
+_SAMPLE_ROWS = 96
+_CELLS = 32, 24
+_MOTION = 0.05  # of the picture's contrast, in any cell
+_MIN_MOTION = 6
+_MIN_CONTRAST = 8
+_NOISE = 0.01  # of the samples: noise changes most of them from one key frame to the next
+_NOISY_TO_THAW = 3  # a new encoder's first key frames differ without any noise
+_NOISY_SENSOR = 20
+_MOTION_MARGIN = 2.0
+_REOPEN_FROZEN_AFTER = 2.0  # by then it has faded out
+_REOPEN_FROZEN_EVERY = 30.0
 
 log = logging.getLogger(__name__)
 
 
-class Connection:
-    """One attempt to receive from a source, and the packets that wait for the decoder."""
+class FreezeDetector:
+    """Tells a frozen picture from a still scene by the sensor's noise.
 
-    def __init__(self, source: Source, dropped: Counter, name: str) -> None:
-        self.error: Exception | None = None
-        self._source = source
-        self._dropped = dropped
-        self._packets: deque[Packet] = deque()
-        self._needs_keyframe: set[int] = set()  # tracks
-        self._finished = False
-        self._changed = threading.Condition()
-        self._stop = threading.Event()
-        self.thread = threading.Thread(target=self._run, name=name, daemon=True)
-        self.thread.start()
+    An encoder leaves noise out of predicted frames, so only key frames are compared. Drawn pictures have none, so
+    equal key frames are a fault only if this source had noise before, or if another one sees motion.
+    """
 
-    @property
-    def closed(self) -> bool:
-        """True once no more will come."""
-        return self._stop.is_set() or (self._finished and not self._packets)
+    def __init__(self, patience: float) -> None:
+        """`patience` is the seconds without change that make a fault; 0 for never."""
+        self.frozen_at: float | None = None
+        self.moved_at = -inf
+        self._patience = patience or inf
+        self._alive_at = self._sampled_at = self._compared_at = -inf
+        self._cells: np.ndarray | None = None
+        self._keyframe: np.ndarray | None = None
+        self._repeats = False
+        self._noisy = 0
+        self._has_noise = False
 
-    def next(self, timeout: float) -> Packet | None:
-        with self._changed:
-            self._changed.wait_for(lambda: self._packets or self.closed, timeout)
-            return self._packets.popleft() if self._packets else None
+    def restart(self) -> None:
+        """For a new connection. A frozen picture stays so until it shows life."""
+        self._keyframe = None
+        self._repeats = False
+        self._noisy = 0
 
-    def abandon(self) -> None:
-        """Returns at once. FFmpeg cannot be interrupted, so the thread ends at its next data or its own timeout."""
-        with self._changed:
-            self._stop.set()
-            self._packets.clear()
-            self._changed.notify_all()
+    def update(self, luma: np.ndarray, is_keyframe: bool, now: float, others_moved_at: Callable[[], float]) -> None:
+        if now < (self._compared_at if is_keyframe else self._sampled_at) + _SAMPLE_PERIOD:
+            return
+        self._sampled_at = now
+        step = max(1, len(luma) // _SAMPLE_ROWS)
+        sample = luma[::step, ::step].astype(np.float32)
+        cells = cv2.resize(sample, _CELLS, interpolation=cv2.INTER_AREA)
+        ordered = np.sort(cells, axis=None)
+        contrast = ordered[-len(ordered) // 20] - ordered[len(ordered) // 20]
+        moved = self._cells is not None and np.abs(cells - self._cells).max() > max(_MOTION * contrast, _MIN_MOTION)
+        if moved or self._cells is None:
+            self._cells = cells
+            self._mark_alive(now)
+        if moved:
+            self.moved_at = now
+            self._noisy = 0
+        if is_keyframe:
+            self._compare(sample, now)
+        if contrast < _MIN_CONTRAST:  # a black or blown-out picture has no noise, and paints no ghost
+            self._mark_alive(now)
+        is_suspect = self.frozen_at is None and self._repeats and now > self._alive_at + self._patience
+        if is_suspect and (self._has_noise or others_moved_at() > self._alive_at + _MOTION_MARGIN):
+            self.frozen_at = now
 
-    def _run(self) -> None:
-        try:
-            for packet in self._source.receive(self._stop):
-                with self._changed:
-                    if not self._stop.is_set():
-                        self._put(packet)
-                        self._changed.notify_all()
-        except Exception as error:
-            self.error = error.with_traceback(None)
-        with self._changed:
-            self._finished = True
-            self._changed.notify_all()
-
-    def _put(self, packet: Packet) -> None:
-        packets = self._packets
-        waited = packet.arrived - packets[0].arrived if packets else 0.0
-        full = len(packets) >= _MAX_PACKETS or sum(old.size for old in packets) > _MAX_BYTES
-        if full or waited > (_SKIP_AFTER if packet.is_keyframe else _MAX_SECONDS):
-            self._dropped.add(len(packets))
-            packets.clear()
-            self._needs_keyframe = {part.track for part in self._source.parts}
-        if packet.is_keyframe:
-            self._needs_keyframe.discard(packet.track)
-        if packet.track in self._needs_keyframe:
-            self._dropped.add()
+    def _compare(self, sample: np.ndarray, now: float) -> None:
+        before = self._keyframe
+        self._keyframe = sample
+        self._compared_at = now
+        if before is None or before.shape != sample.shape:
+            self._alive_at = now
+        elif np.count_nonzero(sample != before) > _NOISE * sample.size:
+            self._noisy += 1
+            self._has_noise |= self._noisy >= _NOISY_SENSOR
+            if self.frozen_at is None or self._noisy >= _NOISY_TO_THAW:
+                self._mark_alive(now)
         else:
-            packets.append(packet)
+            self._noisy = 0
+            self._repeats = True
+
+    def _mark_alive(self, now: float) -> None:
+        self._alive_at = now
+        self._repeats = False
+        self.frozen_at = None
+
+
+class _FrozenError(Exception):
+    """The connection is given up in the hope that a new one thaws the picture."""
 
 
 class SourceReader:
@@ -107,20 +134,30 @@ class SourceReader:
         self.number = number
         self.name = settings.name
         self.state = "connecting"
-        """Then `live`, `lost` or `ended`."""
+        """Then `live`, `frozen`, `lost` or `ended`."""
         self.error: str | None = None
         self.frames = Counter()
         self.dropped = Counter()
-        self.malformed = Counter()
+        self.malformed = source.malformed
+        self.transit = 0.0
+        """How long its frames are known, or else taken, to be on their way. Their times are earlier by so much."""
+        self.deliver_audio: Callable[[AudioPacket], None] | None = None
+        """Called with the audio of a source that `wants_audio`, timed like the frames."""
         self._deliver = deliver
-        self._timeout = settings.timeout
         self._shape: Shape | None = None
         self._reconnects = 0
-        self._time = float("-inf")
+        self._reopened = False
+        self._time = self._estimate = -inf
+        self._timestamp = nan
+        self._sender: SenderClock | None = None
+        self._freeze = FreezeDetector(settings.frozen_after if source.can_freeze else 0)
+        self._keyframes: deque[float | None] = deque(maxlen=32)
+        self._login = Login()
         self._quiet = quiet  # a camera that keeps coming and going is reported once
         self._reported = False
         self._starting = 0
         self._parts = [self]
+        self._others: Sequence[SourceReader] = ()
         self._connections: list[Connection] = []
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._run, name=f"streamfuse-decode-{number}", daemon=True)
@@ -128,6 +165,14 @@ class SourceReader:
     def start(self, pacer: Pacer) -> None:
         self.source.pacer = pacer
         self._thread.start()
+
+    def meet(self, readers: Sequence["SourceReader"], *, by_sender_time: bool) -> None:
+        """Before any starts, learn of the other sources of the same scene."""
+        self._others = [reader for reader in readers if reader is not self]
+        if by_sender_time:
+            self._sender = SenderClock()
+        if account := account_of(self.source.settings):
+            self._login = next(reader._login for reader in readers if account_of(reader.source.settings) == account)
 
     def adopt(self, other: "SourceReader") -> bool:
         """Decode for `other` too, if it is another part of the same stream. Then it needs no `start`."""
@@ -149,62 +194,131 @@ class SourceReader:
             if thread.is_alive():
                 thread.join(max(0.0, deadline - time.monotonic()))
 
+    @property
+    def backlog(self) -> float:
+        """Seconds of packets that wait for the decoder."""
+        return max((connection.backlog for connection in self._connections), default=0.0)
+
+    @property
+    def known_transit(self) -> float | None:
+        """Seconds from capture to arrival; None if its frames' times are only estimated from their arrivals."""
+        if self.source.is_local:
+            return 0.0
+        return self._sender.transit if self._sender else None
+
     def status(self) -> dict[str, Any]:
+        transit = self.known_transit
         return {
             "number": self.number,
             "name": self.name,
             "state": self.state,
             "error": self.error,
+            "warnings": list(self.source.warnings.values()),
             "rate": round(self.frames.rate, 2),
             "size": self._shape and list(self._shape[::-1]),
+            "decoder": self.source.decoder,
+            "transit": None if transit is None else round(transit, 3),
             "frames": self.frames.count,
             "dropped": self.dropped.count,
             "malformed": self.malformed.count,
             "reconnects": self._reconnects,
+            "login_pause": round(self._login.pause) if self.state == "lost" else 0,
         }
 
     def _run(self) -> None:
         backoff = Backoff()
-        while not self._stop.is_set():
+        while self._wait_for_login():
             self._connections = [old for old in self._connections if old.thread.is_alive()]
             if len(self._connections) > _MAX_ABANDONED:
                 self._stop.wait(_MAX_BACKOFF)
                 continue
-            connection = Connection(self.source, self.dropped, f"streamfuse-receive-{self.number}")
-            self._connections.append(connection)
             began = time.monotonic()
             before = self.frames.count
             try:
-                self._decode_until_closed(connection)
+                self._receive()
+            except _FrozenError:
+                pause = _MAX_BACKOFF / 4
             except Exception as error:
                 if self.frames.count > before and time.monotonic() - began > _STABLE_SECONDS:
                     backoff.reset()
                     self._quiet = False
+                if isinstance(error, LoginRefusedError):
+                    self._login.refused(self.number)
+                else:
+                    self._login.undecided()
                 for part in self._parts:
                     part._mark_lost(error)
                 refused = isinstance(error, PermissionError | InputError)
+                pause = backoff.next(_MAX_BACKOFF_WHEN_REFUSED if refused else _MAX_BACKOFF)
             else:
                 for part in self._parts:
                     part.state = "ended"
                 return
-            finally:
-                connection.abandon()
-            self._stop.wait(backoff.next(_MAX_BACKOFF_WHEN_REFUSED if refused else _MAX_BACKOFF))
+            for part in self._parts:
+                part._restart()
+            self._stop.wait(pause)
 
-    def _decode_until_closed(self, connection: Connection) -> None:
-        clocks = {part.track: StreamClock(bursts=self.source.bursts) for part in self.source.parts}
-        timeout = _OPEN_TIMEOUT_FACTOR * self._timeout
-        last = time.monotonic()
+    def _wait_for_login(self) -> bool:
+        """False if it is stopped first."""
+        while not (self._stop.is_set() or self._login.may_try(self.number)):
+            if pause := self._login.pause:
+                minutes = max(1, round(pause / 60))
+                advice = f"so that it does not lock the account, the next try is in {minutes} minutes, or at a reload"
+                log.warning("Source %d (%s) has refused the login again: %s.", self.number, self.name, advice)
+                for part in self._parts:
+                    part.state = "lost"
+                    part.error = str(LoginRefusedError())
+            self._stop.wait(pause or _LOGIN_POLL)
+        return not self._stop.is_set()
+
+    def _receive(self) -> None:
+        shifts: dict[SourceReader, float] = {}  # from this connection's timestamps to the frames' times
+
+        def hand_on(packet: AudioPacket) -> None:
+            for part, shift in shifts.copy().items():
+                if part.deliver_audio:
+                    part.deliver_audio(packet.at(packet.time + shift))
+
+        connection = Connection(self.source, self.dropped, f"streamfuse-receive-{self.number}", hand_on)
+        self._connections.append(connection)
+        try:
+            self._decode_until_closed(connection, shifts)
+        finally:
+            connection.abandon()
+            shifts.clear()
+
+    def _decode_until_closed(self, connection: Connection, shifts: "dict[SourceReader, float]") -> None:
+        source = self.source
+        clocks = {part.track: StreamClock(bursts=source.bursts) for part in source.parts}
+        opened = last = time.monotonic()
+        has_data = has_picture = False
         while not (connection.closed or self._stop.is_set()):
-            if (packet := connection.next(self._timeout / 10)) and self._decode(packet, clocks[packet.track]):
-                timeout = self._timeout
+            packet = connection.next(source.settings.timeout / 10)
+            if packet and not has_data:
+                has_data = True
+                self._login.accepted(self.number)
+            timeout = source.timeout * (1 if has_picture else _OPEN_TIMEOUT_FACTOR)
+            if packet and self._decode(packet, clocks[packet.track], shifts):
+                has_picture = True
                 last = time.monotonic()
-            elif self.source.has_watchdog and time.monotonic() - last > timeout:
+                if all(part._should_reopen(opened, last) for part in self._parts):
+                    raise _FrozenError
+            # Packets that are dropped here, or that wait, are no fault of the camera's.
+            is_silent = time.monotonic() - max(last, connection.dropped_at) > timeout and not connection.backlog
+            if is_silent and source.has_watchdog:
                 raise TimeoutError(f"no picture for {timeout:g} s")
         if connection.error and not self._stop.is_set():
             raise connection.error
 
-    def _decode(self, packet: Packet, clock: StreamClock) -> bool:
+    def _should_reopen(self, opened: float, now: float) -> bool:
+        since = self._freeze.frozen_at
+        if since is None:
+            return False
+        return now > since + _REOPEN_FROZEN_AFTER if since > opened else now > opened + _REOPEN_FROZEN_EVERY
+
+    def _decode(self, packet: Packet, clock: StreamClock, shifts: "dict[SourceReader, float]") -> bool:
+        if packet.is_keyframe:
+            self._keyframes.append(packet.timestamp)
         try:
             frames = list(packet.decode())
         except MalformedError as error:
@@ -218,13 +332,45 @@ class SourceReader:
                 raise InputError(
                     f"it is {columns}x{rows}, past the limit of {MAX_LIVE_PIXELS:,} pixels for live frames"
                 )
-            if (captured := clock.capture_time(frame.time, packet.first_byte or packet.arrived)) is not None:
-                for part in self._parts:
-                    if part.source.track == packet.track:
-                        part._take(frame, captured, packet.arrived)
+            if (estimate := clock.capture_time(frame.time, packet.first_byte or packet.arrived)) is None:
+                continue
+            is_keyframe = packet.is_keyframe if packet.timestamp is None else frame.time in self._keyframes
+            for part in self._parts:
+                if part.source.track == packet.track:
+                    part._advance(frame.time, packet.sender_offset, estimate)
+                    if isfinite(frame.time):
+                        shifts[part] = part._time - frame.time
+                    part._take(frame, is_keyframe, packet.arrived)
         return bool(frames)
 
-    def _take(self, frame: Frame, captured: float, arrived: float) -> None:
+    def _advance(self, timestamp: float, sender_offset: float | None, estimate: float) -> None:
+        """Find the time of the next frame, which its arrival puts at `estimate`."""
+        if self._sender:
+            self._sender.update(timestamp, sender_offset, estimate)
+        transit = self.known_transit
+        if transit is None:  # taking another camera's leaves the two paired by arrival
+            remote = (other.known_transit for other in self._others if not other.source.is_local)
+            transit = next(filter(None, remote), 0.0)
+        elif transit > _NOTABLE_TRANSIT and "transit" not in self.source.warnings:
+            self._report_transit(transit)
+        self.transit = transit
+        # When the first sender report moves the times back, they run at half speed until they fit.
+        step = min(estimate - self._estimate, timestamp - self._timestamp)
+        self._time = max(estimate - transit, self._time + (max(step / 2, 1e-4) if isfinite(step) else 1e-4))
+        self._estimate = estimate
+        self._timestamp = timestamp
+
+    def _report_transit(self, transit: float) -> None:
+        known = [other.known_transit for other in self._others if other.state == "live"]
+        late = transit - min((other for other in known if other is not None), default=transit)
+        if late > _NOTABLE_TRANSIT:
+            self.source.warn(
+                "transit",
+                f"has been {late:.1f} s behind another by its own clock, so the others wait for it: "
+                "if that clock is wrong, set it by NTP or give clock=arrival",
+            )
+
+    def _take(self, frame: Frame, is_keyframe: bool, arrived: float) -> None:
         source_filter = self.source.filter
         if source_filter.has_options or frame.thermogram or frame.shape in LAYOUT_SHAPES:
             if self._starting < MAX_STARTING_FRAMES and source_filter.is_starting(frame):
@@ -232,19 +378,38 @@ class SourceReader:
                 return
             frame = source_filter.apply(frame)
         self._shape = frame.shape
-        self._time = max(captured, self._time + 1e-4)
+        self._reconnects += self._reopened
+        self._reopened = False
+        self._freeze.update(frame.planes[0], is_keyframe, arrived, self._others_moved_at)
+        if self._freeze.frozen_at is not None:
+            self._mark_frozen()
+            return
         self._mark_live()
         self.frames.add()
         self._deliver(frame.at(self._time), arrived)
 
+    def _others_moved_at(self) -> float:
+        return max((other._freeze.moved_at for other in self._others), default=-inf)
+
+    def _restart(self) -> None:
+        self._reopened = True
+        self._freeze.restart()
+        if self._sender:
+            self._sender.restart()
+
     def _mark_live(self) -> None:
-        if self.state == "lost":
-            self._reconnects += 1
-            if self._reported:
-                log.info("Source %d (%s) is up.", self.number, self.name)
+        if self._reported:
+            log.info("Source %d (%s) is up.", self.number, self.name)
         self.state = "live"
         self.error = None
         self._reported = False
+
+    def _mark_frozen(self) -> None:
+        if self.state != "frozen":
+            self.state = "frozen"
+            self.error = "its picture is frozen"
+            self._reported = True
+            log.warning("Source %d (%s) is frozen, so it is left out and will be reopened.", self.number, self.name)
 
     def _mark_lost(self, error: Exception) -> None:
         self.state = "lost"
@@ -254,10 +419,17 @@ class SourceReader:
             log.warning("Source %d (%s) is down, and will be retried: %s.", self.number, self.name, self.error)
 
 
-def start_together(readers: Sequence[SourceReader]) -> None:
-    """Start the readers with one pacer, so that files play in step. The parts of one stream share one connection."""
+def start_together(readers: Sequence[SourceReader], offsets: Sequence[float] | None = None) -> None:
+    """Start the readers with one pacer, so that files play in step. The parts of one stream share one connection.
+
+    Frames are timed by their arrival if the pairing's `offsets` are unknown, as when they are being measured. They
+    are also if there is an offset, which already stands for the latency that the cameras' clocks would show.
+    """
+    no_offset = offsets is not None and max(offsets) - min(offsets) < _MIN_OFFSET
     leaders: list[SourceReader] = []
     for reader in readers:
+        clock = reader.source.settings.clock
+        reader.meet(readers, by_sender_time=clock == "sender" or (clock == "auto" and no_offset))
         if not any(leader.adopt(reader) for leader in leaders):
             leaders.append(reader)
     pacer = Pacer(time.monotonic() + _START_DELAY)

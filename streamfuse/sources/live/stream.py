@@ -1,20 +1,30 @@
-"""A network stream: RTSP, HTTP MJPEG, HLS, RTMP, SRT, UDP."""
+"""A network stream: RTSP, HTTP MJPEG or snapshots, HLS, RTMP, SRT, UDP."""
 
+import errno
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from threading import Event
 
 import av
 from av.container import InputContainer
 
 from ...errors import InputError, suggestion
+from ...media.audio import AudioPacket
 from ...net.address import scheme, with_login
+from ...net.tls import Tls
 from ...settings.live import SourceSettings
 from ...settings.source import Role
 from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, PipeProcess, as_flags, system_ffmpeg
-from .demuxer import DemuxedSource
+from .base import Packet
+from .demuxer import DemuxedSource, is_picture_format
+from .login import LoginRefusedError
 
 _SCHEMES = ["rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "srt", "udp", "rtp", "tcp", "tls", "ftp"]
 _SCHEMES += ["rtmpe", "rtmpt", "rtmpts", "udplite", "srtp", "mmsh", "mmst", "unix"]
+_WEB = ("http", "https", "ftp")
+_SNAPSHOT_RATE = 2.0
 
 
 class Stream(DemuxedSource):
@@ -25,6 +35,30 @@ class Stream(DemuxedSource):
             raise InputError(f"There is no protocol '{self._scheme}' to read: {suggestion(self._scheme, _SCHEMES)}")
         self._url = with_login(settings.url, settings.user, settings.password)
         self._ffmpeg = system_ffmpeg() if self._scheme == "srt" else None
+        self._tls = Tls(self._url, settings.verify, settings.ca_file, settings.ffmpeg)
+        if settings.rate and self._scheme not in _WEB:
+            self.warn("rate", f"sets its own rate, so rate={settings.rate:g} does not change it")
+
+    def receive(self, stop: Event) -> Iterator[Packet | AudioPacket]:
+        """An address that gives one picture is a camera's snapshot, and is asked for again and again."""
+        due = time.monotonic()
+        while not stop.is_set():
+            pictures = 0
+            with self.open() as container:
+                for packet in self.packets(container, stop):
+                    pictures += isinstance(packet, Packet)
+                    yield packet
+                is_finite = self.is_finite(container)
+                is_snapshot = self._scheme in _WEB and pictures == 1 and (self.settings.loop or not is_finite)
+            if is_snapshot:
+                self.rate = self.settings.rate or _SNAPSHOT_RATE
+                self.timeout = self.settings.timeout + 1 / self.rate
+                due = max(due + 1 / self.rate, time.monotonic())
+                stop.wait(due - time.monotonic())
+            elif not is_finite:
+                raise ConnectionError("the stream ended")
+            elif not self.settings.loop:
+                return
 
     @contextmanager
     def open(self) -> Iterator[InputContainer]:
@@ -32,28 +66,49 @@ class Stream(DemuxedSource):
             with self._relayed(self._ffmpeg) if self._ffmpeg else self._direct() as container:
                 yield container
         except (av.HTTPUnauthorizedError, av.HTTPForbiddenError):
-            raise PermissionError("it refuses the login") from None
+            raise LoginRefusedError from None
         except av.ExitError:
             raise TimeoutError("it does not answer") from None
 
     def is_finite(self, container: InputContainer) -> bool:
-        return self._scheme in ("http", "https", "ftp") and super().is_finite(container)
+        return self._scheme in _WEB and not is_picture_format(container) and super().is_finite(container)
+
+    def is_lossy(self) -> bool:
+        is_rtsp = self._scheme in ("rtsp", "rtsps")
+        transport = self.settings.ffmpeg.get("rtsp_transport", self.settings.transport)
+        return transport.startswith("udp") if is_rtsp else self._scheme in ("udp", "udplite", "rtp", "srtp")
+
+    def opened(self, container: InputContainer) -> None:
+        self._tls.report_once(partial(self.warn, "certificate"))
 
     def parser_delays(self, container: InputContainer) -> bool:
         return bool(self._ffmpeg) or super().parser_delays(container)
 
     def _direct(self) -> InputContainer:
-        options = {}
+        options = self._tls.options
         if self._scheme in ("rtsp", "rtsps"):
-            options = {"rtsp_transport": self.settings.transport, "allowed_media_types": "video"}
+            media = "video+audio" if self._wants_audio else "video"
+            options |= {"rtsp_transport": self.settings.transport, "allowed_media_types": media}
         if self._scheme in ("udp", "rtp") or self.settings.transport == "udp":
             options |= {"buffer_size": str(2**22), "overrun_nonfatal": "1"}  # a key frame comes as one rush of packets
-        return self.open_container(self._url, self.settings.format, options)
+        try:
+            return self.open_container(self._url, self.settings.format, options)
+        except av.FFmpegError as error:
+            if self._scheme == "ftp" and isinstance(error, PermissionError):
+                raise LoginRefusedError from None
+            if error.errno == errno.EIO and (refusal := self._tls.refusal()):
+                raise PermissionError(refusal) from None
+            raise
+
+    @property
+    def _wants_audio(self) -> bool:
+        return any(part.wants_audio for part in self.parts)
 
     @contextmanager
     def _relayed(self, command: list[str]) -> Iterator[InputContainer]:
         options = {"analyzeduration": "2M", "listen_timeout": SRT_LISTENS_FOR} | self.settings.ffmpeg
-        copy = ["-map", "0:v", "-c", "copy", *as_flags(PIPE_OPTIONS), "-f", "nut", "pipe:1"]
+        audio = ["-map", "0:a:0?"] if self._wants_audio else []
+        copy = ["-map", "0:v", *audio, "-c", "copy", *as_flags(PIPE_OPTIONS), "-f", "nut", "pipe:1"]
         relay = PipeProcess([*command, *as_flags(options), "-i", self._url, *copy], 3 * self.settings.timeout)
         try:
             with self.open_container(relay, "nut", {}) as container:
