@@ -30,7 +30,7 @@ def card_jobs(folder: str) -> list[list[str]]:
     named = [found for found in map(_dji_file, files) if found]
     jobs = _dji_pairs([file for file in named if suffix(file.path) in _JPEG])
     jobs |= _dji_pairs([file for file in named if suffix(file.path) in VIDEO_SUFFIXES])
-    taken = {path for sources in jobs.values() for path in sources}
+    taken = {file.path for file in named if file.path in jobs or file.number is not None}
     jobs |= {path: [path] for path in files if path not in taken and _is_radiometric_still(path)}
     return [jobs[path] for path in natural_order(jobs)]
 

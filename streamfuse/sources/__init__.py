@@ -72,7 +72,7 @@ def open_recordings(names: Sequence[str], mode: str = "focus") -> "list[Recordin
             if isinstance(other, ThermalRecording) and os.path.samefile(other.name, first.name):
                 other.place_on(first)
     if mode == "thermal" and len(recordings) == 1 and recordings[0].still:
-        name = recordings[0].name
+        name = open_recording(names[0], "thermal").name  # damaged heat is the better message
         raise InputError(f"Fusion needs at least 2 sources, and {name} does not hold both a photograph and heat.")
     share_decoders([recording for recording in recordings if not isinstance(recording, ThermalRecording)])
     return recordings

@@ -12,6 +12,7 @@ from ..media.convert import from_array
 from ..thermal.formats import FormatError, open_thermal_file
 from ..thermal.formats.base import ThermalFile
 from .filters import Geometry
+from .paths import suffix
 from .recording import Reading, Recording
 
 _EXIF_ORIENTATIONS = {
@@ -35,12 +36,16 @@ def _reading(name: str) -> Iterator[None]:
 
 def open_thermal(name: str, reading: Reading, *, pictures: bool) -> "ThermalRecording | None":
     """None if the file is no thermal camera's, or if the picture that it shows is what is wanted."""
-    with _reading(name):
-        file = open_thermal_file(name, reading.values, pictures=pictures)
-    if file is None:
-        return None
     wants_photograph = reading.role == "visible" and not reading.options.track
-    if wants_photograph and not file.has_photograph and file.codec.endswith("jpeg"):
+    picture_will_do = wants_photograph and suffix(name) in (".jpg", ".jpeg")
+    try:
+        with _reading(name):
+            file = open_thermal_file(name, reading.values, pictures=pictures)
+    except InputError:
+        if picture_will_do:
+            return None
+        raise
+    if file is None or (picture_will_do and not file.has_photograph):
         return None
     return ThermalRecording(file, reading, wants_photograph and file.has_photograph)
 

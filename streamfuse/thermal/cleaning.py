@@ -12,6 +12,7 @@ _WATCHED_FRAMES = 8
 _SATURATED = 0.9  # of white; compression takes a little off
 _EDGE_STEP = 0.45  # of white, within two pixels: a lens blurs real heat more than that
 _THIN = 16  # an overlay's strokes and bars are under this part of the picture's side
+_MARGIN = 0.2  # of the picture, on each side
 _MAX_PARTS = 400
 
 Box = tuple[int, int, int, int]
@@ -83,24 +84,41 @@ def _overlay_parts(darkest: np.ndarray) -> list[tuple[Box, np.ndarray]]:
     thin = max(min(darkest.shape) // _THIN, 3) | 1
     relief = cv2.morphologyEx(darkest, cv2.MORPH_TOPHAT, np.ones((thin, thin), np.uint8))
     sharp = darkest - cv2.erode(darkest, np.ones((5, 5), np.uint8)) > _EDGE_STEP
-    count, labels, boxes, _ = cv2.connectedComponentsWithStats((relief > _EDGE_STEP).astype(np.uint8))
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats((relief > _EDGE_STEP).astype(np.uint8))
     glyphs = []
-    found = []
-    for label in np.unique(labels[saturated & sharp & (labels > 0)])[:_MAX_PARTS] if count > 1 else ():
+    strokes = set()
+    bars = []
+    for label in np.unique(labels[saturated & sharp & (labels > 0)])[:_MAX_PARTS]:
         left, top, width, height, area = map(int, boxes[label])
+        box = left, top, width, height
         window = np.s_[top : top + height, left : left + width]
         own = labels[window] == label
+        if not _near_an_edge(box, darkest.shape):
+            continue
         if area > 0.9 * width * height and max(width, height) > max(4 * min(width, height), 2 * thin):
-            found.append(_whole_bar(relief, (left, top, width, height)))
+            if saturated[window].mean() < 0.5:  # a scale fades, and a hot pipe does not
+                bars.append(_whole_bar(relief, box))
         elif 5 <= height <= 2 * thin and sharp[window][own].mean() > 0.5 and saturated[window][own].mean() > 0.25:
-            glyphs.append((left, top, width, height))
+            glyphs.append(box)
+            if area < 0.7 * width * height:  # a lamp is a blob
+                strokes.add(box)
+    lines = [
+        _box_round(line) for line in _lines(glyphs) if len(line) >= 3 and 2 * len(strokes & set(line)) >= len(line)
+    ]
     parts = []
-    for left, top, width, height in [*found, *_lines(glyphs)]:
+    for left, top, width, height in [*bars, *lines]:
         rows, columns = np.nonzero(saturated[top : top + height, max(left, 0) : left + width])
         bright = np.ravel_multi_index((rows + top, columns + max(left, 0)), darkest.shape)
         if bright.size:
             parts.append(((left - 3, top - 3, width + 6, height + 6), bright))
     return parts
+
+
+def _near_an_edge(box: Box, shape: tuple[int, ...]) -> bool:
+    left, top, width, height = box
+    across = (left + width / 2) / shape[1]
+    down = (top + height / 2) / shape[0]
+    return min(across, 1 - across, down, 1 - down) < _MARGIN
 
 
 def _whole_bar(relief: np.ndarray, box: Box) -> Box:
@@ -115,8 +133,8 @@ def _whole_bar(relief: np.ndarray, box: Box) -> Box:
     return left, start, width, stop - start
 
 
-def _lines(glyphs: list[Box]) -> list[Box]:
-    """Boxes round three or more glyphs that stand close on one base line, with room for a clock's last digits."""
+def _lines(glyphs: list[Box]) -> list[list[Box]]:
+    """Groups of glyphs that stand close on one base line."""
     lines: list[list[Box]] = []
     for glyph in sorted(glyphs):
         left, top, _, height = glyph
@@ -128,13 +146,15 @@ def _lines(glyphs: list[Box]) -> list[Box]:
                 break
         else:
             lines.append([glyph])
-    boxes = []
-    for line in (line for line in lines if len(line) >= 3):
-        top = min(glyph[1] for glyph in line)
-        height = max(glyph[1] + glyph[3] for glyph in line) - top
-        left = line[0][0]
-        boxes.append((left, top, line[-1][0] + line[-1][2] + 2 * height - left, height))
-    return boxes
+    return lines
+
+
+def _box_round(line: list[Box]) -> Box:
+    """With room for a clock's last digits, which change."""
+    top = min(glyph[1] for glyph in line)
+    height = max(glyph[1] + glyph[3] for glyph in line) - top
+    left = line[0][0]
+    return left, top, line[-1][0] + line[-1][2] + 2 * height - left, height
 
 
 def _interpolate(plane: np.ndarray, box: Box) -> None:

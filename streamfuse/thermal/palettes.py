@@ -154,24 +154,48 @@ class Palette:
             table[some] = _nearest((levels + 0.25) * 2 ** (8 - _BITS), self.colours)[0]
 
 
-def _sample(frame: Frame) -> np.ndarray:
-    """(n, 3) RGB pixels from all over a frame."""
-    step = max(isqrt(frame.planes[0].size // _SAMPLES), 1)
+def _thumbnail(frame: Frame, pixels: int) -> np.ndarray:
+    """An RGB array of about so many of a frame's pixels, unmixed."""
+    step = max(isqrt(frame.planes[0].size // pixels), 1)
     rows, columns = (np.arange(min(step, side) // 2, side, step) for side in frame.shape)
     down, across = frame.colour.subsampling
     planes = [frame.planes[0][np.ix_(rows, columns)]]
     planes += [plane[np.ix_(rows // down, columns // across)] for plane in frame.planes[1:]]
     small = Frame(tuple(planes), replace(frame.colour, subsampling=(1, 1)))
-    return np.stack(convert(small, RGB).planes, axis=-1).reshape(-1, 3)
+    return np.stack(convert(small, RGB).planes, axis=-1)
+
+
+def _sample(frame: Frame) -> np.ndarray:
+    return _thumbnail(frame, _SAMPLES).reshape(-1, 3)
 
 
 def _coloured(pixels: np.ndarray) -> np.ndarray:
-    return np.hypot(*(pixels @ _TO_YCBCR[1:].T).T) > _COLOURED
+    return np.square(pixels @ _TO_YCBCR[1:].T).sum(axis=-1) > _COLOURED**2
 
 
 def is_grey(frame: Frame) -> bool:
     """Whether a frame has no more colour than a grey picture with a few marks on it."""
     return frame.colour.model == "grey" or bool(_coloured(_sample(frame)).mean() < _LEAST_COLOURED)
+
+
+def _colours_only_the_hottest(frame: Frame) -> Palette | None:
+    """The palette of a nearly grey frame whose coloured spots are heat. Marks differ: nothing warm surrounds them."""
+    if not _coloured(_sample(frame)).any():
+        return None
+    import cv2
+
+    picture = _thumbnail(frame, 20 * _SAMPLES)
+    coloured = _coloured(picture)
+    spots = cv2.morphologyEx(coloured.astype(np.uint8), cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
+    rims = (cv2.dilate(spots, np.ones((3, 3), np.uint8)) > 0) & ~coloured
+    if not rims.any():
+        return None
+    for palette in (Palette(name, versions(name)[0]) for name in _HALF_GREY):
+        hottest_grey = np.flatnonzero(_coloured(palette.colours))[0]
+        warm_rims = np.median(_nearest(picture[rims], palette.colours)[0]) > 0.8 * hottest_grey
+        if warm_rims and palette.misfit(picture[spots > 0]) < 2 * _NEAR:
+            return palette
+    return None
 
 
 def named(name: str, frame: Frame) -> Palette:
@@ -220,14 +244,19 @@ class FalseColour:
     def _check(self, frame: Frame) -> None:
         if is_grey(frame):
             # Such a palette is grey for as long as nothing hot is in view.
-            self._palette = self._palette if self._palette and self._palette.name in _HALF_GREY else None
+            if not (self._palette and self._palette.name in _HALF_GREY):
+                self._palette = _colours_only_the_hottest(frame)
+            if self._palette:
+                self._say(self._palette.name)
             return
         if self._palette and self._palette.fits(frame):
             return
         if None in self._said and self._count % (_RARER * _CHECK_PERIOD):  # a search takes a frame's time
             return
         self._palette = recognise(frame)
-        name = self._palette.name if self._palette else None
+        self._say(self._palette.name if self._palette else None)
+
+    def _say(self, name: str | None) -> None:
         if name in self._said:
             return
         self._said.add(name)

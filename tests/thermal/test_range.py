@@ -7,8 +7,11 @@ from streamfuse.context import Context
 from streamfuse.frame import GREY, Colour, Frame
 from streamfuse.settings.fusion import FusionSettings
 from streamfuse.thermal.range import RangeMapper
+from streamfuse.thermal.values import ValueReader
 from tests.support import pictures
 from tests.support.thermal import VIDEO, levels, texture
+
+from .files import centikelvin, scene
 
 SCENE = texture((120, 160), 29_000, 250)  # spans about 2% of 16 bits
 
@@ -114,3 +117,64 @@ def test_real_counts_give_a_steady_picture_with_contrast():
     fused = [fuser.push([np.full(counts.shape, 100, np.uint8), counts]) for counts in sequence]
     assert min(frame.std() for frame in fused) > 30
     assert np.abs(np.diff([frame.mean() for frame in fused])).max() < 1.5
+
+
+def fused(heat, **settings):
+    visible = levels(texture(heat.shape, 90, 20))
+    return streamfuse.fuse([visible, heat], mode="thermal", align="off", threads=1, **settings)
+
+
+def test_degrees_fuse_like_centikelvin_whatever_is_missing():
+    celsius = scene((120, 160)) - 30
+    holed = celsius.astype(np.float32)
+    holed[:2] = np.nan
+    holed[50:53, 20:23] = -9999
+    border = np.pad(centikelvin(celsius)[1:-1, 1:-1], 1)
+    for other in celsius, celsius + 273.15, holed, border, np.rint(10 * celsius).astype(np.int16):
+        assert cv2.PSNR(fused(other), fused(centikelvin(celsius))) > 40
+
+
+@pytest.mark.parametrize("ends", ["-20C:40C", ("-4F", "104 °F"), "253.15K,313.15k"])
+def test_a_fixed_range_takes_degrees(ends):
+    context = Context(settings=FusionSettings.checked({"thermal_range": ends}), presence=(1.0, 1.0))
+    frame = ValueReader("celsius").frame(np.array([[-30, -20, 4, 40, 50.0]]), "")
+    assert RangeMapper(1, context).picture(frame, GREY).planes[0].tolist() == [[0, 0, 102, 255, 255]]
+    assert context.status["temperature"] == [{"source": 2, "unit": "celsius", "min": -30, "max": 50, "mean": 8.8}]
+    assert FusionSettings.model_validate_json(context.settings.model_dump_json()) == context.settings
+
+
+def test_bare_numbers_are_those_that_the_source_stores():
+    celsius = scene((120, 160))
+    assert np.array_equal(fused(celsius, thermal_range="20:30"), fused(celsius, thermal_range="20C:30C"))
+
+
+@pytest.mark.parametrize(
+    ("ends", "message"),
+    [
+        ("0C:40C", "in degrees, but source 2 has no temperatures"),
+        ("40C:0C", "must rise"),
+        ("0C:4000", "two temperatures such as"),
+        ("-20:40", "degrees need their unit"),
+        ("-300C:0C", "absolute zero"),
+    ],
+)
+def test_wrong_ranges_in_degrees(ends, message):
+    with pytest.raises(streamfuse.InputError, match=message):
+        fused(levels(SCENE, np.uint16), thermal_range=ends)
+
+
+def test_burnt_in_text_is_erased_from_video_but_a_hot_thing_that_stands_still_is_not():
+    clean = texture((240, 320), 60, 4)
+    clean[100:160, 10:20] = clean[100:160, 90:102] = 400  # pipes
+    for lamp in range(4):
+        cv2.circle(clean, (100 + 14 * lamp, 220), 3, 600, -1)
+    clean = levels(cv2.GaussianBlur(clean, (0, 0), 1.5))
+    shown, _ = mapper()
+    for second in range(12):
+        marked = cv2.putText(
+            clean.copy(), f"CAM 1 12:00:0{second % 10}", (8, 22), cv2.FONT_HERSHEY_SIMPLEX, 0.6, 255, 2
+        )
+        marked[50:200, 300:310] = np.linspace(255, 60, 150)[:, None]
+        picture = shown(marked, bits=8)
+    assert np.abs(picture - clean).max() < 30
+    assert np.array_equal(shown(clean, bits=8), clean)

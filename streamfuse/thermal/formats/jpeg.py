@@ -20,6 +20,7 @@ _START_OF_SCAN = 0xDA
 _FLIR = b"FLIR\0"
 _FLIR_HEADER = 8  # the name, a version, this segment's number and the last one's
 _MAX_SEGMENTS = 4096
+_MAX_OTHER_APP3 = 4096  # bytes
 _DJI_SENSORS = ((512, 640), (1024, 1280), (256, 320))
 
 
@@ -60,7 +61,7 @@ def open_jpeg(name: str) -> ThermalFile | None:
     size = sum(map(len, app3))
     if shape := next((shape for shape in _DJI_SENSORS if 2 * shape[0] * shape[1] == size), None):
         return DjiJpeg(name, b"".join(app3), shape)
-    if from_dji and len(app3) > 1:
+    if from_dji and size > _MAX_OTHER_APP3:
         raise FormatError("its DJI thermal data is cut short, or from a sensor of an unknown size")
     return None
 
