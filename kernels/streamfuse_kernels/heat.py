@@ -13,10 +13,9 @@ def _detail(above: np.ndarray, here: np.ndarray, below: np.ndarray, left: int, a
 
 
 @inline
-def _drawn(level: np.float32, detail: np.float32, terms: tuple[np.float32, ...]) -> np.int32:
-    gain, noise, limit, black, white = terms
+def _edge(detail: np.float32, gain: np.float32, noise: np.float32, limit: np.float32) -> np.int32:
     edge = gain * (detail - min(max(detail, -noise), noise))
-    return np.int32(min(max(level + min(max(edge, -limit), limit), black), white) + np.float32(0.5))
+    return np.int32(np.floor(min(max(edge, -limit), limit) + np.float32(0.5)))
 
 
 @kernel
@@ -26,24 +25,29 @@ def paint_with_edges(
     luma: np.ndarray,
     reach: int,
     terms: np.ndarray,
-    out: np.ndarray,
+    out: tuple[np.ndarray, ...],
     start: int,
     stop: int,
 ) -> None:
-    """out = table[top 8 bits of heat] + the high-pass of `luma`, from the neighbours `reach` pixels away.
+    """Each plane of `out` = its level in table[top 8 bits of heat] + the high-pass of `luma`.
 
-    `terms` is five float32: the high-pass's gain, the noise that is taken off it, its limit, and black and white.
+    An entry of `table` has the planes' levels side by side, the first lowest, so that one look-up serves all.
+    The high-pass is taken from the neighbours `reach` pixels away. `terms` is five float32: its gain, the noise that
+    is taken off it, its limit, and black and white.
     """
-    rows, columns = out.shape
-    shift = 8 * (heat.itemsize - 1)
-    constants = terms[0], terms[1], terms[2], terms[3], terms[4]
+    rows, columns = heat.shape
+    bits = 8 * heat.itemsize
+    peak = np.int32(np.iinfo(heat.dtype).max)
+    gain, noise, limit = terms[0], terms[1], terms[2]
+    black, white = np.int32(terms[3]), np.int32(terms[4])
     margin = min(reach, columns)
     inner = max(columns - 2 * reach, 0)
+    colours = np.empty(columns, table.dtype)
+    edges = np.empty(columns, np.int32)
     for row in range(start, stop):
         levels = heat[row]
-        target = out[row]
         for at in range(columns):
-            target[at] = table[np.uint8(levels[at] >> shift)]
+            colours[at] = table[np.uint8(levels[at] >> (bits - 8))]
         above = luma[max(row - reach, 0)]
         here = luma[row]
         below = luma[min(row + reach, rows - 1)]
@@ -51,11 +55,17 @@ def paint_with_edges(
         for step in range(inner):
             middle = np.uint64(step + reach)
             detail = _detail(above, here, below, np.uint64(step), middle, np.uint64(step + 2 * reach))  # type: ignore[arg-type]
-            target[middle] = _drawn(np.float32(target[middle]), detail, constants)
+            edges[middle] = _edge(detail, gain, noise, limit)
         for step in range(columns - inner):
             at = step if step < margin else step + inner
             detail = _detail(above, here, below, max(at - reach, 0), at, min(at + reach, columns - 1))
-            target[at] = _drawn(np.float32(target[at]), detail, constants)
+            edges[at] = _edge(detail, gain, noise, limit)
+        for index in range(len(out)):
+            target = out[index][row]
+            shift = np.uint8(index * bits)
+            for at in range(columns):
+                level = np.int32(np.int32(colours[at] >> shift) & peak)
+                target[at] = min(max(np.int32(level + edges[at]), black), white)
 
 
 @kernel

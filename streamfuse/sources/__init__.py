@@ -64,16 +64,17 @@ def open_recordings(names: Sequence[str], mode: str = "focus") -> "list[Recordin
     from .shared import share_decoders
     from .thermal import ThermalRecording
 
+    # The heat is opened first, as its faults say more than those of the picture that the file shows.
+    heat = open_recording(names[0], "thermal") if len(names) == 1 and mode == "thermal" else None
     recordings = [open_recording(name, role_of(mode, index)) for index, name in enumerate(names)]
     if recordings and isinstance(first := recordings[0], ThermalRecording) and first.is_photograph:
-        if len(names) == 1 and mode == "thermal" and not first.reading.options.track:
-            recordings.append(open_recording(names[0], "thermal"))
+        if heat and not first.reading.options.track:
+            recordings.append(heat)
         for other in recordings[1:]:
             if isinstance(other, ThermalRecording) and os.path.samefile(other.name, first.name):
                 other.place_on(first)
-    if mode == "thermal" and len(recordings) == 1 and recordings[0].still:
-        name = open_recording(names[0], "thermal").name  # damaged heat is the better message
-        raise InputError(f"Fusion needs at least 2 sources, and {name} does not hold both a photograph and heat.")
+    if heat and heat.still and len(recordings) == 1:
+        raise InputError(f"Fusion needs at least 2 sources, and {heat.name} does not hold both a photograph and heat.")
     share_decoders([recording for recording in recordings if not isinstance(recording, ThermalRecording)])
     return recordings
 

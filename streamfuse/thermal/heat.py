@@ -21,6 +21,13 @@ _EDGE_LIMIT = 70.0
 _SIDE_PER_REACH = 400  # pixels; a larger picture has wider edges, and needs wider lines
 
 
+def packed(tables: np.ndarray) -> np.ndarray:
+    """Up to three tables of levels as one, in the form that `paint_with_edges` takes."""
+    words = np.zeros((tables.shape[1], 4), tables.dtype.newbyteorder("<"))
+    words[:, : len(tables)] = tables.T
+    return words.view(f"<u{4 * tables.itemsize}").astype(f"u{4 * tables.itemsize}").ravel()
+
+
 class Painter:
     """Paints frames of one colour description."""
 
@@ -31,6 +38,8 @@ class Painter:
         places = np.rint(np.interp(np.arange(256), (black, white), (0, 255))).astype(int)
         unsampled = replace(colour, subsampling=(1, 1))
         self._tables = np.concatenate(convert(from_array(versions(palette)[0][None, places]), unsampled).planes)
+        self._lit = 3 if colour.model == "rgb" else 1  # the planes that carry brightness, and so the edges
+        self._packed = packed(self._tables[: self._lit])
 
     def paint(self, heat: np.ndarray, visible: Frame, edges: float = 1.0) -> Frame:
         """A new frame. `heat` is a white-hot plane in the levels of `visible`, and `edges` runs from 0 to 1."""
@@ -40,9 +49,8 @@ class Painter:
         step = (colour.peak + 1) / 256
         terms = np.array([edges * _EDGE_GAIN, step * _EDGE_NOISE, step * _EDGE_LIMIT, *colour.levels], np.float32)
         reach = max(round(min(heat.shape) / _SIDE_PER_REACH), 1)
-        brightness = luma(visible)
-        for table, plane in zip(self._tables, planes if colour.model == "rgb" else planes[:1], strict=False):
-            run(kernels.paint_with_edges, len(plane), heat, table, brightness, reach, terms, plane)
+        lit = tuple(planes[: self._lit])
+        run(kernels.paint_with_edges, len(heat), heat, self._packed, luma(visible), reach, terms, lit)
         if colour.model == "yuv":
             run(kernels.paint_chroma, len(planes[1]), heat, self._tables[1:], *colour.subsampling, *planes[1:])
         return visible.with_planes(planes)

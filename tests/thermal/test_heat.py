@@ -5,6 +5,7 @@ import pytest
 import streamfuse
 from streamfuse.frame import GREY, RGB, Colour
 from streamfuse.media.convert import convert, from_array, to_array
+from streamfuse.thermal.heat import packed
 from streamfuse.thermal.palettes import versions
 from streamfuse.thermal.values import ValueReader
 from streamfuse_kernels import heat as kernels
@@ -29,14 +30,16 @@ def test_the_kernels_against_plain_numpy(dtype, shape, reach):
     heat, luma = random.integers(0, peak + 1, (2, *shape), dtype)
     tables = random.integers(0, peak + 1, (3, 256), dtype)
     index = heat // ((peak + 1) // 256)
-    gain, noise, limit, black, white = terms = np.array([0.6, peak / 50, peak / 4, peak / 10, 0.9 * peak], np.float32)
+    gain, noise, limit, black, white = terms = np.array([0.6, peak / 50, peak / 4, peak // 10, peak - 20], np.float32)
     padded = np.pad(luma.astype(float), reach, "edge")
     around = sum(np.roll(padded, step, axis)[reach:-reach, reach:-reach] for step in (reach, -reach) for axis in (0, 1))
     detail = luma - around / 4
     edges = np.clip(gain * np.sign(detail) * np.maximum(np.abs(detail) - noise, 0), -limit, limit)
-    out = np.empty(shape, dtype)
-    kernels.paint_with_edges(heat, tables[0], luma, reach, terms, out, 0, len(out))
-    assert np.abs(out - np.clip(tables[0][index] + edges, black, white)).max() < 0.52
+    for count in 3, 1:
+        planes = tuple(np.empty(shape, dtype) for _ in range(count))
+        kernels.paint_with_edges(heat, packed(tables[:count]), luma, reach, terms, planes, 0, len(heat))
+        assert np.abs(planes - np.clip(tables[:count, index] + edges, black, white)).max() < 0.52
+    [out] = planes
 
     u, v = np.empty((2, *index[::2, ::2].shape), dtype)
     kernels.paint_chroma(heat, tables[1:], 2, 2, u, v, 0, len(u))

@@ -49,6 +49,7 @@ def test_a_message_has_temperatures_as_keys_and_no_further_part(tmp_path):
 
 
 def test_temperatures_reach_the_sinks_the_status_and_the_metrics(tmp_path, fake_clock):
+    fake_clock.ignore("Thread-")  # pyzmq's, which frees large frames
     frames = [BLANK] * 3 + [tc001(ROOM)] * 50
     camera = files.write_video(tmp_path / "a.mkv", [frames], "yuyv422", stored="yuv422p")
     with running(PATTERN, f"{camera}#loop", **HEAT) as (pipeline, collector):
