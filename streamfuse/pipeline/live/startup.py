@@ -102,7 +102,8 @@ def warm_up(settings: LiveSettings) -> None:
         shapes = list(read_rig(rig_file).shapes)
     else:
         shapes = [mask_shape(settings) or _SHAPE] * len(shapes)
-    settings = settings.model_copy(update=update)
+    # Generated frames have no temperatures, so a range in degrees would be refused.
+    settings = settings.model_copy(update=update | {"thermal_range": None})
     with _no_warnings():
         for colour in [_VIDEO, _COUNTS] if settings.mode == "thermal" and fast else [_VIDEO]:
             frames = [_picture(shape, index, colour if index else _VIDEO) for index, shape in enumerate(shapes)]
