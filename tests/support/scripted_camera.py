@@ -1,4 +1,4 @@
-"""An RTSP camera on loopback that misbehaves on request. It needs nothing beside Python.
+"""Network cameras on loopback that misbehave on request. They need nothing beside Python.
 
 Each frame shows the moment of its capture as a number (`number_at`), so true skew and latency can be read from any
 output with `read_counter`. The audio beeps as that number passes each multiple of `BEEP_EVERY`.
@@ -18,9 +18,11 @@ import time
 from collections import deque
 from contextlib import suppress
 from fractions import Fraction
+from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import quote
 
 import av
+import cv2
 import numpy as np
 
 from .cameras import COUNTER_PERIOD, counter_picture
@@ -353,3 +355,40 @@ def _payloads(annex_b):
         for start in range(1, len(unit), _MAX_PAYLOAD):
             ends = (start == 1) << 7 | (start + _MAX_PAYLOAD >= len(unit)) << 6
             yield bytes([unit[0] & 0xE0 | 28, ends | unit[0] & 0x1F]) + unit[start : start + _MAX_PAYLOAD]
+
+
+class SnapshotCamera:
+    """Gives one numbered picture for each HTTP request, or an error while it is `broken`."""
+
+    def __init__(self, name="snap.jpg", size=(160, 120)):
+        self.requests = []
+        self.broken = False
+        self._name = name
+        self._size = size
+
+    def __enter__(self):
+        camera = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def do_GET(self):
+                camera.requests.append(time.monotonic())
+                kind = "png" if camera._name.endswith("png") else "jpeg"
+                picture = cv2.imencode(f".{kind}", counter_picture(number_at(time.monotonic()), camera._size))[1]
+                with suppress(OSError):
+                    self.send_response(503 if camera.broken else 200)
+                    self.send_header("Content-Type", f"image/{kind}")
+                    self.send_header("Content-Length", str(picture.size))
+                    self.end_headers()
+                    self.wfile.write(picture.tobytes())
+
+            def log_message(self, *arguments):
+                pass
+
+        self._server = HTTPServer(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self._server.server_port}/{self._name}"
+        threading.Thread(target=self._server.serve_forever, args=(0.05,), name="camera-listen", daemon=True).start()
+        return self
+
+    def __exit__(self, *exception):
+        self._server.shutdown()
+        self._server.server_close()
