@@ -15,7 +15,7 @@ import time
 from collections import Counter
 from functools import partial
 from pathlib import Path
-from statistics import median
+from statistics import quantiles
 
 import aiohttp
 import psutil
@@ -200,8 +200,9 @@ def _usage(daemon):
 
 def _usage_when_calm(daemon):
     wait_until(lambda: len(daemon.status("soak")["sinks"]) == 1 and _all_live(daemon), 90)
-    samples = [time.sleep(0.5) or _usage(daemon) for _ in range(9)]
-    return {key: median(sample[key] for sample in samples) for key in samples[0]}
+    samples = [time.sleep(0.4) or _usage(daemon) for _ in range(21)]
+    # The lower quartile, because registration has a thread only now and then.
+    return {key: quantiles(sample[key] for sample in samples)[0] for key in samples[0]}
 
 
 def soak(minutes, faults, folder):

@@ -46,6 +46,7 @@ def device_of(settings: SourceSettings, platform: str = sys.platform) -> tuple[s
 
 
 class Camera(DemuxedSource):
+    bursts = False
     is_local = True
 
     def __init__(self, settings: SourceSettings, role: Role = "picture") -> None:
