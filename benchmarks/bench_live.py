@@ -57,14 +57,22 @@ def stolen_seconds():
 
 
 def figures():
+    return rows_of(RUNS)
+
+
+def rows_of(runs):
     with tempfile.TemporaryDirectory() as folder:
-        for rows, mode in RUNS:
-            films = film(folder, rows, "first"), film(folder, rows, mode, askew=True)
+        for rows, view in runs:
+            mode = "focus" if view == "beside" else view
+            films = film(folder, rows, "first"), film(folder, rows, view, askew=True)
             with RtspCamera(films[0]) as first, RtspCamera(films[1]) as second:
                 peer = ffmpeg_cores([first, second], folder)
                 before = stolen_seconds()
                 status, cores = fuse([first, second], mode, folder, SECONDS)
                 steal = (stolen_seconds() - before) / SECONDS
+            if view == "beside":
+                (registered,) = status["fusion"]["align"]
+                mode = f"focus, {registered['registration']}, {registered['usable']:.0%} usable"
             name = f"Live, two {rows}p30 cameras, {mode}"
             (sink,) = status["sinks"]
             dropped = status["dropped"] + sink["dropped"] + sum(source["dropped"] for source in status["sources"])

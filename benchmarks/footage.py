@@ -12,6 +12,8 @@ _ASKEW = "crop=iw*0.98:ih*0.98:iw*0.015:ih*0.005"  # so that alignment has to wa
 _VIEWS = {
     "first": _HALF_BLURRED.format("iw/2", "W/2"),
     "focus": f"{_HALF_BLURRED.format(0, 0)},eq=brightness=-0.03",
+    # The blurred half is near, so a camera beside the first sees it further to the right.
+    "beside": f"{_HALF_BLURRED.format(0, 'W/25')},eq=brightness=-0.03",
     "thermal": "hue=s=0,negate,gblur=sigma=2",
     "exposure": "eq=gamma=0.5",
     "medical": "negate,gblur=sigma=4",

@@ -1,4 +1,4 @@
-"""The focus scene: a bank of flowers before a town, seen by a camera focused on each."""
+"""The focus scene: a bank of flowers before a town, seen by two cameras side by side, one focused on each."""
 
 import cv2
 import numpy as np
@@ -8,6 +8,7 @@ from .lakeside import lakeside
 
 _DEFOCUS = 3.2  # the blur's sigma, in pixels
 _FAR_EXPOSURE = 0.92
+_PARALLAX = 22, 4  # pixels by which the second camera sees the flowers and the town further left
 
 # A petal's paint from its root to its tip.
 _PINK = [(140, 10, 74), (214, 44, 128), (246, 122, 184), (255, 190, 220)]
@@ -31,21 +32,25 @@ _BLOOMS = [
 
 
 class Garden:
-    labels = ("Camera 1: focused near", "Camera 2: focused far", "Fused: sharp at every depth")
+    labels = ("Camera 1: focused near", "Camera 2, beside it: focused far", "Fused: sharp at every depth")
     noise = (2.0, 2.0)
 
     def __init__(self) -> None:
         far, near = lakeside(np.random.default_rng(3)), flowers(np.random.default_rng(5))
-        self._layers = [(near, blur(far, _DEFOCUS), 1.0), (blur(near, _DEFOCUS), far, _FAR_EXPOSURE)]
+        beside = np.pad(far, ((0, 0), (0, _PARALLAX[1]), (0, 0)), "reflect")[:, _PARALLAX[1] :].copy()
+        self._layers = [
+            (near, blur(far, _DEFOCUS), 1.0, 0),
+            (blur(near, _DEFOCUS), beside, _FAR_EXPOSURE, _PARALLAX[0]),
+        ]
         self._rows, self._columns = np.indices((ROWS, COLUMNS), np.float32)
         self._bend = (1 - self._rows / ROWS) ** 1.3
 
     def views(self, phase: float) -> list[np.ndarray]:
         """Each camera's RGB picture, `phase` (0 to 1) of the way through the loop."""
-        gust = 2 * np.pi * phase - self._columns[:1] / 260
-        columns = self._columns + self._bend * (17 * np.sin(gust) + 6 * np.sin(3 * gust + 1))
         views = []
-        for near, far, exposure in self._layers:
+        for near, far, exposure, parallax in self._layers:
+            gust = 2 * np.pi * phase - (self._columns[:1] + parallax) / 260
+            columns = self._columns + parallax + self._bend * (17 * np.sin(gust) + 6 * np.sin(3 * gust + 1))
             swayed = cv2.remap(near, columns, self._rows, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)
             clear = cv2.cvtColor(255 - swayed[..., 3], cv2.COLOR_GRAY2RGB)
             behind = cv2.multiply(far, clear, scale=1 / 255)

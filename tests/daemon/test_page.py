@@ -107,6 +107,7 @@ def test_lost_camera_shows_and_health_fails_without_any(rig, page):
 @pytest.mark.realtime
 def test_bottleneck_and_bypassed_plugin_show(rig, page):
     page.goto(rig.address)
+    expect(page.locator(".figures")).to_contain_text(re.compile("Registration of 2.*none, 100% usable"))
     rig.fault.write_text("slow")
     expect(page.locator(".alerts")).to_contain_text("It cannot keep up. The cause is fusion")
     rig.fault.write_text("raise")

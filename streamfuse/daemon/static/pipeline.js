@@ -8,6 +8,7 @@ import { element, setBadge, setChildren, setText } from "./text.js";
 const COLOURS = ["#56b4e9", "#e69f00", "#009e73", "#cc79a7", "#f0e442", "#0072b2", "#d55e00", "#bbbbbb"];
 const TONES = { running: "good", live: "good", ok: "good", lost: "bad", failed: "bad", restarting: "bad" };
 const OWN_SINK = "HTTP pictures"; // it serves this page, and skips frames by design
+const TOO_LITTLE = 0.3; // of a source's picture that is usable, as in registration/aligner.py
 const FUSED_PER_SECOND = 30;
 const OTHERS_PER_SECOND = 10;
 
@@ -52,6 +53,11 @@ function alerts(status) {
   for (const source of status.sources) {
     if (source.error && source.state !== "live") found.push(alert(`Source ${source.number}: ${source.error}`, "bad"));
   }
+  for (const { source, registration, usable } of status.fusion.align ?? []) {
+    if (["dense", "checked"].includes(registration) && usable < TOO_LITTLE && !status.shed?.length) {
+      found.push(alert(`Source ${source} hardly helps: the cameras may be too far apart, or not look the same way.`));
+    }
+  }
   for (const [name, why] of Object.entries(status.fusion.bypassed ?? {})) {
     found.push(alert(`The plug-in ${name} failed and is bypassed: ${why}`));
   }
@@ -75,6 +81,14 @@ function figures(status) {
     dropped(status),
     figure("Restarts", count(status.restarts), status.last_failure ?? ""),
   ];
+}
+
+function registrations(status) {
+  return (status.fusion.align ?? []).map((source) => {
+    const kind = ["waiting", "unsure"].includes(source.state) ? source.state : source.registration;
+    const hint = "How it is registered to source 1, and the share of the picture in which it can be used";
+    return figure(`Registration of ${source.source}`, `${kind}, ${Math.round(source.usable * 100)}% usable`, hint);
+  });
 }
 
 function scores(status) {
@@ -142,7 +156,7 @@ export class Pipeline {
       this.sources[index].show(detail, shown ? cover : source.state, source.state);
     });
     setChildren(this.part(".alerts"), alerts(status));
-    setChildren(this.part(".figures"), figures(status));
+    setChildren(this.part(".figures"), [...figures(status), ...registrations(status)]);
     setChildren(this.part(".sinks"), status.sinks.filter((sink) => sink.name !== OWN_SINK || sink.error).map(sinkRow));
     setChildren(this.part(".scores"), scores(status));
   }
