@@ -29,9 +29,11 @@ _CHROMA_LEVEL = 256.0  # what neutral chroma counts as, so that a gain near 1 ac
 _REVIEW_PERIOD = 90  # frames from one trial of the matcher's other blur to the next
 _CLEAR_GAIN = 0.01  # of the picture
 _CAUTION = 3.0  # without a search, a place may be off by a pixel or two and still nearly match
+_MAX_TINT = 4.0  # levels of chroma; the weight is 0 at twice this
 _FAINT = 0.03  # a weight that is not worth the resampling
 # Spacings of blurs, in cells.
 _WINDOW = np.array([0, 1])
+_TINT_WINDOW = np.array([1, 2])
 _FEATHER = np.array([1, 1])
 _BROAD = np.array([1, 2, 4, 8])
 _BROADER = np.array([1, 2, 4, 8, 12, 16])
@@ -125,6 +127,8 @@ class DenseField:
         self._moments = maps(refine.MOMENTS)
         self._energies = maps(consistency.ENERGIES)
         self._sums = maps(2)
+        self._gains = maps(3)
+        self._tints = maps(3)
         self._blurs = aligned_zeros((len(consistency.SPACINGS), *self._first.light.shape), np.float32)
         self._warped, self._ours, self._ours_before = aligned_zeros((3, *self._first.light.shape), np.float32)
         self._pan = 0, 0
@@ -145,7 +149,7 @@ class DenseField:
             self._follow()
         else:
             self._open()
-        self._feather()
+        self._feather(self._match_colours(frame, first))
         self._age += 1
         return self._compose(frame, first)
 
@@ -238,9 +242,30 @@ class DenseField:
         filters.halve(self._blurs[1], now[SOURCE])
         consistency.root(now[SOURCE], now[SOURCE])
 
-    def _feather(self) -> None:
+    def _match_colours(self, frame: Frame, first: Frame) -> np.ndarray | float:
+        """Fit each plane's gain, and give the share of its weight that each cell keeps for the likeness of its colour.
+
+        The check sees only brightness, in which a red flower can pass for grey rock.
+        """
+        model = frame.colour.model
+        self._gains[0] = self._mesh[remap.GAIN]
+        if model == "grey":
+            return 1.0
+        for index in range(model == "yuv", 3):
+            if model == "yuv":
+                self._first.take_chroma(first, index, 1.0)
+                self._source.take_chroma(frame, index, self.gain * self._first.unit / self._source.unit)
+            self._fit_gain(self._first.planes[index], self._source.planes[index])
+            self._gains[index] = self._mesh[remap.GAIN]
+            self._tints[index] = np.sqrt(self._first.planes[index]) - np.sqrt(self._seen) * self._gains[index]
+        if model == "rgb":  # to about the scale of chroma
+            self._tints[1:] = (self._tints[::2] - self._tints[1]) / 2
+        filters.blur_each(self._tints[1:], _TINT_WINDOW, self._spare)
+        return np.clip(2 - np.abs(self._tints[1:]).max(axis=0) / _MAX_TINT, 0, 1)
+
+    def _feather(self, kept: np.ndarray | float) -> None:
         weight = self._mesh[remap.WEIGHT]
-        weight[:] = self._now[WEIGHT]
+        np.multiply(self._now[WEIGHT], kept, out=weight)
         filters.blur_each(self._mesh[remap.WEIGHT :], _FEATHER, self._spare)
         weight *= self._inside * np.float32(1 + 2 * _FAINT)
         weight -= np.float32(_FAINT)
@@ -256,12 +281,9 @@ class DenseField:
             levels = scale, -black * scale, black
             if colour.model == "yuv" and index:
                 scale *= self.gain
-                ours.take_chroma(first, index, 1.0)
-                theirs.take_chroma(frame, index, scale)
                 raised = _CHROMA_LEVEL * _step(colour)
                 levels = scale, raised - colour.neutral * scale, colour.neutral - raised
-            if index or colour.model == "rgb":
-                self._fit_gain(ours.planes[index], theirs.planes[index])
+            self._mesh[remap.GAIN] = self._gains[index]
             mesh, cell = _coarse_enough(self._mesh, (2 * ours.factor / down, 2 * ours.factor / across))
             wide, high = theirs.factor / across, theirs.factor / down
             places = wide, (wide - 1) / 2, high, (high - 1) / 2

@@ -9,6 +9,7 @@ from .pyramid import ImagePyramid
 from .tracker import CHECK_PERIOD, Tracker
 
 _ROUTINE = 8.0  # seconds between surveys while all seems well
+_ROUTINE_APART = 30.0  # the same for cameras that stand apart, whose field shows a bump by itself
 _PATIENCE = 4  # surveys in a row that find no parallax, before it counts as gone
 _CLEAR_GAIN = 1.15  # in matched points, for a new geometry to replace the one in use
 _WELL_MATCHED = 0.6  # of the blocks with detail
@@ -46,8 +47,9 @@ class ParallaxTracker:
         """Whether it is time for a survey, at `clock` seconds. `alarmed` says that the pictures seem to disagree."""
         if not alarmed:
             self._pause = 0.0
+        routine = _ROUTINE_APART if self.geometry else _ROUTINE
         waited = clock - self._last + CHECK_PERIOD / 2
-        return tracker.matrix is not self._matrix or waited >= (self._pause if alarmed else _ROUTINE)
+        return tracker.matrix is not self._matrix or waited >= (self._pause if alarmed else routine)
 
     def look(self, first: ImagePyramid, source: ImagePyramid, tracker: Tracker, clock: float, alarmed: bool) -> None:
         self._last = clock

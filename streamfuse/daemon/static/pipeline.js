@@ -54,7 +54,7 @@ function alerts(status) {
     if (source.error && source.state !== "live") found.push(alert(`Source ${source.number}: ${source.error}`, "bad"));
   }
   for (const { source, registration, usable } of status.fusion.align ?? []) {
-    if (["dense", "checked"].includes(registration) && usable < TOO_LITTLE && !status.shed?.length) {
+    if (["dense", "checked"].includes(registration) && usable < TOO_LITTLE && !status.overload?.shed?.length) {
       found.push(alert(`Source ${source} hardly helps: the cameras may be too far apart, or not look the same way.`));
     }
   }

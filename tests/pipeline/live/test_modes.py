@@ -95,8 +95,8 @@ def test_sources_are_registered_while_they_run(scene):
     with running(*scene.sources) as (_, collector):
         assert scene.error(collector.more(5)[-1]) > 8
     with running(*scene.sources, **DEFAULTS) as (pipeline, collector):
-        wait_until(lambda: collector.seen and scene.error(collector.seen[-1].frame) < 4.5)
-        assert pipeline.status()["fusion"]["align"][0]["state"] == "aligned"
+        wait_until(lambda: collector.seen and pipeline.status()["fusion"]["align"][0]["state"] == "aligned")
+        assert scene.error(collector.more(5)[-1]) < 4.5
 
 
 def test_a_rig_aligns_from_the_first_frame_and_one_for_other_cameras_ends_the_run(fake_clock, scene, tmp_path):
