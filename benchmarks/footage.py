@@ -24,14 +24,15 @@ def ffmpeg(*arguments):
     return [program("ffmpeg"), "-nostdin", "-v", "error", "-y", *map(str, arguments)]
 
 
-def film(folder, rows, view, askew=False):
-    """Three seconds of a moving camera, in H.264 High profile with a key frame each second."""
-    path = Path(folder, f"{view}-{rows}{'-askew' * askew}.mp4")
+def film(folder, rows, view, askew=False, keyframe_interval=30):
+    """A moving camera in H.264 High profile, for three seconds or one `keyframe_interval`, which is in frames."""
+    path = Path(folder, f"{view}-{rows}{'-askew' * askew}-{keyframe_interval}.mp4")
     if not path.exists():
         filters = f"setpts=N/30/TB,{_VIEWS[view]}{f',{_ASKEW}' * askew},scale={rows * 16 // 9}:{rows},setsar=1"
-        codec = "-c:v", "libx264", "-preset", "veryfast", "-b:v", _BIT_RATES[rows], "-bf", 0, "-g", 30
+        codec = "-c:v", "libx264", "-preset", "veryfast", "-b:v", _BIT_RATES[rows], "-bf", 0
+        length = "-frames", max(FRAMES, keyframe_interval), "-g", keyframe_interval, "-sc_threshold", 0
         source = "-stream_loop", -1, "-i", data("clips/tractor.mp4")
-        subprocess.run(ffmpeg(*source, "-vf", filters, "-r", 30, "-frames", FRAMES, "-an", *codec, path), check=True)
+        subprocess.run(ffmpeg(*source, "-vf", filters, "-r", 30, *length, "-an", *codec, path), check=True)
     return path
 
 

@@ -134,21 +134,13 @@ class Encoder:
 def try_encoder(codec: Codec) -> None:
     """Raise an `InputError` now if a live encoder gives no picture, as when its hardware is missing."""
     frame = Frame((np.zeros((360, 640), np.uint8),), GREY)
-    encoder = _live_encoder(codec, frame, 30)
+    encoder = SharedEncoder(codec, frame, 30).encoder
     try:
         packets = encoder.encode(frame, 0) + encoder.flush()
     except av.FFmpegError as error:
         raise InputError(f"The encoder '{codec.name}' opens, but cannot encode: {reason(error)}.") from None
     if not packets:
         raise InputError(f"The encoder '{codec.name}' opens, but gives no picture.")
-
-
-def _live_encoder(codec: Codec, first: Frame, rate: float) -> Encoder:
-    """Its container gets no packets. It makes the encoder keep its parameter sets apart, which suits every muxer."""
-    nominal = Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
-    options = live_options(codec.name, codec.settings, first.planes[0].size * rate)
-    options["g"] = str(max(1, round(_MAX_KEYFRAME_INTERVAL * rate)))
-    return Encoder(av.open(io.BytesIO(), "w", format="nut"), codec, first, nominal, options)
 
 
 class _Encoded(NamedTuple):
@@ -163,7 +155,12 @@ class SharedEncoder:
     """Encodes each frame once, on the thread of the first muxer that brings it. The others find its packets here."""
 
     def __init__(self, codec: Codec, first: Frame, rate: float) -> None:
-        self.encoder = _live_encoder(codec, first, rate)
+        # It gets no packets. It makes the encoder keep its parameter sets apart, which suits every muxer.
+        self._container = av.open(io.BytesIO(), "w", format="nut")
+        nominal = Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
+        options = live_options(codec.name, codec.settings, first.planes[0].size * rate)
+        options["g"] = str(max(1, round(_MAX_KEYFRAME_INTERVAL * rate)))
+        self.encoder = Encoder(self._container, codec, first, nominal, options)
         self.origin = first.time
         """The time that the packets' timestamps count from."""
         self.meter = Meter()
@@ -192,15 +189,16 @@ class SharedEncoder:
     def add_to(self, container: OutputContainer) -> VideoStream:
         """A stream that takes the packets. Call it after the first has come, which may hold the parameter sets."""
         with self._lock:
-            stream = self.encoder.stream
-            assert isinstance(stream.container, OutputContainer)
-            stream.container.start_encoding()  # only this copies the encoder's parameters to the stream
-            return container.add_stream_from_template(stream, opaque=True)
+            self._container.start_encoding()  # only this copies the encoder's parameters to the stream
+            return container.add_stream_from_template(self.encoder.stream, opaque=True)
 
     def flush(self, after: float) -> list[av.Packet]:
         """For the last user: the packets that the encoder holds back, unless frames later than `after` come between."""
         up_to_date = self._history and self._history[-1].time <= after
         return self.encoder.flush() if up_to_date and not self.error else []
+
+    def close(self) -> None:
+        self._container.close()  # left to the garbage collector, PyAV 17 would write to a file that it has freed
 
     def _encode(self, frame: Frame, keyframe: bool) -> None:
         try:
@@ -315,11 +313,11 @@ class Muxer:
         """Flush the encoder, write the trailer and close the file, each even if the step before fails."""
         shared = self._shared
         self._shared = None
-        try:
+        with ExitStack() as closing:
+            closing.callback(self._close_file)
             if shared and self._encoders.release(shared):
+                closing.callback(shared.close)
                 self._mux(shared, shared.flush(self._time))
-        finally:
-            self._close_file()
 
     def _join(self, encoders: Encoders, first: Frame, rate: float) -> SharedEncoder:
         self._shared = encoders.acquire(self.codec, first, rate)

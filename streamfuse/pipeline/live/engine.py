@@ -136,9 +136,14 @@ class Engine:
         self._check_due = now + overload.PERIOD
         if self.audio:
             self.audio.check(now)
-        stages = [overload.Stage("fusion", self.meter)]
+        stages = [
+            overload.Stage(f"source {reader.number}", reader.source.meter, reader.backlog) for reader in self.readers
+        ]
+        stages.append(overload.Stage("fusion", self.meter))
         stages += [overload.Stage("encoding", encoder.meter) for encoder in self.encoders.running]
         self.overload.update(now, stages, self.sync.rate)
+        for reader in self.readers:
+            reader.source.skip_nonref = self.overload.skip_nonref
 
     def _first_frames_to_come(self) -> bool:
         # A reader is live a moment before its first frame gets here, so its state alone does not tell.
@@ -190,6 +195,8 @@ class AudioInput:
         # Crops and tracks of one stream share the connection of the first of them.
         wanted = readers[index].source
         self._reader = next(one for one in readers if one.source is wanted or one.source.can_receive_for(wanted))
+        self._reader.source.wants_audio = True
+        self._reader.deliver_audio = self.buffer.add
         self._packets = 0
         self._heard = inf
         self._state = "waiting"
@@ -197,6 +204,7 @@ class AudioInput:
 
     def note_track(self) -> None:
         """A file's header must name the track before its first packet has come."""
+        self.buffer.track = self.buffer.track or self._reader.source.audio_track
 
     def check(self, now: float) -> None:
         if self.buffer.count > self._packets:

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from streamfuse.daemon.worker.h264 import H264Sink
+from streamfuse.errors import InputError
 from streamfuse.frame import GREY, Frame
 from streamfuse.media.audio import AudioBuffer, AudioPacket, first_track
 from streamfuse.settings.job import EncodingSettings
@@ -16,10 +17,11 @@ from streamfuse.settings.live import OutputSettings
 from streamfuse.sinks.encoder import Encoders
 from streamfuse.sinks.live.recording import Recorder
 from tests.support.audio import audio_codec, audio_lags
-from tests.support.cameras import counter_picture
-from tests.support.live import frame_times
-from tests.support.scripted_camera import beeps, number_at
+from tests.support.cameras import counter_picture, wait_until
+from tests.support.live import frame_times, running, source_status
+from tests.support.scripted_camera import ScriptedCamera, beeps, number_at
 
+TINY = "lavfi:testsrc2=size=64x48:rate=10"
 START = 501.0  # a second before a beep
 
 
@@ -133,3 +135,31 @@ def test_a_viewer_can_join_the_served_stream_at_any_key_frame():
     with av.open(io.BytesIO(joined)) as container:
         assert next(container.demux(video=0)).is_keyframe
     assert audio_lags(io.BytesIO(joined)) == pytest.approx([0], abs=0.04)
+
+
+@pytest.mark.realtime
+@pytest.mark.full
+def test_the_second_cameras_audio_is_in_step_after_a_reconnection(tmp_path):
+    with (
+        ScriptedCamera() as first,
+        ScriptedCamera(audio="pcm_mulaw") as second,
+        running(first.url, second.url, output=f"{tmp_path}/a.mp4", audio=2) as (pipeline, collector),
+    ):
+        wait_until(lambda: pipeline.status()["audio"] == {"source": 2, "state": "ok", "codec": "pcm_mulaw"})
+        second.hang_up()
+        wait_until(lambda: source_status(pipeline, 2)["reconnects"])
+        collector.more(100)
+    assert [path.name for path in tmp_path.iterdir()] == ["a.mp4"]
+    assert audio_lags(tmp_path / "a.mp4", counting=True)[-1] == pytest.approx(0, abs=0.08)
+
+
+def test_audio_is_off_unless_asked_for_and_a_source_without_any_is_named(fake_clock, tmp_path, caplog):
+    with running(TINY, output=f"{tmp_path}/a.mp4") as (pipeline, collector):
+        collector.more(2)
+    with av.open(tmp_path / "a.mp4") as container:
+        assert (container.streams.audio, pipeline.status()["audio"]) == ((), None)
+    with running(TINY, output=f"{tmp_path}/b.mp4", audio=1) as (pipeline, _):
+        wait_until(lambda: pipeline.status()["audio"]["state"] == "missing")
+    assert caplog.text.count("Source 1 sends no audio") == 1
+    with pytest.raises(InputError, match="the last source is 1"), running(TINY, audio=2):
+        pass

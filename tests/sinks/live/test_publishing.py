@@ -9,8 +9,10 @@ import pytest
 
 from streamfuse.errors import InputError
 from tests.support import program
+from tests.support.audio import audio_lags
 from tests.support.cameras import COUNTER_PERIOD, RtspServer, free_port, read_counter, wait_until, write_counter
 from tests.support.live import PATTERN, frame_times, running, sink_status
+from tests.support.scripted_camera import ScriptedCamera
 
 LISTENERS = {
     "rtmp://{}/live/key": ["-listen", "1", "-i", "rtmp://{}/live/key"],
@@ -96,3 +98,28 @@ def test_srt_without_ffmpeg_says_what_it_needs(monkeypatch):
     monkeypatch.setenv("PATH", "")
     with pytest.raises(InputError, match="needs the program ffmpeg"), running(PATTERN, output="srt://127.0.0.1:9"):
         pass
+
+
+@pytest.mark.realtime
+@pytest.mark.full
+@pytest.mark.parametrize("url", LISTENERS)
+def test_a_cameras_audio_reaches_the_receiver_in_step(tmp_path, url):
+    place = f"127.0.0.1:{free_port()}"
+    listen = [part.format(place) for part in LISTENERS[url]]
+    keep = ["-t", "2.5", "-c", "copy", tmp_path / "a.mkv"]
+    with ScriptedCamera(audio="pcm_alaw") as camera, running(camera.url, output=url.format(place), audio=1):
+        command = [program("ffmpeg"), "-nostdin", "-v", "error", "-analyzeduration", "1200k", *listen, *keep]
+        subprocess.run(command, check=True, timeout=60)
+    assert audio_lags(tmp_path / "a.mkv")[-1] == pytest.approx(0, abs=0.08)
+
+
+@pytest.mark.realtime
+@pytest.mark.full
+def test_a_refused_login_is_tried_twice_and_the_frames_count_as_dropped(caplog):
+    with RtspServer(password="right") as server:
+        with running(PATTERN, output=f"rtsp://admin:Kx9Qz@127.0.0.1:{server.port}/stream") as (pipeline, collector):
+            wait_until(lambda: "next try is in 10 minutes" in (sink_status(pipeline)["error"] or ""))
+            collector.more(45)
+        status = sink_status(pipeline)
+    assert (status["faults"], status["frames"], status["dropped"]) == (2, 0, pipeline.status()["frames"])
+    assert "is paused: it refuses the login" in caplog.text
