@@ -15,7 +15,7 @@ from ..media.convert import convert, from_array, luma
 from .palettes import versions
 
 # In levels of 8 bits.
-_EDGE_GAIN = 5.0
+_EDGE_GAIN = 4.0
 _EDGE_NOISE = 1.0
 _EDGE_LIMIT = 70.0
 _SIDE_PER_REACH = 400  # pixels; a larger picture has wider edges, and needs wider lines

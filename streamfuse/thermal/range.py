@@ -186,8 +186,13 @@ class RangeMapper:
         if self._context.settings.look == "heat":  # an inspector looks for the hottest spot, so nothing may clip
             span = abs(float(plane.max() if sign > 0 else plane.min()) - cold)
             spare = max(_MIN_HEAT_SPAN * count - span, 0) / 2
-        else:  # an engine or a fire may saturate, rather than press all the rest into black
-            span = min(abs(hot - cold), max(3 * abs(background - cold), _TARGET_SPAN * count)) * (1 + _HEADROOM)
+        else:
+            span = abs(hot - cold)
+            # An engine or a fire may saturate, rather than press all the rest into black. But in a photograph that
+            # places its own heat the hot thing is the subject, and registration needs its true outline.
+            if self._index not in self._context.priors:
+                span = min(span, max(3 * abs(background - cold), _TARGET_SPAN * count))
+            span *= 1 + _HEADROOM
             spare = max(_MIN_SPAN * count - span, 0) / 2
         return min(cold, cold + sign * span) - spare, max(cold, cold + sign * span) + spare
 

@@ -12,6 +12,8 @@ from streamfuse import InputError
 from streamfuse.media.convert import to_array
 from streamfuse.registration.homography import project
 from streamfuse.sources import open_recording, open_recordings, read_still
+from tests.support.jobs import fuse_files
+from tests.support.media import decode
 
 from . import files
 from .files import celsius_of, fff, flir_celsius, flir_jpeg, read, saved
@@ -71,6 +73,8 @@ def test_a_sequence_has_its_own_times_and_survives_padding_and_a_magic_among_its
 def test_a_csq_without_rising_times_plays_at_the_cameras_rate(tmp_path):
     path = saved(tmp_path / "a.csq", fff(COUNTS, coding="jpeg-ls") * 3)
     assert [frame.time for frame in read(path)] == pytest.approx([0, 1 / 30, 2 / 30])
+    sources = [saved(tmp_path / "visible.png", PHOTO), path]
+    assert len(decode(fuse_files(sources, tmp_path / "out.mp4", mode="thermal", align="off"))) == 3
 
 
 def test_a_cut_sequence_gives_its_whole_frames_and_a_warning(tmp_path, caplog):
@@ -245,6 +249,8 @@ def test_csv_as_programs_and_spreadsheets_save_it(tmp_path, text):
 def test_a_csv_may_name_its_unit_and_lack_a_reading(tmp_path):
     measured = celsius_of(saved(tmp_path / "a.csv", "Temperatures (°F)\n32.0,50.0,68.0\n212.0,,14.0\n"))
     assert np.allclose(measured, [[0, 10, 20], [100, np.nan, -10]], atol=0.01, equal_nan=True)
+    measured = celsius_of(saved(tmp_path / "a.csv", "# by day\n#DIV/0!,2.5,3.5\n4.5,5.5,6.5\n"))
+    assert np.allclose(measured, [[np.nan, 2.5, 3.5], [4.5, 5.5, 6.5]], atol=0.01, equal_nan=True)
 
 
 def npy(array):

@@ -140,6 +140,17 @@ def test_a_flir_jpeg_fuses_alone_with_the_heat_on_the_mug(tmp_path, align):
     assert 310 < rows.min() < rows.max() < 425
 
 
+@pytest.mark.parametrize("look", ["natural", "heat"])
+def test_the_placement_by_the_tags_is_refined(look):
+    frames = [next(each.frames()) for each in open_recordings([camera("flir/mug_flirone.jpg")], "thermal")]
+    shifts = []
+    for align in "off", "auto":
+        fuser = fusion("thermal", look=look, align=align)
+        fuser.push(frames)
+        shifts.append(fuser.context.status["align"][0]["right"])
+    assert shifts == [14, pytest.approx(30, abs=3)]  # the mug is nearer than the camera was set for
+
+
 def test_tracks_and_halves_give_every_frame():
     tracks = [read(camera(f"onefile/two_tracks.mkv#track={track}")) for track in (1, 2)]
     halves = [read(camera(f"onefile/side_by_side.mp4#crop={half}")) for half in ("left", "right")]

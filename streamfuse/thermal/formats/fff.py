@@ -250,7 +250,7 @@ class FlirFile(ThermalFile):
                 stamp = container.timing()[0] if self._stamped else None
                 if index >= first:
                     yield thermogram.frame(
-                        index / (self.rate or 1.0) if stamp is None else round(stamp - self._start, 3)
+                        index / float(self.rate or 1) if stamp is None else round(stamp - self._start, 3)
                     )
 
     def photograph(self) -> np.ndarray:

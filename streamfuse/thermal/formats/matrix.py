@@ -13,7 +13,8 @@ from . import FormatError
 from .base import ThermalFile, check_shape
 
 _NUMBER = re.compile(r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(?:[°º\ufffd]?\s?[CFK])?")
-_EMPTY = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf"}
+_SHEET_ERRORS = {"#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "#nv", "#wert!"}
+_EMPTY = {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "inf", "-inf", *_SHEET_ERRORS}
 _UNIT_NAMES = {
     "fahrenheit": r"[°º\ufffd]\s?F\b|\(F\)|(?i:fahrenheit|\bdeg\.? ?F\b|\bunits?\W+F\b)",
     "celsius": r"[°º\ufffd]\s?C\b|\(C\)|(?i:celsius|\bdeg\.? ?C\b|\bunits?\W+C\b)",
@@ -58,7 +59,12 @@ def _split(lines: list[str]) -> list[_Row]:
     except csv.Error:
         raise FormatError("it is not a CSV file") from None
     rows = [(number, [cell.strip().lstrip("'") for cell in row]) for number, row in enumerate(cells, 1)]
-    return [(number, row) for number, row in rows if any(row) and not re.match(r"#(?!N/A)", row[0])]
+    return [(number, row) for number, row in rows if any(row) and not _is_comment(row)]
+
+
+def _is_comment(row: list[str]) -> bool:
+    """A spreadsheet's errors start with the same mark, but have numbers beside them."""
+    return row[0].partition(" ")[0] == "#" or (row[0].startswith("#") and not any(map(_NUMBER.fullmatch, row[1:])))
 
 
 def _parsed(lines: list[str], delimiter: str) -> Iterator[list[str]]:
