@@ -11,13 +11,14 @@ _NO_DATA = (-9999, -32767, -32768, -99999)  # what GIS programs write, often wit
 _HUGE = 1e9
 _CELSIUS = (-150, 170)  # where the coldest part of a scene may lie, in each unit
 _KELVIN = (170, 500)
+_FEW_LEVELS = 16
 _TENTHS = 3000  # signed 16-bit numbers within this are shown as if they were tenths of a degree
 
 
 class ValueReader:
     """Turns one source's arrays into frames. The first array settles what the numbers are, so that frames agree.
 
-    Fractional numbers are taken for °C or for kelvin by their size. Whole numbers could be anything, so they stay
+    Floats are taken for °C or for kelvin by their size. Integers could be anything, so they stay
     counts unless `unit` says otherwise.
     """
 
@@ -32,8 +33,8 @@ class ValueReader:
             return self._unsigned(np.require(array, np.uint16, ("C", "A", "W")), origin, time)
         values = _with_nan(array, no_data)
         known = values[~np.isnan(values)]
-        if self.unit is None and known.size:
-            self.unit = _guess_unit(known)
+        if self.unit is None and known.any():  # a blank first frame settles nothing
+            self.unit = _guess_unit(known) if array.dtype.kind == "f" else "counts"
             self.guessed = True
         if self.unit == "picture":
             return Frame((picture_of(np.nan_to_num(values).clip(0, 1), origin),), COUNTS, time)
@@ -51,7 +52,7 @@ class ValueReader:
         return Thermogram(counts, LinearScale(*KELVIN_PER_UNIT[self.unit]), origin).frame(time)
 
     def _counts(self, values: np.ndarray, known: np.ndarray, dtype: np.dtype, origin: str) -> Thermogram:
-        if self._stored is None and known.size:
+        if self._stored is None and known.any():
             self._stored = _fit(known, dtype)
         gain, offset = stored = self._stored or (1.0, 0.0)
         counts = np.nan_to_num(np.rint((values - offset) / gain).clip(1, 65535)).astype(np.uint16)
@@ -84,9 +85,11 @@ def _guess_unit(known: np.ndarray) -> str:
     sample = known[:: max(known.size // 65536, 1)]
     if known.min() >= -0.02 and known.max() <= 1.02:
         return "picture"
-    if (sample == np.rint(sample)).all():
-        return "counts"
-    cold = np.quantile(sample[sample != 0], 0.02)  # exact zeros are often padding
+    if sample.min() >= 0 and (sample == np.rint(sample)).all() and np.unique(sample).size > _FEW_LEVELS:
+        return "counts"  # integers that were stored as floats
+    cold = np.quantile(
+        sample[sample != 0] if sample.any() else known[known != 0], 0.02
+    )  # exact zeros are often padding
     if _CELSIUS[0] <= cold < _CELSIUS[1] and known.max() < 3000:
         return "celsius"
     return "kelvin" if _KELVIN[0] <= cold < _KELVIN[1] else "counts"

@@ -3,6 +3,7 @@ import pickle
 import struct
 import tracemalloc
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -12,6 +13,7 @@ from streamfuse import InputError
 from streamfuse.media.convert import to_array
 from streamfuse.registration.homography import project
 from streamfuse.sources import open_recording, open_recordings, read_still
+from streamfuse.thermal.formats.fff import _jpeg_ls
 from tests.support.jobs import fuse_files
 from tests.support.media import decode
 
@@ -35,6 +37,20 @@ def test_flir_counts_and_temperatures_in_every_coding_and_byte_order(tmp_path, c
         [frame] = read(path)
         assert np.array_equal(frame.planes[0], COUNTS)
         assert np.abs(frame.thermogram.celsius - expected()).max() < 0.005
+
+
+def test_jpeg_ls_of_14_bits_keeps_its_counts(tmp_path):
+    # The encoder at hand writes only 16 bits, so this is a picture of one pixel, bit by bit.
+    header = b"\xff\xd8\xff\xf7" + struct.pack(">HBHHBBBB", 11, 14, 1, 1, 1, 1, 0x11, 0)
+    scan = b"\xff\xda" + struct.pack(">HBBBBBB", 8, 1, 1, 0, 0, 0, 0) + bytes([0b01000010, 0b01000000]) + b"\xff\xd9"
+    [[count]] = imagecodecs.jpegls_decode(header + scan)
+    assert count
+    assert _jpeg_ls(header + scan, (1, 1)).tolist() == [[count]]
+
+
+def test_round_floats_are_degrees_and_a_blank_first_frame_settles_nothing(tmp_path):
+    np.save(tmp_path / "a.npy", np.stack([np.zeros((24, 32)), np.where(SCENE > 30, 37.0, 20.0)]))
+    assert read(tmp_path / "a.npy")[1].thermogram.summary.in_unit()["max"] == 37
 
 
 def test_the_window_and_the_air_matter(tmp_path):

@@ -58,6 +58,8 @@ class Container:
             if not kind:
                 continue
             if length > _MAX_RECORD or start + place + length > size:
+                if kind not in (_RAW_DATA, _EMBEDDED_IMAGE, _CAMERA_INFO):  # notes and palettes can be done without
+                    continue
                 raise FormatError("its FLIR data is cut short")
             self._records.setdefault(kind, (start + place, length))
             self.end = max(self.end, start + place + length)
@@ -164,7 +166,7 @@ def _jpeg_ls(data: bytes, shape: Shape) -> np.ndarray:
         raise FormatError("its thermal picture is a JPEG of a kind other than JPEG-LS")
     bits, rows, columns, channels = unpack(">BHHB", data, start + 4, "thermal picture")
     try:
-        if (rows, columns, channels) != (*shape, 1) or not 8 < bits <= 16 or b"\xff\xd9" not in data:
+        if (rows, columns, channels) != (*shape, 1) or not 8 < bits <= 16:
             raise ValueError("another picture than the record declares")
         decoder = av.CodecContext.create("jpegls", "r")
         decoder.options = {"err_detect": "explode", "max_pixels": str((rows + 64) * (columns + 64))}
