@@ -44,7 +44,7 @@ class Tls:
         self._url = head + rest
         if verify is None and (given := options.get("tls_verify", options.get("verify"))):
             verify = given.lower() not in ("0", "false", "no", "off")
-        self._strict = bool(ca_file) if verify is None else verify
+        self.is_strict = bool(ca_file) if verify is None else verify
         self._silent = verify is not None
         self._ca_file = ca_file or options.get("ca_file") or options.get("cafile") or system_authorities()
         if ca_file:
@@ -58,13 +58,23 @@ class Tls:
     @property
     def options(self) -> dict[str, str]:
         """For FFmpeg. Plain HTTP gets them too, as it may redirect."""
-        if not self._strict:
+        if not self.is_strict:
             return {"tls_verify": "0"}
         return {"tls_verify": "1"} | ({"ca_file": os.path.abspath(self._ca_file)} if self._ca_file else {})
 
+    def context(self, *, verify: bool) -> ssl.SSLContext:
+        """For Python's own requests."""
+        context = ssl.create_default_context(cafile=self._ca_file)
+        # Python's default differs between its versions, and FFmpeg takes what cameras make.
+        context.verify_flags = ssl.VERIFY_X509_PARTIAL_CHAIN
+        if not verify:
+            context.check_hostname = False
+            context.verify_mode = ssl.CERT_NONE
+        return context
+
     def refusal(self) -> str | None:
         """After a failure to connect: the reason, if the certificate is to blame."""
-        fault = self._strict and self._fault()
+        fault = self.is_strict and self._fault()
         return f"its certificate is not trusted ({fault}); name it or its authority in ca_file" if fault else None
 
     def report_once(self, warn: Callable[[str], None]) -> None:
@@ -77,7 +87,7 @@ class Tls:
                     "name the certificate or its authority in ca_file, or give verify=false"
                 )
 
-        if not (self._strict or self._silent) and scheme(self._url) in PORTS:
+        if not (self.is_strict or self._silent) and scheme(self._url) in PORTS:
             self._silent = True
             threading.Thread(target=check, name="streamfuse-certificate", daemon=True).start()
 
@@ -86,9 +96,7 @@ class Tls:
             place = urlsplit(self._url)
             if place.scheme not in PORTS or not place.hostname or not (port := place.port or PORTS[place.scheme]):
                 return None
-            context = ssl.create_default_context(cafile=self._ca_file)
-            # Python's default differs between its versions, and FFmpeg takes what cameras make.
-            context.verify_flags = ssl.VERIFY_X509_PARTIAL_CHAIN
+            context = self.context(verify=True)
             try:
                 with socket.create_connection((place.hostname, port), _TIMEOUT) as connection:
                     context.wrap_socket(connection, server_hostname=place.hostname).close()

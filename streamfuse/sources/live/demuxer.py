@@ -69,13 +69,13 @@ class DemuxedSource(Source):
     def demux(self, container: InputContainer) -> Iterator[av.Packet]:
         return container.demux()
 
-    def open_container(self, url: Any, format_name: str | None, options: dict[str, str]) -> InputContainer:
+    def open_container(self, url: Any, format_name: str | None, options: dict[str, str], **more: Any) -> InputContainer:
         """Open with timeouts and a short probe, whose frames are wasted."""
         defaults = {"fpsprobesize": "0", "analyzeduration": "500000"}
         timeout = 3 * self.settings.timeout, self.settings.timeout
         # As plain `options` they would reach the decoder too, which would take `video_size` for the truth.
         given = defaults | options | self.settings.ffmpeg
-        return open_input(url, container_options=given, format=format_name, timeout=timeout)
+        return open_input(url, container_options=given, format=format_name, timeout=timeout, **more)
 
     def receive(self, stop: Event) -> Iterator[Packet | AudioPacket]:
         while not stop.is_set():

@@ -14,6 +14,8 @@ import numpy as np
 from ...errors import InputError, reason
 from ...frame import Frame, Shape
 from ...media.audio import AudioPacket
+from ...net.address import with_login
+from ...net.login import Login, LoginRefusedError
 from ...net.redact import redact
 from ...sync.live import SenderClock, StreamClock
 from ...thermal.layouts import LAYOUT_SHAPES
@@ -21,7 +23,6 @@ from ...util.backoff import Backoff
 from ...util.meter import Counter
 from ..filters import MAX_STARTING_FRAMES
 from .base import MAX_LIVE_PIXELS, Connection, MalformedError, Pacer, Packet, Source
-from .login import Login, LoginRefusedError, account_of
 
 _MAX_BACKOFF = 1.0
 _MAX_BACKOFF_WHEN_REFUSED = 30.0
@@ -152,7 +153,7 @@ class SourceReader:
         self._sender: SenderClock | None = None
         self._freeze = FreezeDetector(settings.frozen_after if source.can_freeze else 0)
         self._keyframes: deque[float | None] = deque(maxlen=32)
-        self._login = Login()
+        self._login = Login(with_login(settings.url, settings.user, settings.password))
         self._quiet = quiet  # a camera that keeps coming and going is reported once
         self._reported = False
         self._starting = 0
@@ -171,8 +172,8 @@ class SourceReader:
         self._others = [reader for reader in readers if reader is not self]
         if by_sender_time:
             self._sender = SenderClock()
-        if account := account_of(self.source.settings):
-            self._login = next(reader._login for reader in readers if account_of(reader.source.settings) == account)
+        if account := self._login.account:
+            self._login = next(reader._login for reader in readers if reader._login.account == account)
 
     def adopt(self, other: "SourceReader") -> bool:
         """Decode for `other` too, if it is another part of the same stream. Then it needs no `start`."""

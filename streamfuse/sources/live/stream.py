@@ -13,18 +13,19 @@ from av.container import InputContainer
 from ...errors import InputError, suggestion
 from ...media.audio import AudioPacket
 from ...net.address import scheme, with_login
+from ...net.login import LoginRefusedError
 from ...net.tls import Tls
 from ...settings.live import SourceSettings
 from ...settings.source import Role
 from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, PipeProcess, as_flags, system_ffmpeg
 from .base import Packet
 from .demuxer import DemuxedSource, is_picture_format
-from .login import LoginRefusedError
 
 _SCHEMES = ["rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "srt", "udp", "rtp", "tcp", "tls", "ftp"]
 _SCHEMES += ["rtmpe", "rtmpt", "rtmpts", "udplite", "srtp", "mmsh", "mmst", "unix"]
 _WEB = ("http", "https", "ftp")
 _SNAPSHOT_RATE = 2.0
+_VERIFIES_BY_DEFAULT = av.library_versions["libavformat"][0] >= 63
 
 
 class Stream(DemuxedSource):
@@ -92,13 +93,28 @@ class Stream(DemuxedSource):
         if self._scheme in ("udp", "rtp") or self.settings.transport == "udp":
             options |= {"buffer_size": str(2**22), "overrun_nonfatal": "1"}  # a key frame comes as one rush of packets
         try:
-            return self.open_container(self._url, self.settings.format, options)
+            container = self.open_container(self._url, self.settings.format, options)
         except av.FFmpegError as error:
             if self._scheme == "ftp" and isinstance(error, PermissionError):
                 raise LoginRefusedError from None
             if error.errno == errno.EIO and (refusal := self._tls.refusal()):
                 raise PermissionError(refusal) from None
+            is_vague = error.errno == errno.EIO or isinstance(error, av.InvalidDataError)
+            if self._scheme == "https" and is_vague and _VERIFIES_BY_DEFAULT:
+                return self._fetched()
             raise
+        if self._tls.is_strict and container.format.name in ("hls", "dash"):  # its segments would go unchecked
+            container.close()
+            return self._fetched()
+        return container
+
+    def _fetched(self) -> InputContainer:
+        from ...net.fetch import Fetcher
+
+        context = self._tls.context(verify=self._tls.is_strict)
+        fetcher = Fetcher(self._url, context, self.settings.timeout, self.settings.ffmpeg)
+        options = {"http_persistent": "0", "http_multiple": "0"}  # these need FFmpeg's own connections
+        return self.open_container(fetcher.url, self.settings.format, options, io_open=fetcher.open)
 
     @property
     def _wants_audio(self) -> bool:

@@ -4,8 +4,7 @@ import re
 import threading
 import time
 
-from ...net.address import split_login, with_login
-from ...settings.live import SourceSettings
+from .address import split_login
 
 _TRIES = 2
 _SECOND_TRY = 5.0  # a camera that is starting up may refuse a right password
@@ -15,6 +14,8 @@ _TURN = 2.0  # seconds that other sources wait for one source's verdict
 
 
 class LoginRefusedError(PermissionError):
+    """A server refuses the login. It may lock the account if that is tried again and again."""
+
     def __init__(self) -> None:
         super().__init__("it refuses the login")
 
@@ -22,7 +23,9 @@ class LoginRefusedError(PermissionError):
 class Login:
     """One account on one host. The sources that use it share their tries, like the channels of one camera."""
 
-    def __init__(self) -> None:
+    def __init__(self, url: str) -> None:
+        _, login, rest = split_login(url)
+        self.account = (login, re.split("[/?]", rest)[0]) if login else None
         self._lock = threading.Lock()
         self._failures = 0
         self._paused_until = 0.0
@@ -65,9 +68,3 @@ class Login:
             self._failures += 1
             if self._failures >= _TRIES:
                 self._paused_until = now + min(_FIRST_PAUSE * 2 ** min(self._failures - _TRIES, 8), _MAX_PAUSE)
-
-
-def account_of(settings: SourceSettings) -> tuple[str, str] | None:
-    """The login and the host with its port; None for a source without a login."""
-    _, login, rest = split_login(with_login(settings.url, settings.user, settings.password))
-    return (login, re.split("[/?]", rest)[0]) if login else None
