@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from streamfuse.sync.live import StreamClock
+from streamfuse.sync.live import SenderClock, StreamClock
 
 CAPTURED = 1000 + np.arange(600) / 30
 JITTER = np.random.default_rng(0).exponential(0.01, len(CAPTURED))
@@ -56,3 +56,42 @@ def test_a_clock_that_stood_still_is_anchored_afresh_within_a_second():
 def test_drift_does_not_add_up(drift):
     captured = np.arange(30 * 600) / 30
     assert np.abs(place(captured * (1 + drift), captured) - captured).max() < 0.005
+
+
+def transits(delay=0.1, error=0.0, timestamps_follow=False):
+    """What a `SenderClock` makes of a camera whose clock is ahead by `error`. Both may change from frame to frame."""
+    stream = StreamClock()
+    sender = SenderClock()
+    found = []
+    arrivals = np.maximum.accumulate(CAPTURED + delay + JITTER)
+    for captured, arrival, ahead in zip(CAPTURED, arrivals, np.broadcast_to(error, 600), strict=True):
+        timestamp = captured - 7 + ahead * timestamps_follow
+        sender.update(timestamp, captured + ahead - timestamp, stream.capture_time(timestamp, arrival))
+        found.append(sender.transit)
+    return np.array(found, float)
+
+
+def halves(first, second):
+    return np.repeat([first, second], 300)
+
+
+@pytest.mark.parametrize("delays", [(0.1, 0.4), (0.4, 0.1), (0.1, 0.2), (0.0, 0.9)])
+def test_sender_time_shows_how_long_frames_are_on_their_way(delays):
+    found = transits(halves(*delays))
+    assert not np.isnan(found).any()
+    assert found[[299, 450]] == pytest.approx(delays, abs=0.005)
+
+
+@pytest.mark.parametrize("error", [-3600, -2, 0.3, 3600])
+def test_an_implausible_clock_does_not_count_until_it_is_set(error):
+    found = transits(error=halves(error, 0))
+    assert np.isnan(found[:300]).all()
+    assert found[-1] == pytest.approx(0.1, abs=0.005)
+
+
+@pytest.mark.parametrize("step", [-0.5, 0.2])
+@pytest.mark.parametrize("timestamps_follow", [False, True])
+def test_a_clock_that_steps_stops_counting_although_it_stays_plausible(step, timestamps_follow):
+    found = transits(0.3, halves(0, step), timestamps_follow)
+    assert not np.isnan(found[:300]).any()
+    assert np.isnan(found[300:]).all()
