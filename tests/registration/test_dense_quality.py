@@ -69,9 +69,10 @@ def test_a_crossing_object_does_no_damage_and_leaves_no_trail(shape):
         results.append((gain(first, truth, fused), tool("judge").damage(first, truth, fused)))
     edge = shape[1] // 2 + place - shape[0] // 4
     behind = np.s_[shape[0] // 4 : -shape[0] // 4, edge - 200 : edge]
-    trail = gain(Stream().push(first, other)[behind], truth[behind], fused[behind])
+    settled = [stream.push(first, other) for _ in range(12)][-1]
+    trail = gain(settled[behind], truth[behind], fused[behind])
     gains, damages = zip(*results, strict=True)
-    print(f"{np.mean(gains):+.2f} dB, damage at most {max(damages):.2%}, behind it {trail:+.2f} dB against a still")
+    print(f"{np.mean(gains):+.2f} dB, damage at most {max(damages):.2%}, behind it {trail:+.2f} dB against when it has stopped")
     assert max(damages) <= 0.005
     assert min(gains) > 1
     assert trail > -0.5

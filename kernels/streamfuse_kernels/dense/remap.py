@@ -7,6 +7,7 @@ rows, and its rows are whole vectors. `cell` is a cell's height and width in pix
 import numpy as np
 
 from ..jit import inline, kernel
+from ..registration.warp import prefetch
 from ..simd import (
     Vector,
     cast,
@@ -205,6 +206,7 @@ def remap(
     With `levels` as (a, b, c), a level v becomes (a v + b) gain + c. `tension` is as in `warp`.
     """
     width = out.shape[1]
+    pixels = plane.reshape(-1)
     peak = np.iinfo(out.dtype).max
     spans = -(-width // (WIDTH * WIDTH)) * WIDTH
     lines = np.empty((2, len(mesh), spans * WIDTH), np.float32)
@@ -238,6 +240,7 @@ def remap(
                 for line in range(1, 4):
                     blend += _real(load(plane, (top + line, left), DOUBLE)) * weights[line, span]
                 store(columns, (span, 0), blend)
+                prefetch(pixels, (top + 5) * plane.shape[1] + left)
         for span in needed[:count]:
             x = _between(lines, COLUMN, span * WIDTH, phase) * scale + lift
             if weights[4, span] < limit:
