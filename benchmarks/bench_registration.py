@@ -22,13 +22,13 @@ def figures():
     pairs = cycle(straight)
     watched = Watched()
     frames = cycle([(from_array(far), from_array(near)) for near, far in turned])
-    view = Warper(watched.context, SHAPE, SHAPE, truth)
+    warper = Warper(watched.context, SHAPE, SHAPE, truth)
 
     def focus():
         fuser.push(next(pairs))
 
     def warp():
-        view.apply(*next(frames))
+        warper.apply(*next(frames))
 
     rounds = [(median_seconds(focus), median_seconds(warp)) for _ in range(5)]
     method, warping = map(statistics.median, zip(*rounds, strict=True))

@@ -102,8 +102,8 @@ def _simplest_fit(ours: np.ndarray, theirs: np.ndarray, unit: float) -> tuple[np
     long, wide = np.linalg.svd(ours - ours.mean(axis=0), compute_uv=False)
     if wide > _THIN * long:
         fits[6] = np.vstack([np.linalg.lstsq(np.column_stack([ours, ones]), theirs, rcond=None)[0].T, (0, 0, 1)])
-        if len(ours) >= 4 and (tilted := cv2.findHomography(ours, theirs)[0]) is not None:
-            fits[8] = tilted
+        if len(ours) >= 4 and (perspective := cv2.findHomography(ours, theirs)[0]) is not None:
+            fits[8] = perspective
     choices: list[tuple[float, np.ndarray, np.ndarray]] = []
     for freedom, matrix in fits.items():
         misses = np.hypot(*(project(matrix, ours) - theirs).T) / unit

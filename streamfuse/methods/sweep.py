@@ -26,7 +26,7 @@ _WORTH_A_WARP = 0.5  # pixels, at the corners
 
 _SIDE = 128  # about the pixels along the longer side of a thumbnail
 _BORDER = 4  # thumbnail pixels, into which blur brings light from outside the picture
-_FAINT = 0.15  # levels a thumbnail pixel: slopes under this may be noise, and hardly count
+_FAINT = 0.15  # levels a thumbnail pixel: gradients under this may be noise, and hardly count
 _LINEAR = 0.3  # thumbnail pixels of movement that one step of the fit measures well
 _WIDE = 3.0  # thumbnail pixels
 _LEVELS, _OF_CONTRAST = 4.0, 0.6  # a wide mean has changed if it moved by these levels plus this share of the contrast

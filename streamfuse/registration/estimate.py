@@ -26,7 +26,7 @@ _FAIR = 7.0
 _GOOD = 8.0
 STRONG = 12.0
 _PERFECT = 18.0  # nearly every tile
-_MAX_DOUBT = 0.2  # the dissent past which two places are alike
+_MAX_DOUBT = 0.2  # the disagreement past which two places are alike
 _confidence = attrgetter("confidence")
 
 # The geometric mean of a level's sides.
@@ -101,10 +101,10 @@ class Pair:
         rival = max(elsewhere, key=_confidence, default=None)
         if near.confidence > max(PLAUSIBLE, (0.85 if stayed else 0.97) * best.confidence):
             best = near if near in elsewhere else best
-        elif rival and rival.confidence > 0.9 * best.confidence and self.dissent(best, rival.matrix) > _MAX_DOUBT:
+        elif rival and rival.confidence > 0.9 * best.confidence and self.disagreement(best, rival.matrix) > _MAX_DOUBT:
             return None  # a repeating pattern, which fits in several places
 
-        best = self._tilted(best) or best
+        best = self._with_perspective(best) or best
         move = best.distance(start)
         lone = move < _MODEST_MOVE * self._side and (not rival or best.confidence > rival.confidence + 1)
         needed = PLAUSIBLE if move < self.tolerance(best) else _LONE if lone else SURE
@@ -153,28 +153,28 @@ class Pair:
         if not self.precision(found) < distance < tolerance:
             return distance >= tolerance
         share = min(distance / (tolerance if self.alike else _SUSPECT * tolerance), 1)
-        return found.confidence > _GOOD and self.dissent(found, matrix) < 0.08 * share**2
+        return found.confidence > _GOOD and self.disagreement(found, matrix) < 0.08 * share**2
 
     def doubts(self, found: Match, matrix: np.ndarray) -> bool:
         """Whether a move that is not taken is too large to say that the pictures agree."""
         return not self.alike and found.distance(matrix) > _SUSPECT * self.tolerance(found)
 
-    def dissent(self, found: Match, matrix: np.ndarray) -> float:
+    def disagreement(self, found: Match, matrix: np.ndarray) -> float:
         """How much of the scene fits `matrix` better than `found`, from 0 up; 1 is a tie."""
-        return found.dissent(match(self.first, self.source, matrix, found.factor))
+        return found.disagreement(match(self.first, self.source, matrix, found.factor))
 
     @property
     def _side(self) -> float:
         return float(np.sqrt(np.prod(self.first.shape)))
 
-    def _tilted(self, flat: Match) -> Match | None:
+    def _with_perspective(self, similarity: Match) -> Match | None:
         """The match with perspective, if that is clearly better. Between unlike pictures, a slight one is parallax."""
-        tilted = self._optimise(flat.matrix, PERSPECTIVE)
-        minimum = (self.precision(tilted) if self.alike else self.tolerance(tilted)) / 2
-        if tilted.confidence < _GOOD or tilted.distance(flat.matrix) < minimum:
+        perspective = self._optimise(similarity.matrix, PERSPECTIVE)
+        minimum = (self.precision(perspective) if self.alike else self.tolerance(perspective)) / 2
+        if perspective.confidence < _GOOD or perspective.distance(similarity.matrix) < minimum:
             return None
-        clear = self.alike and self.dissent(tilted, flat.matrix) < 0.1
-        return tilted if clear or tilted.confidence > flat.confidence + 2 else None
+        clear = self.alike and self.disagreement(perspective, similarity.matrix) < 0.1
+        return perspective if clear or perspective.confidence > similarity.confidence + 2 else None
 
     def _factor(self, side: int, matrix: np.ndarray) -> int:
         """The reduction that gives about `side`, but no finer than the source resolves."""
@@ -184,10 +184,10 @@ class Pair:
     def _optimise(self, matrix: np.ndarray, freedom: int) -> Match:
         sides = (_COARSE, _MIDDLE, _FINE) if self.alike else (_COARSE, _MIDDLE)
         for factor in sorted({self._factor(side, matrix) for side in sides}, reverse=True):
-            matrix = self._climb(matrix, factor, freedom)
+            matrix = self._newton_steps(matrix, factor, freedom)
         return self.measure(matrix)
 
-    def _climb(self, matrix: np.ndarray, factor: int, freedom: int) -> np.ndarray:
+    def _newton_steps(self, matrix: np.ndarray, factor: int, freedom: int) -> np.ndarray:
         points = lattice(self.first.shape, 4)
         for count in range(_MAX_STEPS):
             now = match(self.first, self.source, matrix, factor)

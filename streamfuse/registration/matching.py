@@ -107,7 +107,7 @@ class Tiling:
         return covered.reshape(rows, side, columns, side).swapaxes(1, 2).reshape(-1, side * side)
 
     def seen(self, matrix: np.ndarray, source: Shape) -> np.ndarray:
-        """Which tiles lie in a source's view."""
+        """Which tiles lie in a source's field of view."""
         margin = (self.side / 2 + 2) * self.factor * zoom(matrix, self.shape)
         return within(project(matrix, self.centres), source, margin)
 
@@ -122,7 +122,7 @@ class Match:
     centres: np.ndarray
     """(tiles, 2) columns and rows in the first picture at its full size."""
     scores: np.ndarray
-    """(tiles, shifts) mean products; 0 for tiles outside the source's view."""
+    """(tiles, shifts) mean products; 0 for tiles outside the source's field of view."""
 
     @cached_property
     def peaks(self) -> np.ndarray:
@@ -142,7 +142,7 @@ class Match:
         squares = np.square(distances(self.matrix, matrix, self.centres))
         return float(np.sqrt(np.average(squares, weights=np.maximum(self.peaks, 1e-9))))
 
-    def dissent(self, other: "Match") -> float:
+    def disagreement(self, other: "Match") -> float:
         """The weight of the tiles that prefer `other`, of the same level, over that of those that prefer this match."""
         gains = (self.peaks - other.peaks)[self.scores.any(axis=1) & other.scores.any(axis=1)]
         return float(np.square(gains[gains < 0]).sum() / (np.square(gains[gains > 0]).sum() + 1e-12))

@@ -11,7 +11,7 @@ from .pyramid import ImagePyramid
 CHECK_PERIOD = 0.5
 """Seconds from one cheap check to the next."""
 _MAX_PAUSE = 16.0  # seconds between estimates that keep leading nowhere
-_MAX_DISSENT = 0.05  # a bump moves the whole scene, and a passing object only its part
+_MAX_DISAGREEMENT = 0.05  # a bump moves the whole scene, and a passing object only its part
 
 
 class Tracker:
@@ -72,7 +72,7 @@ class Tracker:
             return
         if not pair.differs(found, current):
             self.sure = self.sure or not pair.doubts(found, current)
-        elif self.sure and now.confidence > PLAUSIBLE and pair.dissent(found, current) > _MAX_DISSENT:
+        elif self.sure and now.confidence > PLAUSIBLE and pair.disagreement(found, current) > _MAX_DISAGREEMENT:
             return
         elif opening or (proposal and found.distance(proposal.matrix) < 2 * pair.precision(found)):
             self.matrix = pair.refined(found) if self.distortion or pair.differs(found, plain) else None

@@ -29,7 +29,7 @@ class Maps(NamedTuple):
     """uint16, by cell: the mean level. Rows are a tile longer, so that every cell has one to its right."""
     movement: np.ndarray
     """uint8, by cell: how far the brightness moved since the last frame, in 16ths of an 8-bit level."""
-    grain: np.ndarray
+    noise_samples: np.ndarray
     """float32, for each tile of each block: a sample of the noise's standard deviation, or else infinity."""
     bands: np.ndarray
     """float32, by band: the number of cells that moved far, and the greatest brightness."""
@@ -66,7 +66,7 @@ def new_maps(sources: int, rows: int, columns: int) -> Maps:
         sharpness=aligned_zeros((sources, *cells), np.uint16),
         brightness=aligned_zeros((sources, cells[0], cells[1] + TILE), np.uint16),
         movement=aligned_zeros((sources, *cells), np.uint8),
-        grain=np.full((sources, cells[0] // BLOCK * tiles), np.inf, np.float32),
+        noise_samples=np.full((sources, cells[0] // BLOCK * tiles), np.inf, np.float32),
         bands=np.zeros((sources, bands, 2), np.float32),
         noise=np.zeros(sources, np.float32),
         scene=np.zeros(2, np.float32),

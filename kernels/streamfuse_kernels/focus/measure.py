@@ -28,7 +28,7 @@ _HALF = SPAN // 2
 _FAR = 8 * 16  # movement that noise does not explain
 # From the sum over a sample to a standard deviation: the mask's norm is 6, the mean magnitude of a normal
 # variable is 0.8, and the samples that `survey` goes by lie a tenth below their mean.
-_GRAIN = 1.1 / (6 * 0.8 * 2 * SPAN)
+_TO_DEVIATION = 1.1 / (6 * 0.8 * 2 * SPAN)
 
 _CUT = 0.4  # the share of cells that move far at a scene cut
 _MAX_NOISE = 16  # 8-bit levels; anything stronger is texture
@@ -72,7 +72,7 @@ def _cell_sums(blocks: Vector) -> Vector:
 
 @part
 def _sample_noise(
-    planes: np.ndarray, shape: tuple[int, int], like: np.ndarray, top: int, grain: np.ndarray, first: int
+    planes: np.ndarray, shape: tuple[int, int], like: np.ndarray, top: int, noise_samples: np.ndarray, first: int
 ) -> None:
     """Immerkaer's mask (Fast noise variance estimation, 1996), which is blind to ramps and to straight edges."""
     step = 256 if like.itemsize == 1 else 1
@@ -82,20 +82,20 @@ def _sample_noise(
             here = _luma(planes, shape, like, top + line, tile * SPAN)
             beyond = _luma(planes, shape, like, top + line, tile * SPAN + 2)
             levels = cast(wide_evens(here), np.int32)
-            bend = levels + cast(wide_evens(beyond) - wide_odds(here) * 2, np.int32)
+            curvature = levels + cast(wide_evens(beyond) - wide_odds(here) * 2, np.int32)
             if line > 1:
-                amounts += abs(bend - curve - slope)
-            curve, slope = bend, bend - curve
+                amounts += abs(curvature - curve - slope)
+            curve, slope = curvature, curvature - curve
         amount = total(amounts)
         clipped = amount == 0 and not 16 < total(levels) * step // (256 * _HALF) < 235
-        grain[first + tile] = np.inf if clipped else amount * step * _GRAIN
+        noise_samples[first + tile] = np.inf if clipped else amount * step * _TO_DEVIATION
 
 
 @part
 def measure_band(
     planes: np.ndarray, shape: tuple[int, int], like: np.ndarray, maps: Maps, source: int, band: int, lines: np.ndarray
 ) -> None:
-    """Fill one band of a source's sharpness, brightness, movement, grain and band summary."""
+    """Fill one band of a source's sharpness, brightness, movement, noise samples and band summary."""
     sharpness = maps.sharpness
     brightness = maps.brightness
     movement = maps.movement
@@ -126,7 +126,7 @@ def measure_band(
             store(brightness, index, cast(level, np.uint16))
             store(movement, index, cast(minimum(change, 255), np.uint8))
         if row % BLOCK == 1 and row * CELL + 6 <= shape[0]:
-            _sample_noise(planes, shape, like, row * CELL, maps.grain[source], row // BLOCK * (cells // TILE))
+            _sample_noise(planes, shape, like, row * CELL, maps.noise_samples[source], row // BLOCK * (cells // TILE))
     maps.bands[source, band, 0] = total(moved)
     maps.bands[source, band, 1] = total(brightest) / TILE
 
@@ -164,4 +164,4 @@ def survey(maps: Maps, deep: bool) -> None:
     unit = min(max(brightest / 128, 1.0), 256.0) if deep else 256.0
     maps.scene[0], maps.scene[1] = unit, most_moved < _CUT * maps.ties.size
     for source in range(bands.shape[0]):
-        maps.noise[source] = _quantile(maps.grain[source], _MAX_NOISE * unit)
+        maps.noise[source] = _quantile(maps.noise_samples[source], _MAX_NOISE * unit)

@@ -1,4 +1,4 @@
-"""Fill what a source does not see, with no step at the border of its view."""
+"""Fill what a source does not see, with no step at the border of its field of view."""
 
 import numpy as np
 

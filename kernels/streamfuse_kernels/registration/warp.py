@@ -77,8 +77,8 @@ class _Code:
         fall = build.fsub(taps[1], taps[2])
         early = self.times_plus(build.fsub(taps[2], taps[0]), gain, fall)
         late = self.times_plus(build.fsub(taps[3], taps[1]), gain, fall)
-        bend = self.times_plus(build.fneg(phase), build.fadd(early, late), early)
-        rise = self.times_plus(build.fsub(_FLOATS([1.0] * SIMD_WIDTH), phase), bend, build.fneg(fall))
+        curvature = self.times_plus(build.fneg(phase), build.fadd(early, late), early)
+        rise = self.times_plus(build.fsub(_FLOATS([1.0] * SIMD_WIDTH), phase), curvature, build.fneg(fall))
         return self.times_plus(phase, rise, taps[1])
 
     def levels(self, values: Any, bits: int) -> Any:
