@@ -72,7 +72,7 @@ def test_a_crossing_object_does_no_damage_and_leaves_no_trail(shape):
     settled = [stream.push(first, other) for _ in range(12)][-1]
     trail = gain(settled[behind], truth[behind], fused[behind])
     gains, damages = zip(*results, strict=True)
-    print(f"{np.mean(gains):+.2f} dB, damage at most {max(damages):.2%}, behind it {trail:+.2f} dB against when it has stopped")
+    print(f"{np.mean(gains):+.2f} dB, damage at most {max(damages):.2%}, trail {trail:+.2f} dB")
     assert max(damages) <= 0.005
     assert min(gains) > 1
     assert trail > -0.5
