@@ -120,7 +120,7 @@ class LiveSettings(RunSettings):
     sources: list[SourceSettings] = Field(
         min_length=1,
         max_length=MAX_STREAMS,
-        description="Cameras, streams or files. The first sets the size, rate, colour and exposure.",
+        description="Cameras, streams or files. The first sets the size, colour and exposure.",
     )
     output: list[OutputSettings] = Field([], max_length=MAX_STREAMS, description="Where the fused frames go.")
     tolerance: Annotated[float, Flag("SECONDS")] = Field(

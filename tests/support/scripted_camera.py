@@ -25,7 +25,7 @@ import av
 import cv2
 import numpy as np
 
-from .cameras import COUNTER_PERIOD, counter_picture
+from .cameras import COUNTER_PERIOD, counter_picture, read_counter
 
 TICKS = 30
 """How many times a second the number rises, whatever the camera's rate."""
@@ -141,6 +141,21 @@ class ScriptedCamera:
 
     def __exit__(self, *exception):
         self.kill()
+
+
+def camera_for(half, **values):
+    """Shows the counter in the top (0) or bottom (1) half of a grey picture, so that an average of two shows both."""
+
+    def picture(number):
+        parts = [counter_picture(number, (160, 60)), np.full((60, 160), 125, np.uint8)]
+        return np.vstack(parts[:: -1 if half else 1])
+
+    return ScriptedCamera(picture=picture, **values)
+
+
+def numbers(frames, half):
+    """What the camera for this half shows in each frame."""
+    return np.array([read_counter(frame.planes[0][60 * half : 60 * half + 60]) for frame in frames])
 
 
 class _Server(socketserver.TCPServer):

@@ -21,6 +21,7 @@ HELP = {
     "frames_per_second": "The rate of fused frames.",
     "delay_seconds": "From a frame's arrival to its fusion, over recent frames.",
     "skew_seconds": "The largest difference in capture time between fused sources.",
+    "skew_estimated": "1 while the skew is estimated from arrivals, and not known from the cameras' clocks.",
     "stage_busy_ratio": "The share of the time that a stage works.",
     "overloaded": "1 while work is shed or the rate is lowered for lack of CPU time.",
     "shed": "1 for work that is left out for lack of CPU time.",
@@ -29,6 +30,7 @@ HELP = {
     "plugin_bypassed": "1 for a plug-in that failed and is bypassed.",
     "score": "Fusion quality, from the score plug-in.",
     "source_up": "1 while the source is live.",
+    "source_frozen": "1 while the source's picture is frozen.",
     "source_frames_total": "Frames from the source.",
     "source_dropped_frames_total": "Frames of the source that were dropped.",
     "source_malformed_total": "Malformed messages from the source.",
@@ -44,6 +46,7 @@ HELP = {
 }
 _FLOW = {"frames": "frames_total", "dropped": "dropped_frames_total"}
 _PIPELINE = _FLOW | {"healthy": "up", "restarts": "restarts_total", "rate": "frames_per_second", "skew": "skew_seconds"}
+_PIPELINE |= {"skew_estimated": "skew_estimated"}
 _SOURCE = _FLOW | {"malformed": "malformed_total", "reconnects": "reconnects_total", "rate": "frames_per_second"}
 _SINK = _FLOW | {"faults": "faults_total"}
 _QUANTILES = {"p50": "0.5", "p95": "0.95", "p99": "0.99", "max": "1"}
@@ -92,6 +95,7 @@ def _pipeline_samples(pipeline: dict[str, Any]) -> Iterator[Sample]:
     for source in pipeline["sources"]:
         labels = {"source": str(source["number"])}
         yield "source_up", labels, source["state"] == "live"
+        yield "source_frozen", labels, source["state"] == "frozen"
         yield from ((f"source_{name}", labels, source[key]) for key, name in _SOURCE.items())
     for measured in pipeline["fusion"].get("temperature", ()):
         labels = {"source": str(measured["source"])}

@@ -52,6 +52,11 @@ function alerts(status) {
   if (status.audio?.state === "missing") found.push(alert(`Source ${status.audio.source} sends no audio.`));
   for (const source of status.sources) {
     if (source.error && source.state !== "live") found.push(alert(`Source ${source.number}: ${source.error}`, "bad"));
+    if (source.login_pause) {
+      const minutes = Math.ceil(source.login_pause / 60);
+      found.push(alert(`Source ${source.number} is tried again in ${minutes} min, or at a reload.`));
+    }
+    for (const warning of source.warnings) found.push(alert(`Source ${source.number} ${warning}.`));
   }
   for (const { source, registration, usable } of status.fusion.align ?? []) {
     if (["dense", "checked"].includes(registration) && usable < TOO_LITTLE && !status.overload?.shed?.length) {
@@ -77,7 +82,9 @@ function figures(status) {
     figure("Rate", `${status.rate.toFixed(1)} fps`),
     figure("Latency", milliseconds(status.delay?.p50), "From a frame's arrival to its fusion: the median"),
     figure("Latency, 99%", milliseconds(status.delay?.p99)),
-    figure("Skew", milliseconds(status.skew), "How far apart in time the fused frames were captured"),
+    status.skew_estimated
+      ? figure("Skew", `≈ ${milliseconds(status.skew)}`, "Estimated from arrivals, so a camera's own latency is unseen")
+      : figure("Skew", milliseconds(status.skew), "How far apart in time the fused frames were captured"),
     dropped(status),
     figure("Restarts", count(status.restarts), status.last_failure ?? ""),
   ];

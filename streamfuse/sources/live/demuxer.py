@@ -31,6 +31,7 @@ from .hardware import HardwareDecoder, check_hwaccel
 
 _MAX_SINGLE_THREAD_RATE = 90e6  # pixels a second; more get frame threads, each of which adds a frame of latency
 _MAX_GAP = 2.0
+_SNAPSHOT_RATE = 2.0
 _RETRY = 0.005
 _MAX_REORDERING = 4  # by B-frames
 _STEADY_STEPS = 11
@@ -38,6 +39,8 @@ _STEADY_STEPS = 11
 
 class DemuxedSource(Source):
     bursts = True
+    can_poll = False
+    """Whether its address may give one picture for each request."""
 
     def __init__(self, settings: SourceSettings, role: Role = "picture") -> None:
         super().__init__(settings, role)
@@ -78,15 +81,27 @@ class DemuxedSource(Source):
         return open_input(url, container_options=given, format=format_name, timeout=timeout, **more)
 
     def receive(self, stop: Event) -> Iterator[Packet | AudioPacket]:
+        """An address that gives one picture is a camera's snapshot, and is asked for again and again."""
+        due = time.monotonic()
         while not stop.is_set():
+            pictures = 0
             with self.open() as container:
-                yield from self.packets(container, stop)
-                if not self.is_finite(container):
-                    raise ConnectionError("the stream ended")
-            if not self.settings.loop:
+                for packet in self._packets(container, stop):
+                    pictures += isinstance(packet, Packet)
+                    yield packet
+                is_finite = self.is_finite(container)
+                is_snapshot = self.can_poll and pictures == 1 and (self.settings.loop or not is_finite)
+            if is_snapshot:
+                self.rate = self.settings.rate or _SNAPSHOT_RATE
+                self.timeout = self.settings.timeout + 1 / self.rate
+                due = max(due + 1 / self.rate, time.monotonic())
+                stop.wait(due - time.monotonic())
+            elif not is_finite:
+                raise ConnectionError("the stream ended")
+            elif not self.settings.loop:
                 return
 
-    def packets(self, container: InputContainer, stop: Event) -> Iterator[Packet | AudioPacket]:
+    def _packets(self, container: InputContainer, stop: Event) -> Iterator[Packet | AudioPacket]:
         pacer = Pacer(max_gap=_MAX_GAP) if self.needs_pacing(container) else None
         # For these FFmpeg makes up timestamps, at 25 frames a second whatever the camera does.
         untimed = container.format.flags & NO_TIMESTAMPS or is_picture_format(container)

@@ -1,30 +1,25 @@
 """A network stream: RTSP, HTTP MJPEG or snapshots, HLS, RTMP, SRT, UDP."""
 
 import errno
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from threading import Event
 
 import av
 from av.container import InputContainer
 
 from ...errors import InputError, suggestion
-from ...media.audio import AudioPacket
 from ...net.address import scheme, with_login
 from ...net.login import LoginRefusedError
 from ...net.tls import Tls
 from ...settings.live import SourceSettings
 from ...settings.source import Role
 from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, PipeProcess, as_flags, system_ffmpeg
-from .base import Packet
 from .demuxer import DemuxedSource, is_picture_format
 
 _SCHEMES = ["rtsp", "rtsps", "http", "https", "rtmp", "rtmps", "srt", "udp", "rtp", "tcp", "tls", "ftp"]
 _SCHEMES += ["rtmpe", "rtmpt", "rtmpts", "udplite", "srtp", "mmsh", "mmst", "unix"]
 _WEB = ("http", "https", "ftp")
-_SNAPSHOT_RATE = 2.0
 _VERIFIES_BY_DEFAULT = av.library_versions["libavformat"][0] >= 63
 
 
@@ -37,29 +32,9 @@ class Stream(DemuxedSource):
         self._url = with_login(settings.url, settings.user, settings.password)
         self._ffmpeg = system_ffmpeg() if self._scheme == "srt" else None
         self._tls = Tls(self._url, settings.verify, settings.ca_file, settings.ffmpeg)
-        if settings.rate and self._scheme not in _WEB:
+        self.can_poll = self._scheme in _WEB
+        if settings.rate and not self.can_poll:
             self.warn("rate", f"sets its own rate, so rate={settings.rate:g} does not change it")
-
-    def receive(self, stop: Event) -> Iterator[Packet | AudioPacket]:
-        """An address that gives one picture is a camera's snapshot, and is asked for again and again."""
-        due = time.monotonic()
-        while not stop.is_set():
-            pictures = 0
-            with self.open() as container:
-                for packet in self.packets(container, stop):
-                    pictures += isinstance(packet, Packet)
-                    yield packet
-                is_finite = self.is_finite(container)
-                is_snapshot = self._scheme in _WEB and pictures == 1 and (self.settings.loop or not is_finite)
-            if is_snapshot:
-                self.rate = self.settings.rate or _SNAPSHOT_RATE
-                self.timeout = self.settings.timeout + 1 / self.rate
-                due = max(due + 1 / self.rate, time.monotonic())
-                stop.wait(due - time.monotonic())
-            elif not is_finite:
-                raise ConnectionError("the stream ended")
-            elif not self.settings.loop:
-                return
 
     @contextmanager
     def open(self) -> Iterator[InputContainer]:

@@ -5,25 +5,11 @@ import time
 import numpy as np
 import pytest
 
-from tests.support.cameras import counter_picture, read_counter, wait_until
+from tests.support.cameras import counter_picture, wait_until
 from tests.support.live import running, source_status
-from tests.support.scripted_camera import ScriptedCamera, ticks_between
+from tests.support.scripted_camera import ScriptedCamera, camera_for, numbers, ticks_between
 
 pytestmark = pytest.mark.realtime
-
-
-def in_half(number, half):
-    """The counter in one half of a grey picture, so that the average of two cameras shows both."""
-    parts = [counter_picture(number, (160, 60)), np.full((60, 160), 125, np.uint8)]
-    return np.vstack(parts[:: -1 if half else 1])
-
-
-def camera_for(half, **values):
-    return ScriptedCamera(picture=lambda number: in_half(number, half), **values)
-
-
-def numbers(frames, half):
-    return np.array([read_counter(frame.planes[0][60 * half : 60 * half + 60]) for frame in frames])
 
 
 def true_skew(collector):
