@@ -51,6 +51,10 @@ def shrink_light(
             for column in range(0, out.shape[1] * left, WIDTH):
                 store(sums, (column,), pair_sums(load(sums, (2 * column,), DOUBLE)))
         target = out[row]
+        if left == 1:
+            for column in range(target.size):
+                target[column] = sums[column]
+            continue
         for column in range(target.size):
             target[column] = sums[np.uint32(column * left)]
         for part in range(1, left):

@@ -16,6 +16,7 @@ from ..simd import (
     gather,
     load,
     load_within,
+    lowest,
     maximum,
     minimum,
     odds,
@@ -31,8 +32,7 @@ MIN_SIDE = 4
 """Of a plane that `remap` reads."""
 
 _NUMBERS = np.arange(WIDTH, dtype=np.float32)
-_MAX_STRETCH = 1.0  # pixels over a span
-_MAX_SLANT = 0.4  # the same
+_MAX_SLANT = 0.4  # pixels over a span
 
 Places = tuple[float, float, float, float]
 """The scale and offset from a mesh's columns to a plane's, and then the same for rows."""
@@ -130,14 +130,20 @@ def _gathered(plane: np.ndarray, x: Vector, y: Vector, tension: float) -> Vector
 
 
 @inline
-def _survey(lines: np.ndarray, width: int, places: Places, ends: np.ndarray, needed: np.ndarray) -> int:
-    """List the spans of `WIDTH` pixels that have any weight, count them, and note the places of each one's two ends."""
+def _survey(
+    lines: np.ndarray, width: int, places: Places, ends: np.ndarray, needed: np.ndarray, whole: np.ndarray
+) -> int:
+    """List the spans of `WIDTH` pixels that have any weight, count them, and note the places of each one's two ends.
+
+    `whole` gets whether a span has full weight throughout.
+    """
     count = 0
     last = WIDTH - 1
     for span in range(-(-width // WIDTH)):
         at = span * WIDTH
-        weight = maximum(load(lines, (0, WEIGHT, at), WIDTH), load(lines, (1, WEIGHT, at), WIDTH))
-        if total(maximum(weight, 0)) > 0:
+        upper, lower = load(lines, (0, WEIGHT, at), WIDTH), load(lines, (1, WEIGHT, at), WIDTH)
+        if total(maximum(maximum(upper, lower), 0)) > 0:
+            whole[span] = lowest(minimum(upper, lower)) >= 1
             needed[count] = span
             count += 1
             for line in range(2):
@@ -160,12 +166,13 @@ def _plan_row(
         left, right = _between(ends, 0, span, phase), _between(ends, 1, span, phase)
         y, other_y = _between(ends, 2, span, phase), _between(ends, 3, span, phase)
         x = minimum(left, right)
-        excess = maximum(abs(right - left) - _MAX_STRETCH, abs(other_y - y) - _MAX_SLANT)
+        column = cast(minimum(maximum(x, 1), shape[1]), np.int32)
+        excess = maximum(maximum(left, right) - cast(column, np.float32) - 2, abs(other_y - y) - _MAX_SLANT)
         excess = maximum(excess, maximum(1 - x, x + (DOUBLE - shape[1])))
         top, down = _split((y + other_y) * 0.5, shape[0])
         a, b, c, d = _cubic(down, tension)
         store(starts, (0, span), top)
-        store(starts, (1, span), cast(minimum(maximum(x, 1), shape[1]), np.int32) - 1)
+        store(starts, (1, span), column - 1)
         store(weights, (0, span), a)
         store(weights, (1, span), b)
         store(weights, (2, span), c)
@@ -216,6 +223,8 @@ def remap(
     needed = np.empty(spans, np.uint32)
     columns = np.empty((spans, DOUBLE), np.float32)
     values = np.empty((spans, WIDTH), np.float32)
+    whole = np.empty(spans, np.bool_)
+    lift_out = np.float32(levels[2] + 0.5)
     scale = np.float32(places[0])
     lift = np.float32(places[1])
     # Between its ends a span is taken as straight, which small cells do not allow.
@@ -226,7 +235,7 @@ def remap(
         before = ready
         ready, phase = _advance(mesh, row, cell, ready, lines)
         if ready != before:
-            count = _survey(lines, width, places, ends, needed)
+            count = _survey(lines, width, places, ends, needed, whole)
         source = first[row]
         target = out[row]
         for column in range(width):
@@ -251,7 +260,10 @@ def remap(
                 store(values, (span, 0), _gathered(plane, x, y, tension))
         for span in needed[:count]:
             at = span * WIDTH
-            value = (load(values, (span, 0), WIDTH) * levels[0] + levels[1]) * _between(lines, GAIN, at, phase)
-            own = _real(load_within(first, (row, at), WIDTH))
-            value = own + 0.5 + (value + levels[2] - own) * share(_between(lines, WEIGHT, at, phase))
+            value = (load(values, (span, 0), WIDTH) * levels[0] + levels[1]) * _between(
+                lines, GAIN, at, phase
+            ) + lift_out
+            if not whole[span]:
+                own = _real(load_within(first, (row, at), WIDTH)) + 0.5
+                value = own + (value - own) * share(_between(lines, WEIGHT, at, phase))
             store_within(out, (row, at), cast(minimum(maximum(cast(value, np.int32), 0), peak), out.dtype))

@@ -130,6 +130,7 @@ def choose(costs: np.ndarray, sums: np.ndarray, unseen: np.ndarray, disparity: n
     below = np.zeros((columns, DISPARITIES), np.uint8)
     totals = np.empty((columns, DISPARITIES), np.uint16)
     best = np.empty(columns, np.uint16)
+    around = np.empty((4, columns), np.int32)  # the best disparity, and the totals at and beside it
     claims = np.empty(columns + DISPARITIES, np.uint16)
     for row in range(rows - 1, -1, -1):
         for column in range(columns):
@@ -142,17 +143,22 @@ def choose(costs: np.ndarray, sums: np.ndarray, unseen: np.ndarray, disparity: n
         claims[:] = 65535
         for column in range(columns):
             found = best[column] & DISPARITIES - 1
-            claims[column + found] = min(claims[column + found], best[column])
-            at = min(max(found, 1), DISPARITIES - 2)
-            before, here = np.float32(totals[column, at - 1]), np.float32(totals[column, at])
-            after = np.float32(totals[column, at + 1])
-            curvature = max(before + after - here - here, np.float32(1))
-            fraction = float((before - after) / (curvature + curvature))
-            disparity[row, column] = at + min(max(fraction, -0.5), 0.5)
+            claimed = np.uint32(column + found)
+            claims[claimed] = min(claims[claimed], best[column])
+            at = np.uint32(min(max(found, 1), DISPARITIES - 2))
+            around[0, column] = at
+            for side in range(3):
+                around[side + 1, column] = totals[column, np.uint32(at + side - 1)]
+        for column in range(0, columns, WIDTH):
+            before, here = load(around, (1, column), WIDTH), load(around, (2, column), WIDTH)
+            after = load(around, (3, column), WIDTH)
+            curvature = cast(maximum(before + after - here - here, 1) * 2, np.float32)
+            fraction = minimum(maximum(cast(before - after, np.float32) / curvature, -0.5), 0.5)
+            store(disparity, (row, column), cast(load(around, (0, column), WIDTH), np.float32) + fraction)
         for column in range(columns):
             found = np.int64(best[column] & DISPARITIES - 1)
-            agreed = abs(np.int64(claims[column + found] & DISPARITIES - 1) - found) <= 1
-            visible[row, column] = agreed & (unseen[row, column + found] == 0)
+            agreed = abs(np.int64(claims[np.uint32(column + found)] & DISPARITIES - 1) - found) <= 1
+            visible[row, column] = agreed & (unseen[row, np.uint32(column + found)] == 0)
 
 
 @inline
