@@ -91,5 +91,5 @@ def rows_of(runs):
                 "Ratio": f"{each / (peer / 30):.2f}x",
                 "Steal": f"{steal:.0%}",
             }
-            met = whole and not dropped and latency["p99"] < 0.1
+            met = whole and not dropped and not status["overload"]["shed"] and latency["p99"] < 0.1
             yield Row(name, columns, "every frame, and 99% of them within 100 ms", met)

@@ -104,7 +104,7 @@ def main():
         sys.exit(f"There is no mode {', '.join(unknown)}: choose from {', '.join(SCENES)}.")
     for mode in modes:
         sources = SCENES[mode]()
-        fused = streamfuse.fuse(list(sources.values()), mode=mode, align="off")
+        fused = streamfuse.fuse(list(sources.values()), mode=mode, align="dense" if mode == "focus" else "off")
         strip(sources | {"Fused": fused}).save(Path(__file__).with_name(f"{mode}.jpg"), quality=85, optimize=True)
 
 

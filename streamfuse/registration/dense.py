@@ -20,7 +20,8 @@ from ..media.convert import convert
 from .lens import StereoGeometry, grid, half_diagonal
 from .stereo import StereoMatcher, padded, planar
 
-_SIDE = 400  # the geometric mean of the sides of the working level
+_SIDE = 360  # the geometric mean of the sides of the working level
+_MAX_SIDE = 620  # up to this a picture is not reduced, since half of it would hide slight blur
 _TENSION = 0.6
 _MAX_SKIPPING = 1.5  # past this many source pixels to one, a cubic aliases: average first
 _ACROSS_PERIOD = 3  # frames
@@ -107,7 +108,8 @@ class DenseField:
             smaller = round(geometry.source.shape[0] / zoom), round(geometry.source.shape[1] / zoom)
             geometry, zoom = replace(geometry, source=replace(geometry.source, shape=smaller)), 1.0
         self._source_shape = geometry.source.shape
-        factor = max(1, round(np.sqrt(np.prod(shape)) / _SIDE))
+        side = np.sqrt(np.prod(shape))
+        factor = round(side / _SIDE) if side > _MAX_SIDE else 1
         self._first = _Camera(shape, factor)
         self._source = _Camera(self._source_shape, max(1, round(factor * zoom)))
 

@@ -32,6 +32,7 @@ MIN_SIDE = 4
 """Of a plane that `remap` reads."""
 
 _NUMBERS = np.arange(WIDTH, dtype=np.float32)
+_MIN_PLAIN_CELL = 3  # pixels
 _MAX_SLANT = 0.4  # pixels over a span
 
 Places = tuple[float, float, float, float]
@@ -228,7 +229,7 @@ def remap(
     scale = np.float32(places[0])
     lift = np.float32(places[1])
     # Between its ends a span is taken as straight, which small cells do not allow.
-    limit = 0.0 if cell[1] >= WIDTH / 2 else -np.inf
+    limit = 0.0 if cell[1] >= _MIN_PLAIN_CELL else -np.inf
     ready = -1
     count = 0
     for row in range(start, stop):
