@@ -11,11 +11,12 @@ import time
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import av
 import numpy as np
 
 from streamfuse.pipeline.live import LivePipeline
 from streamfuse.settings.live import LiveSettings
-from tests.support.cameras import RtspCamera
+from tests.support.cameras import RtspCamera, counter_picture
 from tests.support.live import frame_times
 
 from .figure import Row, duration
@@ -48,6 +49,18 @@ def busy_loop():
             loop.kill()
 
 
+def numbered(folder):
+    """The frame's number and a moving bar on a still background, which is cheap to decode."""
+    path = Path(folder, "numbered.mp4")
+    with av.open(path, "w") as container:
+        options = {"preset": "veryfast", "bf": "0", "g": str(_KEYFRAME_INTERVAL), "sc_threshold": "0"}
+        stream = container.add_stream("libx264", 30, options, width=1920, height=1080)
+        for count in range(_KEYFRAME_INTERVAL):
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(counter_picture(count, (1920, 1080)), "gray")))
+        container.mux(stream.encode())
+    return path
+
+
 def starve(films, recording):
     """The last status, and the moments after the first seconds at which the recording had taken a further frame."""
     core, *others = sorted(os.sched_getaffinity(0))
@@ -72,8 +85,9 @@ def starve(films, recording):
         return pipeline.status(), [*moments, now]
 
 
-def measure(films, folder):
+def measure(scene, films, folder):
     recording = Path(folder, "starved.mp4")
+    recording.unlink(missing_ok=True)
     status, moments = starve(films, recording)
     times = np.array(frame_times(recording))
     times = times[times >= times[-1] - (SECONDS - _SETTLING)]
@@ -81,7 +95,7 @@ def measure(films, folder):
     gaps = np.diff(times).max(), np.diff(moments).max()
     reconnections = sum(source["reconnects"] for source in status["sources"])
     columns = {
-        "Cameras": "Two 1080p30, focus",
+        "Scene": scene,
         "Rate": f"{rate:.1f} fps",
         "Longest gap in the file": duration(gaps[0]),
         "Longest wait for a frame": duration(gaps[1]),
@@ -89,10 +103,13 @@ def measure(films, folder):
         "Reconnections": f"{reconnections}",
     }
     met = round(rate, 1) >= 10 and max(gaps) <= 0.35 and not reconnections
-    return Row("One core shared with three busy loops", columns, "10 fps, no gap over 0.35 s, no reconnection", met)
+    return Row(f"Three busy loops, {scene}", columns, "10 fps, no gap over 0.35 s, no reconnection", met)
 
 
 def figures():
     with tempfile.TemporaryDirectory() as folder:
         views = ("first", False), ("focus", True)
-        yield measure([film(folder, 1080, view, askew, _KEYFRAME_INTERVAL) for view, askew in views], folder)
+        yield measure("numbered frames", [numbered(folder)] * 2, folder)
+        yield measure(
+            "a pan at 4 Mbit/s", [film(folder, 1080, view, askew, _KEYFRAME_INTERVAL) for view, askew in views], folder
+        )

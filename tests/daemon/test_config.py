@@ -58,9 +58,13 @@ def test_systemd_unit_is_valid_and_lets_numba_work(tmp_path):
     assert "MemoryDenyWriteExecute=no" in unit
     assert "CacheDirectory=streamfuse" in unit
     assert "NUMBA_CACHE_DIR=/var/cache/streamfuse" in unit
+    unit = re.sub(r"(?m)^#(?=\w+=)", "", unit)  # with the lines for graphics cards
+    assert {"DeviceAllow=char-drm rw", "DeviceAllow=char-nvidia* rw"} <= set(unit.splitlines())
     if shutil.which("systemd-analyze"):
         copy = tmp_path / "streamfuse.service"
-        copy.write_text(re.sub(r"/opt/streamfuse/bin/streamfuse|/bin/kill", shutil.which("true"), unit))
+        copy.write_text(
+            re.sub(r"/opt/streamfuse/bin/streamfuse|/bin/kill|/usr/bin/nvidia-\w+", shutil.which("true"), unit)
+        )
         done = subprocess.run(["systemd-analyze", "verify", copy], capture_output=True, text=True)
         assert "streamfuse.service" not in done.stderr
 

@@ -110,6 +110,7 @@ def test_bottleneck_and_bypassed_plugin_show(rig, page):
     expect(page.locator(".figures")).to_contain_text(re.compile("Registration of 2.*none, 100% usable"))
     rig.fault.write_text("slow")
     expect(page.locator(".alerts")).to_contain_text("It cannot keep up. The cause is fusion")
+    expect(page.locator(".alerts")).to_contain_text("The rate is lowered to")
     rig.fault.write_text("raise")
     expect(page.locator(".alerts")).to_contain_text(re.compile("fault failed and is bypassed.*<b>no number</b>"))
 
@@ -126,3 +127,15 @@ def test_live_demo_shows_more_pictures_than_a_browser_has_connections(tmp_path, 
         daemon.process.send_signal(signal.SIGINT)
         assert daemon.process.wait(60) == 0
         expect(page.locator("#summary")).to_have_text("offline")
+
+
+@pytest.mark.realtime
+def test_drops_of_a_recording_count_on_the_page(rig, page):
+    status = rig.daemon.status()
+    (pipeline,) = status["pipelines"].values()
+    for part in (pipeline, *pipeline["sources"], *pipeline["sinks"]):
+        part["dropped"] = 0
+    pipeline["sinks"][0]["dropped"] = 1234
+    page.route("**/status*", lambda route: route.fulfill(json=status))
+    page.goto(rig.address)
+    expect(page.locator(".figures")).to_contain_text("Dropped1,234")

@@ -25,7 +25,7 @@ def audio_lags(file, counting=False):
     with av.open(file) as container:
         for frame in container.decode():
             if isinstance(frame, av.VideoFrame):
-                pictures.append((frame.time, read_counter(frame.to_ndarray(format="gray"))))
+                pictures.append((frame.time, read_counter(frame.to_ndarray()[: frame.height])))
                 continue
             start = end if counting and end is not None else frame.time
             end = start + frame.samples / frame.sample_rate

@@ -36,6 +36,8 @@ _POLL_INTERVAL = 0.1  # seconds between checks of the sources' states while no f
 _WINNERS_WANTED = 2.0
 _WINNERS_EVERY = 0.1
 _FIRST_FRAME_TIMEOUT = 3.0  # a run with a duration gives up this long after it would have ended, if nothing ever came
+_SETTLING_FRAMES = 15
+_USUAL_RATE = 30.0
 _AUDIO_TIMEOUT = 3.0  # seconds of pictures without audio, after which that is reported
 
 _DEFAULT_SWITCH_INTERVAL = sys.getswitchinterval()
@@ -116,6 +118,13 @@ class Engine:
             self.frames.add()
             self.latencies.add(time.monotonic() - match.arrived)
 
+    @property
+    def rate(self) -> float:
+        """The frames a second that the sources offer. At first they may come in a rush, which tells nothing."""
+        if self.frames.count > _SETTLING_FRAMES:
+            return self.sync.rate
+        return min(self.sync.rate, self.readers[self.sync.reference].source.rate or _USUAL_RATE)
+
     def halt(self) -> None:
         with self._changed:
             self._halted = True
@@ -141,7 +150,7 @@ class Engine:
         ]
         stages.append(overload.Stage("fusion", self.meter))
         stages += [overload.Stage("encoding", encoder.meter) for encoder in self.encoders.running]
-        self.overload.update(now, stages, self.sync.rate)
+        self.overload.update(now, stages, self.rate)
         for reader in self.readers:
             reader.source.skip_nonref = self.overload.skip_nonref
 
@@ -181,7 +190,7 @@ class Engine:
         if self.audio:
             self.audio.note_track()
         for output in self._outputs:
-            output.rate = self.sync.rate
+            output.rate = self.rate
         for sink_worker in self.sink_workers:
             sink_worker.send(frame, arrived)
 

@@ -129,7 +129,7 @@ class LivePipeline:
     @property
     def rate(self) -> float:
         """The frames a second to expect."""
-        return self._engine.sync.rate
+        return self._engine.rate
 
     def fused(self) -> Frame | None:
         return self._engine.fused

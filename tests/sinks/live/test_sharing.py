@@ -38,7 +38,7 @@ def frame(count):
 
 def counts(file):
     with av.open(file) as container:
-        return [read_counter(picture.to_ndarray(format="gray")) for picture in container.decode(video=0)]
+        return [read_counter(picture.to_ndarray()[: picture.height]) for picture in container.decode(video=0)]
 
 
 def test_four_containers_and_a_viewer_cost_one_encoder_and_other_settings_another(fake_clock, tmp_path, encoded):
