@@ -6,8 +6,9 @@ import cv2
 import numpy as np
 
 from streamfuse.media.convert import to_array
-from streamfuse_kernels.pyramid import layout, pair
-from streamfuse_kernels.pyramid.pair import Rule
+from streamfuse_kernels.pyramid import layout
+from streamfuse_kernels.visible_infrared import fuse as kernel
+from streamfuse_kernels.visible_infrared.gains import Look, Tuning
 from tests.support import pictures, read_rgb, tool
 from tests.support.thermal import VIDEOS, video_frames
 
@@ -15,22 +16,21 @@ from .figure import costs, faster, median_seconds
 from .pushing import FULL_HD, growth, in_turn, mean_seconds, one_opencv_thread, pusher, resized, two_threads, yuv_pusher
 
 _STEPS = {
-    "shrink to cells": {pair.SHRINK},
-    "pyramids and weights": {pair.HALVE, pair.SURVEY, pair.DECIDE},
-    "blend and steady": {pair.COMPOSE},
+    "shrink to cells": {kernel.SHRINK},
+    "tiles and gains": {kernel.POOL, kernel.TILE_GAINS, kernel.CELL_GAINS},
+    "blend and steady": {kernel.BLEND},
 }
 
 
 def kernel_steps(first, second):
-    state = pair.new_state(first.shape, first.dtype)
-    scratch = layout.new_scratch(1, 2, first.shape, first.dtype)
+    rule = kernel.Rule(0, 255, 4, Look(1.0, 0.5, Tuning()))
+    state = kernel.new_state(first.shape, first.dtype, rule, 1)
+    scratch = layout.new_scratch(1, 3, first.shape, first.dtype)
     out = np.empty_like(first)
-    rule = Rule(0, 255, 4, 0.5, 0.9, 18.0, 1.2)
 
     def step(jobs):
-        phases = [[task for task in phase if task[0] in jobs] for phase in pair.phases(state.levels)]
-        schedule = layout.schedule([phase for phase in phases if phase])
-        return lambda: pair.fuse(first, second, out, rule, state, scratch, *schedule, np.zeros(2, np.int64), 0)
+        schedule = layout.schedule([phase for phase in kernel.phases(state) if phase[0][0] in jobs])
+        return lambda: kernel.fuse(first, second, out, rule, False, state, scratch, *schedule, np.zeros(2, np.int64), 0)
 
     plain, *times = in_turn(lambda: np.maximum(first, second, out=out), *map(step, _STEPS.values()))
     for name, seconds in zip(_STEPS, times, strict=True):

@@ -48,6 +48,9 @@ class Context:
         By source index, the 3x3 homography from the first source that the source's own file gives.
     homographies : dict of int to ndarray
         By source index, the homography in use, which takes (column, row, 1) in the output to that source.
+    fill_outside : bool, default True
+        Whether the first source stands in outside another's view. A method that masks that part itself clears it when
+        it starts, and gets the source's edge repeated there.
     optional : defaultdict of str to OptionalWork
         By the name that the status shows, work that an overloaded live stream may shed. With `work = optional[name]`,
         do it inside `with work:`, which measures its cost, and leave it out while `work.shed` is true.
@@ -80,6 +83,7 @@ class Context:
     from it, and keeps it where it finds no better one."""
     homographies: dict[int, np.ndarray] = field(default_factory=dict)
     """By source index, the homography in use: it takes (column, row, 1) in the output to that source."""
+    fill_outside: bool = True
     optional: defaultdict[str, OptionalWork] = field(default_factory=lambda: defaultdict(OptionalWork))
     thermograms: "dict[int, Thermogram]" = field(default_factory=dict)
     stack_picture: int = 0

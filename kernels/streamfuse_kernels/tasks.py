@@ -36,6 +36,12 @@ def part(function: Function) -> Function:
     return cast(Function, register_jitable(error_model="numpy", forceinline=True, no_cfunc_wrapper=True)(function))
 
 
+def subroutine(function: Function) -> Function:
+    """A `part` that is called from many places, and so is compiled once instead of into each."""
+    compile_once = register_jitable(error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
+    return cast(Function, compile_once(function))
+
+
 def _counter(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.gep(context.make_array(signature.args[0])(context, builder, values[0]).data, [values[1]])
 

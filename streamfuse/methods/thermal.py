@@ -1,34 +1,77 @@
-"""Visible plus infrared in real time: detail from both, warm targets kept warm, steady in time."""
+"""Visible plus infrared in real time: the visible picture by day, and the infrared one where that is blind."""
 
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 from pydantic import Field
 
-from streamfuse_kernels.pyramid.pair import Rule
+from streamfuse_kernels.pyramid import layout
+from streamfuse_kernels.visible_infrared import fuse as kernel
+from streamfuse_kernels.visible_infrared.gains import INFRARED_GAIN, Look, Tuning
+from streamfuse_kernels.visible_infrared.tiles import COVERAGE, MARGIN, Grid
 
+from ..context import Context
+from ..frame import Frame, Shape
 from ..settings import model
-from .pyramid import PyramidMethod, Steadiness
+from .pyramid import PairwiseMethod, Steadiness
 
-_FAVOUR = 1.2  # a warm place's infrared detail counts this much more, so a dark coat does not hollow out its wearer
-_STRENGTH = 0.9
-_OVERSHOOT = 18.0  # grey levels
+_FEATHER = 2.0  # tiles
+_SLACK = 1.0  # source pixels by which the output may reach past the source's edge unnoticed
 
 
-class Thermal(PyramidMethod):
-    use = "Visible plus infrared: detail from both, warm targets kept warm."
-    source = "After Burt and Adelson's Laplacian pyramid, 1983."
+def _coverage(grid: Grid, output: Shape, source: Shape, homography: np.ndarray) -> np.ndarray:
+    """How far a source sees each tile, from 0 to 1. Its edges that cross the output are feathered inwards."""
+    rows, columns = source
+    edges = np.array([[1, 0, 0.5], [-1, 0, columns - 0.5], [0, 1, 0.5], [0, -1, rows - 0.5]]) @ homography
+    corners = np.array([[x, y, 1] for x in (0, output[1] - 1) for y in (0, output[0] - 1)])
+    edges = edges[(corners @ edges.T / (corners @ homography[2])[:, None]).min(0) < -_SLACK]
+    side = grid.side * layout.CELL
+    y, x = (np.indices((grid.rows, grid.columns)) + 0.5) * side
+    inside = np.dstack([x, y, np.ones_like(x)]) @ edges.T * np.sign(homography[2] @ corners.mean(0))
+    distances = inside / (np.hypot(edges[:, 0], edges[:, 1]) * side + 1e-12)
+    return (distances / _FEATHER).clip(0, 1).prod(2)
+
+
+class Thermal(PairwiseMethod):
+    use = "Visible plus infrared: daylight kept, and what darkness, smoke or glare hides added."
+    source = "Local gains, with warm objects from the top-hat transform (Meyer, 1979)."
 
     class Parameters(model.Parameters):
         warmth: float = Field(1.0, ge=0, le=2, description="How strongly warm targets are brought out.")
-        balance: float = Field(0.5, ge=0, le=1, description="The infrared share of the overall brightness.")
-        steadiness: Steadiness = 4
+        balance: float = Field(0.5, ge=0, le=1, description="The infrared share of the overall brightness at night.")
+        steadiness: Steadiness = 6
 
-    def rule(self, black: int, white: int) -> Rule:
-        warmth, balance = float(self.parameters.warmth), float(self.parameters.balance)
-        return Rule(
-            black,
-            white,
-            self.parameters.steadiness,
-            balance,
-            min(_STRENGTH * warmth, 1.0),
-            _OVERSHOOT * warmth,
-            _FAVOUR * warmth,
-        )
+    def __init__(self, parameters: Any, context: Context) -> None:
+        super().__init__(parameters, context)
+        # Visible levels that stood in for infrared ones would be taken for heat, and would outline the view.
+        context.fill_outside = context.settings.mode != "thermal"
+        self._homographies: dict[int, np.ndarray] = {}
+
+    def start(self, frames: Sequence[Frame]) -> None:
+        shape = frames[0].shape
+        pixel = frames[0].planes[0].dtype
+        threads = self.context.workers.threads
+        look = Look(float(self.parameters.warmth), float(self.parameters.balance), Tuning())
+        self._rule = kernel.Rule(*frames[0].colour.levels, self.parameters.steadiness, look)
+        self._states = [kernel.new_state(shape, pixel, self._rule, threads) for _ in frames[1:]]
+        self._scratch = layout.new_scratch(threads, 3, shape, pixel)
+        self._schedule = layout.schedule(kernel.phases(self._states[0]))
+
+    def fuse_pair(self, index: int, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
+        state = self._states[index]
+        homography = self.context.homographies.get(index + 1)
+        shape = self.context.shapes.get(index + 1)
+        if homography is not None and shape and homography is not self._homographies.get(index):
+            self._homographies[index] = homography
+            state.tiles[COVERAGE, :, MARGIN:][:, : state.grid.columns] = _coverage(
+                state.grid, out.shape, shape, homography
+            )
+        # The scene's statistics would lag behind a source that is fading in.
+        presence = self.context.presence
+        fading = bool(presence) and min(presence[0], presence[index + 1]) < 1
+        arguments = self._rule, fading, state, self._scratch, *self._schedule, np.zeros(2, np.int64)
+        self.context.workers.share(kernel.fuse, first, second, out, *arguments)
+
+    def weights(self) -> list[np.ndarray]:
+        return [abs(layout.cells_of(state.maps, state.levels, INFRARED_GAIN, 1)[0]) for state in self._states]

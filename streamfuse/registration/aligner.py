@@ -235,7 +235,7 @@ class Aligner:
             self._report()
         if warper.moved or frame.shape != warper.first:
             # The heat look would show the first source as heat, so it masks the rest itself.
-            filled = presence[0] > 0 and self._context.settings.look != "heat"
+            filled = presence[0] > 0 and self._context.fill_outside and self._context.settings.look != "heat"
             frame = warper.apply(frame, frames[0] if filled else None)
         if source.objects and presence[0] >= 1 and not (work := self._context.optional[_WORK]).shed:
             with work:

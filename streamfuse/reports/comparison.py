@@ -57,6 +57,7 @@ class Comparison:
         self._context = new_context(settings, presence=(1.0,) * len(frames))
         with closing(Steps(self._context)) as steps:
             self._mode = steps.mode
+            self._context.fill_outside = True  # most methods need it
             self.sources = steps.prepare(frames)
         rows, columns = self.sources[0].shape
         threads = self._context.workers.threads

@@ -7,35 +7,11 @@ from hypothesis import strategies as st
 
 import streamfuse
 from streamfuse_kernels.pyramid import layout, pair
-from streamfuse_kernels.pyramid.pair import COOL, RAMP, Rule
+from streamfuse_kernels.pyramid.pair import Rule
+from tests.support.thermal_reference import activity, blurred, cells_of, enlarged, filtered
 
 quick = settings(derandomize=True, deadline=None, max_examples=25)
 shapes = st.tuples(st.integers(1, 90), st.integers(1, 270))
-
-
-def filtered(plane, taps, step):
-    """Each way: the taps, centred on every run of `step` samples, with the edges repeated."""
-    for _ in range(2):
-        starts = np.arange(0, len(plane), step) - (len(taps) - step) // 2
-        plane = sum(tap * plane.take(starts + at, 0, mode="clip") for at, tap in enumerate(taps)).T / sum(taps)
-    return plane
-
-
-def enlarged(plane, shape, factor):
-    for side in shape:
-        places = (np.arange(side) + 0.5) / factor - 0.5
-        plane = np.array([np.interp(places, np.arange(len(line)), line) for line in plane.T])
-    return plane
-
-
-def blurred(plane):
-    return filtered(plane, (1, 2, 1), 1)
-
-
-def activity(plane, step):
-    wide = np.pad(plane, [(1, 1 + -side % step) for side in plane.shape], "edge")
-    slopes = abs(wide[2:, 1:-1] - wide[:-2, 1:-1]) + abs(wide[1:-1, 2:] - wide[1:-1, :-2])
-    return filtered(slopes / 2, (1,) * step, step)
 
 
 def levels_of(cells, top_side, minimum_count):
@@ -43,10 +19,6 @@ def levels_of(cells, top_side, minimum_count):
     while len(levels) < minimum_count or min(levels[-1].shape) > top_side:
         levels.append(filtered(levels[-1], (1, 3, 3, 1), 2))
     return levels
-
-
-def cells_of(plane):
-    return filtered(plane, (1, 3, 5, 7, 7, 5, 3, 1), 4)
 
 
 def sources_of(shape, count):
@@ -63,7 +35,7 @@ def fused_by(method, sources):
 
 
 def pair_fusion(shape, pixel, rule):
-    """A function that calls the kernel on two planes, and its state."""
+    """A function that calls the kernel on two planes."""
     state = pair.new_state(shape, pixel)
     scratch = layout.new_scratch(1, 2, shape, pixel)._replace(ahead=True)
     schedule = layout.schedule(pair.phases(state.levels))
@@ -74,32 +46,28 @@ def pair_fusion(shape, pixel, rule):
         assert pair.fuse(first.astype(pixel), second.astype(pixel), out, rule, state, scratch, *schedule, progress, 0)
         return out.astype(int)
 
-    return push, state
+    return push
 
 
 @quick
-@given(shapes, st.sampled_from([Rule(0, 255, 0, 0.5, 1.0, brighter=True), Rule(0, 255, 0, 0.3, 0.8, 24.0, 1.5)]))
-def test_the_pair_fusion_matches_numpy(shape, rule):
+@given(shapes)
+def test_the_pair_fusion_matches_numpy(shape):
     sources = sources_of(shape, 2)
-    (push, state) = pair_fusion(shape, np.uint8, rule)
-    result = push(*sources)
+    result = pair_fusion(shape, np.uint8, Rule(0, 255, 0))(*sources)
     first, second = ([source, *levels_of(cells_of(source), 3, 3)] for source in sources)
     differences = [b - a for a, b in zip(first, second, strict=True)]
-    fused = np.maximum(differences[-1], 0) if rule.brighter else rule.base * differences[-1]
+    fused = np.maximum(differences[-1], 0)
     for level in reversed(range(len(first) - 1)):
         step = 2 if level else 4
         power = max(8 >> level, 2)
         difference = differences[level + 1]
-        warmth = 1 if rule.brighter else np.clip((second[level + 1] - state.scene[COOL]) / state.scene[RAMP], 0, 1)
         if level == 0:
-            overshoot = np.minimum(np.minimum(abs(difference), 255 - second[1]) / 2, rule.overshoot)
-            goal = np.maximum(difference, 0) if rule.brighter else difference + overshoot
-            fused = fused + blurred(np.maximum(goal - fused, 0) * warmth * rule.strength)
-        ours, theirs = (blurred(activity(side[level], step)) for side in (first, second))
-        weight = 1 / (1 + ((ours + 0.2) / (theirs * (1 + rule.favour * warmth) + 0.2)) ** power)
+            fused = fused + blurred(np.maximum(np.maximum(difference, 0) - fused, 0), 1)
+        ours, theirs = (blurred(activity(side[level], step), 1) for side in (first, second))
+        weight = 1 / (1 + ((ours + 0.2) / (theirs + 0.2)) ** power)
         size = first[level].shape
         fused = enlarged(weight, size, step) * differences[level] + enlarged(fused - weight * difference, size, step)
-    ceiling = np.minimum(np.maximum(*sources) + abs(differences[0]), 255) if rule.brighter else 255
+    ceiling = np.minimum(np.maximum(*sources) + abs(differences[0]), 255)
     assert np.abs(result - np.clip(sources[0] + fused, 0, ceiling)).max() < 0.8
 
 
@@ -109,7 +77,7 @@ def test_the_exposure_fusion_matches_numpy(shape, count):
     sources = sources_of(shape, count)
     cells = [levels_of(cells_of(source), 2, 2) for source in sources]
     scores = [
-        (blurred(activity(source, 4)) + 1) ** 2 * (1 + ((own[0] - 127.5) / 51) ** 2 / 16) ** -8
+        (blurred(activity(source, 4), 1) + 1) ** 2 * (1 + ((own[0] - 127.5) / 51) ** 2 / 16) ** -8
         for source, own in zip(sources, cells, strict=True)
     ]
     weights = [levels_of(score / sum(scores), 2, 2) for score in scores]
@@ -132,9 +100,7 @@ def test_steadying_matches_numpy(pixel, hold, black):
     shape = (20, 99)
     level = (peak + 1) // 256
     scene = random.choice([0, 2, peak // 2, peak - 2, peak], (2, *shape))
-    (free, _), (steady, _) = (
-        pair_fusion(shape, pixel, Rule(black * level, peak, maximum, 0.5, 1.0)) for maximum in (0, hold)
-    )
+    free, steady = (pair_fusion(shape, pixel, Rule(black * level, peak, maximum)) for maximum in (0, hold))
     before = scene
     shown = steady(*scene)
     assert np.array_equal(shown, free(*scene))
@@ -149,15 +115,3 @@ def test_steadying_matches_numpy(pixel, hold, black):
         before = now
         shown = wanted + np.clip(pull, -maximum, maximum)
         assert np.array_equal(steady(*now), shown)
-
-
-def test_warmth_comes_from_the_quantiles_of_the_cells_that_differ_and_are_not_clipped():
-    second = np.rint(enlarged(np.random.default_rng(0).normal(100, 40, (20, 20)), (200, 200), 10)).clip(0, 255)
-    second[:, :60] = 220
-    second[:40] = 255
-    first = np.where(np.arange(200) < 100, second, 0)
-    (push, state) = pair_fusion((200, 200), np.uint8, Rule(0, 255, 0, 0.5, 1.0))
-    push(first, second)
-    cells = cells_of(second)[:, 24:]
-    usual, hot = np.quantile(cells[cells < 254], (0.5, 0.99))
-    assert state.scene[[COOL, RAMP]] == pytest.approx([(usual + hot) / 2, (hot - usual) / 2], abs=2)

@@ -26,7 +26,8 @@ def test_yuv_chroma_is_shared_and_luma_stays_in_video_levels():
     assert fused.colour == VIDEO
     assert fused.planes[1] is visible.planes[1]
     assert fused.planes[2] is visible.planes[2]
-    assert fused.planes[0].max() == 235
+    assert fused.planes[0].min() >= 16
+    assert fused.planes[0].max() == 223  # 242 in full range: a target stops short of white
 
 
 @pytest.mark.parametrize("colour", [RGB, VIDEO])

@@ -120,8 +120,11 @@ def shrink(
     activity: int,
     start: int,
     stop: int,
+    row_step: int = 1,
 ) -> None:
     """Make rows of a plane of cells, through the filter 1 3 5 7 7 5 3 1. `activity` is as in `halve`.
+
+    A `row_step` of 2 measures the activity on every other row of pixels, which still crosses every edge.
 
     The last eight rows of pixels are kept in `ring`, with their edges repeated, so that no filter has a special case.
     """
@@ -156,9 +159,9 @@ def shrink(
             store(maps, (out + column,), _by_cell(total) * (grey_level / 1024))
             if activity != NO_PLANE:
                 total = cast(fill(np.uint8(0), SPAN), wide)
-                for down in range(CELL):
+                for down in range(0, CELL, row_step):
                     total += _slope(ring, top + down, at, wide)
-                store(maps, (slopes + column,), _by_cell(total) * (grey_level / 32))
+                store(maps, (slopes + column,), _by_cell(total) * (grey_level * row_step / 32))
         seal(maps, out, level[1])
         if activity != NO_PLANE:
             seal(maps, slopes, level[1])

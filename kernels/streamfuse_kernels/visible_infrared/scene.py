@@ -1,0 +1,147 @@
+"""Statistics of the whole scene, followed over time: its levels, whether it is night, and whether it is a new scene."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..tasks import part, subroutine
+from .tiles import (
+    COVERAGE,
+    DISTINCT,
+    FIRST_FREE_PLANE,
+    INFRARED,
+    INFRARED_ACTIVITY,
+    MARGIN,
+    PEAK,
+    VISIBLE,
+    VISIBLE_ACTIVITY,
+    Grid,
+    scalar_ramp,
+)
+
+STATISTICS = 9
+VISIBLE_MEDIAN, COLDEST, LOWER_QUARTILE, INFRARED_MEDIAN, UPPER_QUARTILE, HOTTEST, DETAIL, NIGHT, AGE = range(
+    STATISTICS
+)
+"""The numbers of the float32 `scene`. DETAIL is the mean visible activity, and NIGHT runs from 0 to 1.
+AGE counts the scene's frames, and is 0 before the first."""
+
+_PREVIOUS = FIRST_FREE_PLANE  # two planes of tiles: the last frame's VISIBLE and INFRARED
+FIRST_GAIN_PLANE = _PREVIOUS + 2
+
+_LEVELS = 256
+_CUT = 20.0  # mean change of a source, in grey levels, from which it may show another scene
+_FOLLOW = 0.05  # of the way to the frame's own levels, each frame
+# The largest steps of NIGHT in a frame. Headlights pass in a second or two, so light must last to count as day.
+_DUSK_STEP = 0.02
+_DAWN_STEP = 0.002
+
+
+class Scene(NamedTuple):
+    statistics: np.ndarray
+    histogram: np.ndarray
+
+
+def new_scene() -> Scene:
+    return Scene(np.zeros(STATISTICS, np.float32), np.zeros(_LEVELS, np.float32))
+
+
+@part
+def _weight(tiles: np.ndarray, row: int, column: int) -> float:
+    """Of a tile in the statistics. It is never 0, so that they are defined while the infrared source is lost."""
+    return tiles[DISTINCT, row, column] * tiles[COVERAGE, row, column] + np.float32(1e-3)
+
+
+@subroutine
+def _count(tiles: np.ndarray, grid: Grid, plane: int, warmest: float, histogram: np.ndarray) -> float:
+    """Make the histogram of the tiles that the infrared source sees, up to its level `warmest`; give its total."""
+    for level in range(_LEVELS):
+        histogram[level] = 0
+    limit = np.float32(warmest + 2)
+    for row in range(grid.rows):
+        for column in range(MARGIN, MARGIN + grid.columns):
+            cold = min(max(limit - tiles[INFRARED, row, column], np.float32(0)), np.float32(1))
+            level = min(max(int(tiles[plane, row, column] + np.float32(0.5)), 0), _LEVELS - 1)
+            histogram[level] += _weight(tiles, row, column) * cold
+    total = 0.0
+    for level in range(_LEVELS):
+        total += histogram[level]
+    return total
+
+
+@subroutine
+def _quantile(histogram: np.ndarray, rank: float) -> float:
+    for level in range(_LEVELS):
+        if rank < histogram[level]:
+            return level - 0.5 + rank / histogram[level]
+        rank -= histogram[level]
+    return 0.0
+
+
+@subroutine
+def _change(tiles: np.ndarray, grid: Grid, plane: int) -> tuple[float, bool]:
+    """A plane's mean change since the last call, and whether its gradients have mostly kept their signs."""
+    change = np.float32(0)
+    kept = turned = 0
+    previous = _PREVIOUS + plane
+    for row in range(grid.rows):
+        last = last_before = np.float32(0)
+        for column in range(MARGIN, MARGIN + grid.columns):
+            level = tiles[plane, row, column]
+            before = tiles[previous, row, column]
+            tiles[previous, row, column] = level
+            change += abs(level - before)
+            product = (level - last) * (before - last_before)
+            kept += product > 0
+            turned += product < 0
+            last = level
+            last_before = before
+    return np.float64(change) / (grid.rows * grid.columns), kept > 2 * turned
+
+
+@part
+def _mean_activities(tiles: np.ndarray, grid: Grid) -> tuple[float, float]:
+    seen = visible = infrared = np.float32(0)
+    for row in range(grid.rows):
+        for column in range(MARGIN, MARGIN + grid.columns):
+            weight = _weight(tiles, row, column)
+            seen += weight
+            visible += weight * tiles[VISIBLE_ACTIVITY, row, column]
+            infrared += weight * tiles[INFRARED_ACTIVITY, row, column]
+    return np.float64(visible / seen), np.float64(infrared / seen)
+
+
+@part
+def _night(median: float, sky: float, detail: float, infrared_detail: float) -> float:
+    """It is day if the picture is bright and not washed out by smoke, or if it is fairly bright and rich in detail."""
+    ratio = (detail + 1) / (infrared_detail + 1)
+    bright = scalar_ramp((median + sky) / 2, 134, 170) * scalar_ramp(ratio, 0.2, 0.35)
+    detailed = max(scalar_ramp(ratio, 0.9, 1.5), scalar_ramp(detail, 17, 25)) * scalar_ramp(median, 66, 86)
+    return scalar_ramp((1 - bright) * (1 - detailed), 0.3, 0.75)
+
+
+@part
+def update_scene(tiles: np.ndarray, grid: Grid, scene: Scene, fading: bool) -> None:
+    """Move the statistics towards this frame's: all the way after a cut, or while a source is `fading` in or out."""
+    statistics, histogram = scene
+    visible_change, only_relit = _change(tiles, grid, VISIBLE)
+    cut = (visible_change > _CUT and not only_relit) | (_change(tiles, grid, INFRARED)[0] > _CUT)
+    statistics[AGE] = 1 if cut else statistics[AGE] % 2**20 + 1
+    at_once = fading or statistics[AGE] == 1
+
+    total = _count(tiles, grid, INFRARED, np.inf, histogram)
+    coldest = _quantile(histogram, 0.01 * total)
+    lower = _quantile(histogram, 0.25 * total)
+    middle = _quantile(histogram, 0.5 * total)
+    upper = _quantile(histogram, 0.75 * total)
+    hottest = _quantile(histogram, 0.995 * _count(tiles, grid, PEAK, np.inf, histogram))
+    median = _quantile(histogram, 0.5 * _count(tiles, grid, VISIBLE, np.inf, histogram))
+    # Outdoors the coldest quarter is mostly sky, which tells day from night even when the exposure hides it.
+    sky = _quantile(histogram, 0.5 * _count(tiles, grid, VISIBLE, lower, histogram))
+    detail, infrared_detail = _mean_activities(tiles, grid)
+    night = _night(median, sky, detail, infrared_detail)
+
+    for index, level in enumerate((median, coldest, lower, middle, upper, hottest, detail)):
+        statistics[index] = level if at_once else statistics[index] + _FOLLOW * (level - statistics[index])
+    step = min(max(_FOLLOW * (night - statistics[NIGHT]), -_DAWN_STEP), _DUSK_STEP)
+    statistics[NIGHT] = night if at_once else statistics[NIGHT] + step

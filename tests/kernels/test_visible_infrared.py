@@ -1,0 +1,63 @@
+"""The thermal method's kernels against plain numpy."""
+
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+
+from streamfuse_kernels.pyramid import layout
+from streamfuse_kernels.visible_infrared import fuse as kernel
+from streamfuse_kernels.visible_infrared import scene
+from streamfuse_kernels.visible_infrared.gains import Look, Tuning
+from tests.support import thermal_reference as reference
+from tests.support.thermal import levels
+
+
+def fused_by_kernel(visible, infrared, black=0, white=255):
+    rule = kernel.Rule(black, white, 0, Look(1.0, 0.5, Tuning()))
+    state = kernel.new_state(visible.shape, visible.dtype, rule, 1)
+    scratch = layout.new_scratch(1, 3, visible.shape, visible.dtype)._replace(ahead=True)
+    schedule = layout.schedule(kernel.phases(state))
+    out = np.empty_like(visible)
+    assert kernel.fuse(visible, infrared, out, rule, False, state, scratch, *schedule, np.zeros(2, np.int64), 0)
+    return out.astype(float), state
+
+
+def pair_of(shape, brightness):
+    """Detail at several scales, under a bright and cold sky, with warm spots on dark and on light ground."""
+    random = np.random.default_rng(shape)
+    visible, infrared = (
+        reference.enlarged(random.uniform(-30, 30, (20, 30)), shape, max(min(shape) / 20, 1))
+        + random.uniform(0, 12, shape)
+        for _ in range(2)
+    )
+    visible += brightness
+    infrared = 80 + infrared * 0.7
+    infrared += reference.enlarged(140.0 * (random.random((30, 45)) < 0.02), shape, max(min(shape) / 30, 1))
+    visible[: shape[0] // 5] = 230
+    infrared[: shape[0] // 5] = 30
+    return levels(visible), levels(infrared)
+
+
+@settings(derandomize=True, deadline=None, max_examples=15)
+@given(st.tuples(st.integers(1, 260), st.integers(1, 400)), st.sampled_from([30, 75, 110, 170]))
+@example((483, 645), 170)
+@example((1445, 1500), 30)  # a tile is wider than one step of the interpolation
+def test_the_fusion_matches_numpy(shape, brightness):
+    pair = pair_of(shape, brightness)
+    expected = reference.fuse(reference.measure(*pair), Tuning())
+    assert np.abs(fused_by_kernel(*pair)[0] - expected).max() < 1
+
+
+def test_video_levels_give_the_picture_of_full_range():
+    pair = pair_of((200, 300), 40)
+    fused, _ = fused_by_kernel(*(levels(16 + plane * (219 / 255)) for plane in pair), 16, 235)
+    assert np.abs((fused - 16) * (255 / 219) - fused_by_kernel(*pair)[0]).mean() < 1
+
+
+def test_the_statistics_come_from_where_the_sources_differ():
+    visible, infrared = pair_of((160, 320), 150)
+    infrared[:, :160] = visible[:, :160]
+    statistics = fused_by_kernel(visible, infrared)[1].scene.statistics
+    quartiles = statistics[[scene.LOWER_QUARTILE, scene.INFRARED_MEDIAN, scene.UPPER_QUARTILE]]
+    assert quartiles == pytest.approx(np.percentile(reference.cells_of(infrared[:, 160:]), (25, 50, 75)), abs=3)

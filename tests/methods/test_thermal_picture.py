@@ -1,0 +1,171 @@
+"""What the thermal picture shows by day, by night, in glare and in smoke, and how it passes between them."""
+
+import cv2
+import numpy as np
+import pytest
+
+import streamfuse
+from tests.registration.rigs import write_rig
+from tests.support import data, pictures, tool
+from tests.support.thermal import levels, texture
+
+THERMAL = {"mode": "thermal", "align": "off"}
+SHAPE = (240, 320)
+HORIZON = 70
+FIGURE = np.s_[140:190, 152:168]
+INSIDE = np.s_[146:184, 156:164]
+BESIDE = np.s_[140:190, 176:186]
+
+
+def street(ground=150, sky=230, coat=None, heat=200):
+    """A bright, cold sky over textured ground, with a warm figure. Without a `coat` it is hidden."""
+    visible = texture(SHAPE, ground, ground / 10)
+    visible[:HORIZON] = sky
+    infrared = texture(SHAPE, 100, 5, seed=1)
+    infrared[:HORIZON] -= 70
+    infrared[FIGURE] = heat
+    if coat is not None:
+        visible[FIGURE] = coat
+    return [levels(cv2.GaussianBlur(plane, (0, 0), 0.7)) for plane in (visible, infrared)]
+
+
+def with_glare(visible, centre=(165, 160), radius=50, strength=700):
+    rows, columns = np.indices(visible.shape)
+    return levels(visible + strength * np.exp(-((rows - centre[0]) ** 2 + (columns - centre[1]) ** 2) / radius**2))
+
+
+def contrast(picture):
+    return picture[INSIDE].mean() - picture[BESIDE].mean()
+
+
+@pytest.mark.parametrize("ground", [150, 40])
+def test_a_bright_sky_stays_as_it_is_down_to_the_horizon(ground):
+    pair = street(ground)
+    assert np.abs(streamfuse.fuse(pair, **THERMAL).astype(int) - pair[0])[: HORIZON - 2].max() <= 5
+
+
+def test_by_day_the_ground_is_the_visible_one_and_a_dark_coat_stays_dark():
+    pair = street(coat=50)
+    fused = streamfuse.fuse(pair, **THERMAL).astype(int)
+    assert np.abs(fused - pair[0])[HORIZON + 20 :, :100].mean() < 1
+    assert fused[INSIDE].max() <= 50
+
+
+@pytest.mark.parametrize("ground", [15, 60, 110, 150, 200])
+def test_a_hidden_figure_shows_on_any_ground(ground):
+    assert abs(contrast(streamfuse.fuse(street(ground), **THERMAL))) > 55
+
+
+def test_in_darkness_cold_things_show_too():
+    visible, infrared = street(ground=8, sky=5)
+    infrared[100:130, 40:60] = 50
+    fused = streamfuse.fuse([visible, infrared], **THERMAL).astype(int)
+    assert fused[105:125, 70:80].mean() - fused[105:125, 45:55].mean() > 40
+    assert contrast(fused) > 85
+
+
+@pytest.mark.parametrize(("ground", "sky"), [(20, 10), (80, 60), (150, 230)])
+@pytest.mark.parametrize("radius", [35, 60, 110])
+@pytest.mark.parametrize("heat", [140, 240])
+def test_a_figure_shows_inside_glare(ground, sky, radius, heat):
+    visible, infrared = street(ground, sky, heat=heat)
+    fused = streamfuse.fuse([with_glare(visible, radius=radius), infrared], **THERMAL)
+    assert contrast(fused) >= 0.7 * contrast(infrared)
+
+
+@pytest.mark.parametrize("smoke", [120, 180, 240])
+def test_a_figure_shows_in_smoke(smoke):
+    visible, infrared = street()
+    fused = streamfuse.fuse([levels(smoke + 0.03 * (visible - 150.0)), infrared], **THERMAL)
+    assert contrast(fused) >= 0.7 * contrast(infrared)
+
+
+@pytest.mark.parametrize(("ground", "sky"), [(20, 10), (120, 100)])
+def test_a_warm_face_keeps_its_features(ground, sky):
+    visible, infrared = street(ground, sky, heat=235)
+    infrared[160:166, 152:168] = 205
+    fused = streamfuse.fuse([visible, infrared], **THERMAL).astype(int)
+    assert fused.max() < 245
+    assert fused[148:154, 156:164].mean() - fused[162:164, 156:164].mean() > 20
+
+
+@pytest.mark.parametrize(("ground", "sky", "step"), [(150, 230, 1), (40, 200, 5), (30, 20, 5)])
+def test_a_narrower_infrared_view_has_no_outline(ground, sky, step, tmp_path):
+    visible, infrared = street(ground, sky)
+    rig = write_rig(tmp_path / "rig.json", [SHAPE, (180, 200)], [np.array([[1, 0, -60], [0, 1, -30], [0, 0, 1.0]])])
+    fused = streamfuse.fuse([visible, infrared[30:210, 60:260]], mode="thermal", align=rig)
+    change = fused.astype(float) - visible
+    assert np.abs(change[:, :40]).max() <= 1
+    for inside in (change[35:55, 70:250], change[95:200, 70:110], change[95:200, 210:250]):
+        assert abs(inside.mean()) <= step
+    assert abs(contrast(fused)) > 55
+
+
+def test_dusk_passes_smoothly_and_keeps_the_figure():
+    visible, infrared = street()
+    fuser = streamfuse.Fuser(**THERMAL)
+    grounds = []
+    contrasts = []
+    for light in np.linspace(1, 0.05, 300):
+        fused = fuser.push([levels(visible * light), infrared])
+        grounds.append(fused[100:, :100].mean())
+        contrasts.append(contrast(fused))
+    assert np.abs(np.diff(grounds)).max() < 1
+    assert np.diff(grounds).clip(0).sum() < 15
+    assert (np.abs(contrasts) < 40).sum() <= 10  # as it turns from dark on light to light on dark
+
+
+def test_headlights_that_sweep_by_do_not_move_the_rest_of_the_picture():
+    visible, infrared = street(ground=45, sky=20)
+    fuser = streamfuse.Fuser(**THERMAL)
+    sweep = [with_glare(visible, (215, column), 60) for column in range(-160, 480, 16)]
+    corners = [fuser.push([frame, infrared])[:40].mean() for frame in [visible, *sweep, *[visible] * 20]]
+    assert np.ptp(corners) < 4
+    assert np.abs(np.diff(corners)).max() < 0.5
+
+
+def test_a_flash_of_light_does_not_turn_night_into_day():
+    visible, infrared = street(ground=40, sky=30)
+    fuser = streamfuse.Fuser(**THERMAL)
+    before = fuser.push([visible, infrared]).astype(int)
+    for _ in range(10):
+        lit = fuser.push([levels(visible * 5.0), infrared])
+    assert contrast(lit) > 70
+    assert np.abs(fuser.push([visible, infrared]) - before).mean() < 10
+
+
+def real_pair(name):
+    return pictures(name)[::-1]
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("name", ["carWhite", "manWalking", "road_00233", "road_04424"])
+def test_a_real_sky_is_kept(name):
+    pair = real_pair(f"thermal/{name}")
+    kept = tool("judge").sky_kept(*pair, streamfuse.fuse(pair, mode="thermal"))
+    print(f"sky kept {kept:.3f}")
+    assert 0.95 <= kept <= 1.02
+
+
+@pytest.mark.full
+def test_a_black_police_car_stays_black():
+    pair = real_pair("thermal/road_04424")
+    car = np.s_[165:190, 10:90]
+    assert streamfuse.fuse(pair, mode="thermal")[car].mean() <= pair[0][car].mean()
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("folder", ["thermal", "people", "glare"])
+def test_nothing_real_burns_out(folder):
+    for path in sorted(data(folder).iterdir()):
+        pair = real_pair(f"{folder}/{path.name}")
+        assert tool("judge").burnt_out(*pair, streamfuse.fuse(pair, **THERMAL)) <= 0.01, path.name
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("align", ["off", "auto"])
+def test_a_real_rider_shows_behind_a_headlight(align):
+    pair = real_pair("glare/elecbike")
+    kept = tool("judge").target_contrast(pair[1], streamfuse.fuse(pair, mode="thermal", align=align))
+    print(f"target contrast {kept:.3f}")
+    assert kept >= 0.7
