@@ -118,7 +118,7 @@ class RangeMapper:
     def _temperatures(self, thermogram: Thermogram) -> tuple[np.ndarray, float, float]:
         """Kelvin without gaps, and the two that become the ends of the grey scale."""
         assert thermogram.scale is not None
-        kelvin = thermogram.kelvin
+        kelvin = thermogram.kelvin.round(2)  # finer steps are noise, and would set a file apart from its export
         if not thermogram.summary:
             self.kelvin_range = None
             return np.zeros_like(kelvin), 0.0, 1.0
