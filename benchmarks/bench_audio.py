@@ -1,6 +1,6 @@
 """Audio against picture in a long live run, with a reconnection half way.
 
-Two scripted RTSP cameras send small numbered frames, and the first sends G.711 with a beep every 2 s. The run lasts
+Of two scripted RTSP cameras, the first sends small numbered frames and G.711 with a beep every 2 s. The run lasts
 STREAMFUSE_BENCH_SECONDS, by default 620.
 """
 
@@ -22,11 +22,16 @@ SECONDS = float(os.environ.get("STREAMFUSE_BENCH_SECONDS", 620))
 _LAST_BEEPS = 10
 
 
+def _plain(number):
+    """Averaged with this, the first camera's number stays legible."""
+    return np.full((48, 64), 124 + number % 4, np.uint8)
+
+
 def figures():
     with (
         tempfile.TemporaryDirectory() as folder,
         ScriptedCamera(size=(64, 48), audio="pcm_mulaw") as first,
-        ScriptedCamera(size=(64, 48)) as second,
+        ScriptedCamera(picture=_plain) as second,
     ):
         files = [Path(folder, name) for name in ("live.mp4", "live.mov")]
         values = {"sources": [first.url, second.url], "output": files, "audio": 1}
@@ -49,6 +54,7 @@ def figures():
                 "Reconnections": f"{reconnections}",
                 "Median lag": f"{np.median(lags):+.0f} ms",
                 "Worst of the last ten": f"{np.abs(last).max():.0f} ms",
+                "Over 80 ms": f"{(np.abs(lags).max(axis=0) > 80).sum()}",
                 "Worst of all": f"{np.abs(lags).max():.0f} ms",
             }
             met = reconnections > 0 and np.abs(last).max() <= 80

@@ -158,7 +158,7 @@ class LiveAudio:
         else:
             layout = "stereo" if track and track.channels > 1 else "mono"
             self._stream = output.add_stream(_ENCODERS.get(format_name, "aac"), _SAMPLE_RATE, layout=layout)  # type: ignore[assignment]
-            self._stream.codec_context.bit_rate = _BIT_RATE_PER_CHANNEL * self._stream.layout.nb_channels
+            self._stream.codec_context.bit_rate = _BIT_RATE_PER_CHANNEL * self._stream.codec_context.layout.nb_channels
             self._rate = _SAMPLE_RATE
         self._position = round((start - zero) * self._rate)  # the timestamp of the next sample
 
@@ -205,7 +205,7 @@ class LiveAudio:
         if packet.track is not self._decoding:
             self._decoding = packet.track
             self._decoder = packet.track.decoder()
-            self._resampler = av.AudioResampler("fltp", self._stream.layout, _SAMPLE_RATE)
+            self._resampler = av.AudioResampler("fltp", self._stream.codec_context.layout, _SAMPLE_RATE)
         try:
             frames = self._decoder.decode(_packet(packet.data))
         except av.FFmpegError:
@@ -223,8 +223,8 @@ class LiveAudio:
             for _ in range(round(missing / self._silence_samples)):
                 self._mux_copy(self._silence, self._silence_samples)
         elif missing > 0:
-            zeros = np.zeros((self._stream.layout.nb_channels, missing), np.float32)
-            frame = av.AudioFrame.from_ndarray(zeros, "fltp", self._stream.layout.name)
+            zeros = np.zeros((self._stream.codec_context.layout.nb_channels, missing), np.float32)
+            frame = av.AudioFrame.from_ndarray(zeros, "fltp", self._stream.codec_context.layout.name)
             frame.sample_rate = _SAMPLE_RATE
             self._encode(frame)
 
@@ -265,7 +265,8 @@ def _silent_packet(track: AudioTrack) -> tuple[bytes, int]:
     encoder.sample_rate = track.rate
     encoder.layout = "mono" if track.channels == 1 else "stereo"
     encoder.format = encoder.codec.audio_formats[0]
-    encoder.options = {"reservoir": "0"}  # an MP3 frame must not depend on the one before
+    if track.codec == "mp3":
+        encoder.options = {"reservoir": "0"}  # a frame must not depend on the one before
     encoder.open()
     samples = encoder.frame_size or track.rate // 50
     frame = av.AudioFrame(encoder.format.name, encoder.layout.name, samples)

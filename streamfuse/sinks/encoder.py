@@ -156,10 +156,10 @@ class SharedEncoder:
 
     def __init__(self, codec: Codec, first: Frame, rate: float) -> None:
         # It gets no packets. It makes the encoder keep its parameter sets apart, which suits every muxer.
-        self._container = av.open(io.BytesIO(), "w", format="nut")
+        self._container = av.open(io.BytesIO(), "w", format="mov" if codec.name.startswith("prores") else "nut")
         nominal = Fraction(round(rate)) if rate >= 1 else Fraction(1, round(1 / rate))
         options = live_options(codec.name, codec.settings, first.planes[0].size * rate)
-        options["g"] = str(max(1, round(_MAX_KEYFRAME_INTERVAL * rate)))
+        options.setdefault("g", str(max(1, round(_MAX_KEYFRAME_INTERVAL * rate))))
         self.encoder = Encoder(self._container, codec, first, nominal, options)
         self.origin = first.time
         """The time that the packets' timestamps count from."""

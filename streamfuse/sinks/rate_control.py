@@ -47,6 +47,7 @@ _LOW_LATENCY = {
     "libvpx-vp9": {"lag-in-frames": "0", "cpu-used": "8"},
     "libvpx": {"lag-in-frames": "0"},
     "libsvtav1": {"svtav1-params": "pred-struct=1"},
+    "ffv1": {"g": "1"},  # it makes none on request
     "nvenc": {"bf": "0", "delay": "0", "zerolatency": "1", "forced-idr": "1"},
     "qsv": {"bf": "0", "async_depth": "1", "forced_idr": "1"},
     "amf": {"bf": "0", "async_depth": "1", "forced_idr": "1"},
@@ -140,7 +141,9 @@ def _hardware_quality(encoder: str, hardware: str, settings: EncodingSettings) -
         return limited | ({"global_quality": str(quality)} if by_quality else {})
     if hardware == "amf":
         quantiser = str(5 * quality if encoder == "av1_amf" else quality)
-        fixed = {"rc": "cqp", "qp_i": quantiser, "qp_p": quantiser, "qp_b": quantiser}
+        fixed = {"rc": "cqp", "qp_i": quantiser, "qp_p": quantiser}
+        if encoder != "hevc_amf":  # it has no B-frames
+            fixed["qp_b"] = quantiser
         return {"rc": "vbr_peak"} | limited if limited else fixed
     return {"b": str(settings.bitrate)} if settings.bitrate else {}
 

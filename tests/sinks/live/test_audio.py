@@ -30,7 +30,8 @@ def camera_audio(codec, rate, seconds, clock=1.0):
     file = io.BytesIO()
     with av.open(file, "w", format="nut") as container:
         stream = container.add_stream(codec, rate, layout="mono")
-        stream.bit_rate = 32_000  # at its default for 16 kHz, PyAV 19's AAC encoder never returns from a pure tone
+        # At its default bit rate for 16 kHz, the AAC encoder of PyAV 19 never returns from a pure tone.
+        stream.codec_context.bit_rate = 32_000
         for first in range(0, round(seconds * rate), size := rate // 50):
             samples = beeps(START + np.arange(first, first + size) / rate / clock).astype(np.float32)
             frame = av.AudioFrame.from_ndarray(samples[None], "flt", "mono")

@@ -70,9 +70,10 @@ def test_large_frames_get_the_cheapest_encoding_unless_told_otherwise(tmp_path, 
     assert all(text in (tmp_path / "a.mp4").read_bytes() for text in expected)  # x264 signs its settings
 
 
-def test_segments_hold_every_frame_once(tmp_path):
-    record(tmp_path / "new" / "yard.mp4#segment=1", 100)
-    assert sorted(len(frame_times(path)) for path in tmp_path.glob("new/yard-*Z*.mp4")) == [10, 30, 30, 30]
+@pytest.mark.parametrize("name", ["yard.mp4", "yard.mkv#codec=ffv1", "yard.mov#codec=prores_ks"])
+def test_segments_hold_every_frame_once(tmp_path, name):
+    record(tmp_path / "new" / f"{name}#segment=1", 100)
+    assert sorted(len(frame_times(path)) for path in tmp_path.glob("new/yard-*Z*.m??")) == [10, 30, 30, 30]
 
 
 def test_retention_by_age_deletes_only_our_own_segments(tmp_path):
