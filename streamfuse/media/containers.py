@@ -1,6 +1,7 @@
 """Open what FFmpeg reads, safely and on every supported PyAV."""
 
 import os
+import warnings
 from typing import Any
 
 import av
@@ -17,6 +18,8 @@ NO_TIMESTAMPS = 0x80
 
 # Before PyAV 19, a tag that is not UTF-8 raises unless this is given; from 19 on, the argument is gone.
 _LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+# PyAV 19 prints the options that a protocol had no use for, and their values may be secret.
+warnings.filterwarnings("ignore", "The (de)?muxer did not use these options", module=r"streamfuse\.")
 
 
 def file_url(path: str | os.PathLike[str]) -> str:

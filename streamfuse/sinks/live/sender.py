@@ -3,6 +3,7 @@
 import json
 import os
 import sys
+import warnings
 
 import av
 
@@ -26,6 +27,7 @@ def send(url: str, format_name: str, options: dict[str, str]) -> None:
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")  # the last line on standard error is taken for the cause of a failure
     try:
         send(*json.loads(os.environ["STREAMFUSE_SEND"]))
     except av.InvalidDataError:

@@ -14,7 +14,7 @@ pytestmark = pytest.mark.full
 
 # The frames are kept past the unplugging, as a pipeline's buffers keep them, and then read.
 READ = """
-import collections, gc, json, sys, time
+import collections, ctypes, gc, json, sys, time
 import psutil
 from streamfuse.settings.live import SourceSettings
 from streamfuse.sources.live import make_source
@@ -32,6 +32,7 @@ with FakeClock().installed():
             assert all(frame.planes[0].max() > frame.planes[0].min() for frame in kept)
             time.sleep(0.5)
         gc.collect()
+        ctypes.CDLL(None).malloc_trim(0)  # as a pipeline does
         usage.append({"memory": psutil.Process().memory_info().rss, "files": psutil.Process().num_fds()})
     reader.stop()
     reader.join(time.monotonic() + 5)
@@ -76,6 +77,10 @@ def test_what_a_camera_does_not_grant_is_named_once_beside_what_it_gives(folder)
         "lacks rate=30, and gives 50",
     ]
     assert log.count("lacks") == 3
+
+
+def test_an_option_that_ffmpeg_has_no_use_for_is_not_printed(folder):
+    assert "Zq7x" not in read(folder, "GREY,160,120,50,8", "#ffmpeg.cookies=Zq7x", 1)[1]
 
 
 @pytest.mark.parametrize("name", ["gray16le", "gray16"])
