@@ -31,7 +31,7 @@ _FADE = 0.5
 _HYSTERESIS = 0.3  # keeps the pairing from flipping to and fro when two cameras are half a frame apart
 _MIN_INTERVALS = 4
 _MAX_NEW_PERIOD = 2.5  # one interval up to this long may be a camera's new rate; a longer one is an outage
-_TAKE_LEAD = 1.25  # times the first source's rate, from which another sets the pace...
+TAKE_LEAD = 1.25  # times the first source's rate, from which another sets the pace...
 _KEEP_LEAD = 1.1  # ...and down to which it goes on doing so
 _MAX_BYTES = 512 * 2**20
 
@@ -347,7 +347,7 @@ class Synchroniser:
         if self.reference in rivals and tracks[first].period > _KEEP_LEAD * tracks[self.reference].period:
             chosen = self.reference
         fastest = min(rivals, key=lambda index: tracks[index].period, default=chosen)
-        return fastest if tracks[chosen].period > _TAKE_LEAD * tracks[fastest].period else chosen
+        return fastest if tracks[chosen].period > TAKE_LEAD * tracks[fastest].period else chosen
 
     def _hand_over(self, reference: int) -> None:
         self.reference = reference

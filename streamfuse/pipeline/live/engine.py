@@ -21,7 +21,7 @@ from ...media.audio import AudioBuffer
 from ...settings.live import LiveSettings
 from ...sinks.encoder import Encoders
 from ...sources.live.reader import SourceReader
-from ...sync.live import FrameSet, Synchroniser
+from ...sync.live import TAKE_LEAD, FrameSet, Synchroniser
 from ...util.meter import Counter, Latencies, Meter, OptionalWork
 from ..fusion import Fusion
 from ..queues import FrameQueue
@@ -123,7 +123,10 @@ class Engine:
         """The frames a second that the sources offer. At first they may come in a rush, which tells nothing."""
         if self.frames.count > _SETTLING_FRAMES:
             return self.sync.rate
-        return min(self.sync.rate, self.readers[self.sync.reference].source.rate or _USUAL_RATE)
+        rate = min(self.sync.rate, self.readers[self.sync.reference].source.rate or _USUAL_RATE)
+        # A file's header is written before the fastest source has been measured and has taken the lead.
+        fastest = max(reader.source.rate or 0 for reader in self.readers)
+        return fastest if fastest > TAKE_LEAD * rate else rate
 
     def halt(self) -> None:
         with self._changed:

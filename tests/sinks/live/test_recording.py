@@ -173,3 +173,13 @@ def test_pictures_come_from_a_live_run_and_a_restart_numbers_on(fake_clock, tmp_
     assert len(frame_times(tmp_path / "latest.jpg")) == 1
     with pytest.raises(InputError, match="exists"), running(PATTERN, output=outputs[1]):
         pass
+
+
+@pytest.mark.parametrize(("second", "declared"), [(30, 30), (16, 15)])
+def test_a_recording_declares_the_rate_of_the_source_that_sets_the_pace(fake_clock, tmp_path, second, declared):
+    sources = [f"lavfi:testsrc2=size=64x48:rate={rate}" for rate in (15, second)]
+    with running(*sources, output=f"{tmp_path}/a.mkv") as (_, collector):
+        collector.more(40)
+    with av.open(tmp_path / "a.mkv") as container:
+        assert container.streams.video[0].guessed_rate == declared
+    assert np.median(np.diff(frame_times(tmp_path / "a.mkv"))) == pytest.approx(1 / declared, abs=0.002)
