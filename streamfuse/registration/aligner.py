@@ -532,12 +532,14 @@ class StackAligner(Aligner):
         if self._first is None:
             self._first = frame.with_planes(plane.copy() for plane in frame.planes)  # a caller may use its array again
         matrix = None
+        distortion = 0.0
         if self._rig:
             self._rig.check_source(index, frame.shape)
             matrix = self._rig.transforms[index]
+            distortion = self._rig.optics[index].distortion if index in self._rig.optics else 0.0
         elif self._alignment.estimated:
             matrix = self._follow(ImagePyramid(luma(frame).copy()), self._first, index)
-        return Warper(self._context, self._first.shape, frame.shape, matrix).apply(frame, self._first)
+        return Warper(self._context, self._first.shape, frame.shape, matrix, distortion).apply(frame, self._first)
 
     def finish(self) -> None:
         """After the last picture: raise an `InputError` if a rig was made for more."""

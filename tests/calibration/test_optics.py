@@ -5,8 +5,12 @@ import pytest
 
 from streamfuse import InputError
 from streamfuse.calibration.job import CalibrationSettings, calibrate
+from streamfuse.context import Context
+from streamfuse.media.convert import from_array, to_array
+from streamfuse.registration.aligner import StackAligner
 from streamfuse.registration.rig import read_rig
-from tests.registration.rigs import pose, texture
+from streamfuse.settings.fusion import FusionSettings
+from tests.registration.rigs import Watched, pose, texture
 from tests.registration.side_by_side import ABOVE, BESIDE, FIRST, Camera
 from tests.registration.test_dense import Stream, assert_helps, scene
 from tests.registration.warm_objects import through_lens
@@ -82,3 +86,11 @@ def test_a_rig_file_named_like_a_kind_of_registration_is_still_a_rig(apart, tmp_
     Stream(align="global").push(*pictures)
     with pytest.raises(InputError, match="was made for 3 sources"):
         Stream(align="dense").push(*pictures)
+
+
+def test_a_focus_stack_gets_its_rigs_lens_too(tmp_path):
+    first, other = scene().view(FIRST, 0), scene().view(Camera(barrel=0.08), 0)
+    rig = rig_of(tmp_path, first, other)
+    stack = StackAligner(Context(settings=FusionSettings(align=rig)))
+    stack.add(from_array(first))
+    assert np.array_equal(to_array(stack.add(from_array(other))), Watched(align=rig).push(first, other)[1])
