@@ -1,4 +1,4 @@
-"""Read any live source: decoding, the frames' times, the watchdogs for silence and a frozen picture, reconnection."""
+"""Read any live source: its connection and packet queue, the frames' times, the watchdog and reconnection."""
 
 import logging
 import threading
@@ -7,9 +7,6 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from math import inf, isfinite, nan
 from typing import Any
-
-import cv2
-import numpy as np
 
 from ...errors import InputError, reason
 from ...frame import Frame, Shape
@@ -22,7 +19,8 @@ from ...thermal.layouts import LAYOUT_SHAPES
 from ...util.backoff import Backoff
 from ...util.meter import Counter
 from ..filters import MAX_STARTING_FRAMES
-from .base import MAX_LIVE_PIXELS, Connection, MalformedError, Pacer, Packet, Source
+from .base import MAX_LIVE_PIXELS, MalformedError, Pacer, Packet, Source
+from .frozen import FreezeDetector
 
 _MAX_BACKOFF = 1.0
 _MAX_BACKOFF_WHEN_REFUSED = 30.0
@@ -34,90 +32,100 @@ _START_DELAY = 0.25  # for files to open, so that they start to play at one mome
 _MIN_OFFSET = 0.02  # a smaller one stands for no latency worth the name
 _NOTABLE_TRANSIT = 0.25
 
-_SAMPLE_PERIOD = 0.25
-_SAMPLE_ROWS = 96
-_CELLS = 32, 24
-_MOTION = 0.05  # of the picture's contrast, in any cell
-_MIN_MOTION = 6
-_MIN_CONTRAST = 8
-_NOISE = 0.01  # of the samples: noise changes most of them from one key frame to the next
-_NOISY_TO_THAW = 3  # a new encoder's first key frames differ without any noise
-_NOISY_SENSOR = 20
-_MOTION_MARGIN = 2.0
+# Seconds of undecoded data, past which decoding skips to a key frame that has just come.
+_SKIP_AFTER = 0.5
+_SKIP_PREDICTED_AFTER = 1.5  # the pipeline gets time to shed other work first
+_MAX_SECONDS = 4.0  # past these, all of it is dropped, and decoding waits for the next key frame
+_MAX_BYTES = 256 * 2**20
+_MAX_PACKETS = 2000
+
 _REOPEN_FROZEN_AFTER = 2.0  # by then it has faded out
 _REOPEN_FROZEN_EVERY = 30.0
 
 log = logging.getLogger(__name__)
 
 
-class FreezeDetector:
-    """Tells a frozen picture from a still scene by the sensor's noise.
+class Connection:
+    """One attempt to receive from a source, and the packets that wait for the decoder. Audio does not wait.
 
-    An encoder leaves noise out of predicted frames, so only key frames are compared. Drawn pictures have none, so
-    equal key frames are a fault only if this source had noise before, or if another one sees motion.
+    Its thread does all that may block, and notes each packet's arrival time.
     """
 
-    def __init__(self, patience: float) -> None:
-        """`patience` is the seconds without change that make a fault; 0 for never."""
-        self.frozen_at: float | None = None
-        self.moved_at = -inf
-        self._patience = patience or inf
-        self._alive_at = self._sampled_at = self._compared_at = -inf
-        self._cells: np.ndarray | None = None
-        self._keyframe: np.ndarray | None = None
-        self._repeats = False
-        self._noisy = 0
-        self._has_noise = False
+    def __init__(
+        self, source: Source, dropped: Counter, name: str, on_audio: Callable[[AudioPacket], None] | None = None
+    ) -> None:
+        self.error: Exception | None = None
+        self.dropped_at = float("-inf")
+        """When a packet was last dropped because decoding was behind."""
+        self._on_audio = on_audio
+        self._source = source
+        self._dropped = dropped
+        self._packets: deque[Packet] = deque()
+        self._needs_keyframe: set[int] = set()  # tracks
+        self._finished = False
+        self._changed = threading.Condition()
+        self._stop = threading.Event()
+        self.thread = threading.Thread(target=self._run, name=name, daemon=True)
+        self.thread.start()
 
-    def restart(self) -> None:
-        """For a new connection. A frozen picture stays so until it shows life."""
-        self._keyframe = None
-        self._repeats = False
-        self._noisy = 0
+    @property
+    def closed(self) -> bool:
+        """True once no more will come."""
+        return self._stop.is_set() or (self._finished and not self._packets)
 
-    def update(self, luma: np.ndarray, is_keyframe: bool, now: float, others_moved_at: Callable[[], float]) -> None:
-        if now < (self._compared_at if is_keyframe else self._sampled_at) + _SAMPLE_PERIOD:
-            return
-        self._sampled_at = now
-        step = max(1, len(luma) // _SAMPLE_ROWS)
-        sample = luma[::step, ::step].astype(np.float32)
-        cells = cv2.resize(sample, _CELLS, interpolation=cv2.INTER_AREA)
-        ordered = np.sort(cells, axis=None)
-        contrast = ordered[-len(ordered) // 20] - ordered[len(ordered) // 20]
-        moved = self._cells is not None and np.abs(cells - self._cells).max() > max(_MOTION * contrast, _MIN_MOTION)
-        if moved or self._cells is None:
-            self._cells = cells
-            self._mark_alive(now)
-        if moved:
-            self.moved_at = now
-            self._noisy = 0
-        if is_keyframe:
-            self._compare(sample, now)
-        if contrast < _MIN_CONTRAST:  # a black or blown-out picture has no noise, and paints no ghost
-            self._mark_alive(now)
-        is_suspect = self.frozen_at is None and self._repeats and now > self._alive_at + self._patience
-        if is_suspect and (self._has_noise or others_moved_at() > self._alive_at + _MOTION_MARGIN):
-            self.frozen_at = now
+    @property
+    def backlog(self) -> float:
+        """Seconds from the oldest packet that waits to the newest."""
+        with self._changed:
+            return self._packets[-1].arrived - self._packets[0].arrived if self._packets else 0.0
 
-    def _compare(self, sample: np.ndarray, now: float) -> None:
-        before = self._keyframe
-        self._keyframe = sample
-        self._compared_at = now
-        if before is None or before.shape != sample.shape:
-            self._alive_at = now
-        elif np.count_nonzero(sample != before) > _NOISE * sample.size:
-            self._noisy += 1
-            self._has_noise |= self._noisy >= _NOISY_SENSOR
-            if self.frozen_at is None or self._noisy >= _NOISY_TO_THAW:
-                self._mark_alive(now)
+    def next(self, timeout: float) -> Packet | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._packets or self.closed, timeout)
+            return self._packets.popleft() if self._packets else None
+
+    def abandon(self) -> None:
+        """Returns at once. FFmpeg cannot be interrupted, so the thread ends at its next data or its own timeout."""
+        with self._changed:
+            self._stop.set()
+            self._packets.clear()
+            self._changed.notify_all()
+
+    def _run(self) -> None:
+        try:
+            for packet in self._source.receive(self._stop):
+                if isinstance(packet, AudioPacket):
+                    if self._on_audio:
+                        self._on_audio(packet)
+                    continue
+                with self._changed:
+                    if not self._stop.is_set():
+                        self._put(packet)
+                        self._changed.notify_all()
+        except Exception as error:
+            self.error = error.with_traceback(None)
+        with self._changed:
+            self._finished = True
+            self._changed.notify_all()
+
+    def _put(self, packet: Packet) -> None:
+        packets = self._packets
+        waited = packet.arrived - packets[0].arrived if packets else 0.0
+        full = len(packets) >= _MAX_PACKETS or sum(old.size for old in packets) > _MAX_BYTES
+        limit = _MAX_SECONDS
+        if packet.is_keyframe:
+            limit = _SKIP_AFTER if all(old.is_keyframe for old in packets) else _SKIP_PREDICTED_AFTER
+        if full or waited > limit:
+            self._dropped.add(len(packets))
+            packets.clear()
+            self._needs_keyframe = {part.track for part in self._source.parts}
+        if packet.is_keyframe:
+            self._needs_keyframe.discard(packet.track)
+        if packet.track in self._needs_keyframe:
+            self._dropped.add()
+            self.dropped_at = time.monotonic()
         else:
-            self._noisy = 0
-            self._repeats = True
-
-    def _mark_alive(self, now: float) -> None:
-        self._alive_at = now
-        self._repeats = False
-        self.frozen_at = None
+            packets.append(packet)
 
 
 class _FrozenError(Exception):
@@ -381,7 +389,8 @@ class SourceReader:
         self._shape = frame.shape
         self._reconnects += self._reopened
         self._reopened = False
-        self._freeze.update(frame.planes[0], is_keyframe, arrived, self._others_moved_at)
+        if arrived >= self._freeze.due[is_keyframe]:
+            self._freeze.update(frame.planes[0], is_keyframe, arrived, self._others_moved_at)
         if self._freeze.frozen_at is not None:
             self._mark_frozen()
             return

@@ -18,7 +18,8 @@ from streamfuse.settings.live import SourceSettings
 from streamfuse.sources.live import hardware, make_source
 from streamfuse.sources.live.base import Packet, Source
 from streamfuse.sources.live.demuxer import GapCounter
-from streamfuse.sources.live.reader import FreezeDetector, SourceReader, start_together
+from streamfuse.sources.live.frozen import FreezeDetector
+from streamfuse.sources.live.reader import SourceReader, start_together
 from tests.support.cameras import free_port, wait_until, write_counter
 from tests.support.live import running, source_status
 from tests.support.scripted_camera import ScriptedCamera, SnapshotCamera
