@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..frame import Frame
 from ..methods.stack import StackAccumulator
 from ..plugins.chain import Chain, chosen_stages
-from ..registration.aligner import StackAligner
+from ..registration.stack import StackAligner
 from ..settings.fusion import FusionSettings
 from .fusion import Steps, check_settings, new_context
 

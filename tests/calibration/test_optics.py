@@ -7,8 +7,8 @@ from streamfuse import InputError
 from streamfuse.calibration.job import CalibrationSettings, calibrate
 from streamfuse.context import Context
 from streamfuse.media.convert import from_array, to_array
-from streamfuse.registration.aligner import StackAligner
 from streamfuse.registration.rig import read_rig
+from streamfuse.registration.stack import StackAligner
 from streamfuse.settings.fusion import FusionSettings
 from tests.registration.rigs import Watched, pose, texture
 from tests.registration.side_by_side import ABOVE, BESIDE, FIRST, Camera

@@ -7,7 +7,7 @@ import pytest
 from streamfuse import InputError
 from streamfuse.context import Context
 from streamfuse.media.convert import from_array
-from streamfuse.registration.aligner import StackAligner
+from streamfuse.registration.stack import StackAligner
 from streamfuse.settings.fusion import FusionSettings
 from tests.support import pictures
 
