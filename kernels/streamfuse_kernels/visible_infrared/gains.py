@@ -464,7 +464,8 @@ def cell_gains(
     # Sharpening also magnifies motion, and targets that stand out by themselves do not need it.
     fine_gain = 1 + (tuning.fine_infrared - 1) * (1 - scalar_ramp(_prominence(scene), 4, 7))
     faint, strong = _target_levels(scene, look)
-    night_targets = tuning.night_targets * scalar_ramp(_night(scene, look), 0.25, 0.55)
+    darkness = _night(scene, look)
+    night_targets = tuning.night_targets * scalar_ramp(darkness, 0.25, 0.55)
     stretched = (start - grid.side // 2) // grid.side - 1
     for row in range(start, stop):
         above = (row - grid.side // 2) // grid.side
@@ -499,18 +500,20 @@ def cell_gains(
                 offset += target * (_field(fields, _TARGET_OFFSET, position) - offset)
             fused = visible * light + infrared * heat + offset
 
-            # The finest detail comes from one source: a mix of two edges has the direction of neither.
-            favour = (minimum(abs(infrared), 1) * (tuning.fine_favour - 0.8) + 0.8) * (target + 1)
-            ratio = blurred(maps, level, INFRARED_ACTIVITY, row, column) * favour + _FLAT
-            ratio = (blurred(maps, level, VISIBLE_ACTIVITY, row, column) + _FLAT) / ratio
-            ratio *= ratio
-            ratio *= ratio
-            weight = 1 / (ratio * ratio + 1)
-            restored = (1 - weight) * maximum(1 - visible, 0) * (1 - target * 0.6) * tuning.fine_visible
-            restored *= 1 - _field(fields, _ISOLATION, position)
-            visible += restored - weight * visible * minimum(abs(infrared), 1) * tuning.visible_rejection
-            kept = 1 - (1 - weight) * (1 - target * 0.8) * tuning.infrared_rejection
-            infrared = minimum(infrared, 1) * kept * fine_gain
+            if lowest(0 - abs(infrared) - target - darkness) < 0:  # by day the infrared picture is mostly unused
+                # The finest detail comes from one source: a mix of two edges has the direction of neither.
+                favour = (minimum(abs(infrared), 1) * (tuning.fine_favour - 0.8) + 0.8) * (target + 1)
+                ratio = blurred(maps, level, INFRARED_ACTIVITY, row, column) * favour + _FLAT
+                ratio = (blurred(maps, level, VISIBLE_ACTIVITY, row, column) + _FLAT) / ratio
+                ratio *= ratio
+                ratio *= ratio
+                weight = 1 / (ratio * ratio + 1)
+                restored = minimum(maximum(1 - visible, 0), target + darkness)  # by day, what was dimmed stays dim
+                restored *= (1 - weight) * (1 - target * 0.6) * tuning.fine_visible
+                restored *= 1 - _field(fields, _ISOLATION, position)
+                visible += restored - weight * visible * minimum(abs(infrared), 1) * tuning.visible_rejection
+                kept = 1 - (1 - weight) * (1 - target * 0.8) * tuning.infrared_rejection
+                infrared = minimum(infrared, 1) * kept * fine_gain
 
             # Within these bounds the fixed point of the pixels cannot overflow.
             visible = minimum(visible, 1.9)
