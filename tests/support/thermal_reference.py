@@ -235,8 +235,7 @@ def fuse(m, tuning, array=np.asarray):
     favour = (0.8 + abs(infrared).clip(max=1) * (tuning.fine_favour - 0.8)) * (1 + target)
     ratio = (m.fine_visible + 0.2) / (m.fine_infrared * favour + 0.2)
     weight = 1 / (1 + ratio.clip(max=100) ** 8)
-    restored = smaller((1 - visible).clip(min=0), target + m.night)
-    restored = restored * (1 - weight) * (1 - 0.6 * target) * (1 - isolation) * tuning.fine_visible
+    restored = (1 - weight) * (1 - visible).clip(min=0) * (1 - 0.6 * target) * (1 - isolation) * tuning.fine_visible
     visible = visible + restored - weight * visible * abs(infrared).clip(max=1) * tuning.visible_rejection
     kept = 1 - (1 - weight) * (1 - 0.8 * target) * tuning.infrared_rejection
     fine_gain = 1 + (tuning.fine_infrared - 1) * float(1 - ramp(m.prominence, 4, 7))

@@ -103,33 +103,33 @@ _FLAT = 0.2  # activity, in grey levels a pixel, that counts as none
 
 
 class Tuning(NamedTuple):
-    """The constants that `benchmarks/people/fit.py` fits against a person detector."""
+    """Fitted against a person detector by `benchmarks/people/fit.py`, then moved towards more infrared by night."""
 
-    night_parity: float = 0.97
+    night_parity: float = 0.7
     """By night, the ratio of infrared to visible detail at which each source gives half of its shapes."""
-    night_visible: float = 0.15
+    night_visible: float = 0.05
     """By night, the share of the visible shapes that stays however rich the infrared picture is."""
-    night_infrared: float = 0.2
+    night_infrared: float = 0.4
     """The same for the infrared shapes."""
-    night_targets: float = 0.65
+    night_targets: float = 0.75
     """By night, how far any warm object counts as a target."""
-    isolation: float = 0.8
+    isolation: float = 1.0
     """By night, how much of the visible picture's clutter is removed around a target."""
     hidden_gain: float = 0.35
     hidden_parity: float = 4.7
     """By day, the ratio of infrared to visible detail at which a warm object counts as half hidden."""
-    dark_gain: float = 0.3
+    dark_gain: float = 0.4
     """By day, how much of its infrared contrast is taken off an object that is darker than its surround."""
     dark_bias: float = 0.05
     """On bright ground, how much lighter than its surround an object may be, per level of heat, to count as dark."""
     light_figure: float = 0.74
-    dark_figure: float = 0.75
+    dark_figure: float = 0.45
     """By day, the gains of a small hidden figure on dark and on light ground."""
-    warm_sharpening: float = 0.15
+    warm_sharpening: float = 0.2
     """By day, the visible contrast that a warm object gains."""
     warm_contrast: float = 74.0
     """The levels over its background from which an object is wholly warm."""
-    target_growth: float = 2.0
+    target_growth: float = 3.2
     """How far a target's mask reaches past its outline."""
     fine_infrared: float = 1.52
     """The gain of the finest infrared detail."""
@@ -139,7 +139,7 @@ class Tuning(NamedTuple):
     """Where the finest visible detail is the stronger, how much of it is restored."""
     visible_rejection: float = 1.0
     """Where the finest visible detail is the weaker, how much of it is dropped."""
-    infrared_rejection: float = 0.55
+    infrared_rejection: float = 0.45
     """The same for the infrared."""
 
 
@@ -464,8 +464,7 @@ def cell_gains(
     # Sharpening also magnifies motion, and targets that stand out by themselves do not need it.
     fine_gain = 1 + (tuning.fine_infrared - 1) * (1 - scalar_ramp(_prominence(scene), 4, 7))
     faint, strong = _target_levels(scene, look)
-    darkness = _night(scene, look)
-    night_targets = tuning.night_targets * scalar_ramp(darkness, 0.25, 0.55)
+    night_targets = tuning.night_targets * scalar_ramp(_night(scene, look), 0.25, 0.55)
     stretched = (start - grid.side // 2) // grid.side - 1
     for row in range(start, stop):
         above = (row - grid.side // 2) // grid.side
@@ -500,7 +499,7 @@ def cell_gains(
                 offset += target * (_field(fields, _TARGET_OFFSET, position) - offset)
             fused = visible * light + infrared * heat + offset
 
-            if lowest(0 - abs(infrared) - target - darkness) < 0:  # by day the infrared picture is mostly unused
+            if lowest(minimum(visible - 1, 0) - abs(infrared)) < 0:  # by day most cells are the visible ones
                 # The finest detail comes from one source: a mix of two edges has the direction of neither.
                 favour = (minimum(abs(infrared), 1) * (tuning.fine_favour - 0.8) + 0.8) * (target + 1)
                 ratio = blurred(maps, level, INFRARED_ACTIVITY, row, column) * favour + _FLAT
@@ -508,8 +507,7 @@ def cell_gains(
                 ratio *= ratio
                 ratio *= ratio
                 weight = 1 / (ratio * ratio + 1)
-                restored = minimum(maximum(1 - visible, 0), target + darkness)  # by day, what was dimmed stays dim
-                restored *= (1 - weight) * (1 - target * 0.6) * tuning.fine_visible
+                restored = (1 - weight) * maximum(1 - visible, 0) * (1 - target * 0.6) * tuning.fine_visible
                 restored *= 1 - _field(fields, _ISOLATION, position)
                 visible += restored - weight * visible * minimum(abs(infrared), 1) * tuning.visible_rejection
                 kept = 1 - (1 - weight) * (1 - target * 0.8) * tuning.infrared_rejection
