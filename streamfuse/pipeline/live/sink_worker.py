@@ -7,8 +7,9 @@ from typing import Any
 
 from ...errors import reason
 from ...frame import Frame
+from ...net.login import LoginRefusedError
 from ...net.redact import redact
-from ...sinks.live.base import LoginRefusedError, Sink
+from ...sinks.live.base import Sink
 from ...sync.live import Arrival
 from ...util.backoff import Backoff
 from ...util.meter import Counter, Latencies, Meter

@@ -9,10 +9,6 @@ from ...settings.live import OutputSettings
 from ..encoder import Encoders
 
 
-class LoginRefusedError(ConnectionError):
-    """A server refuses the login. It may lock the account if that is tried again and again."""
-
-
 class Sink(ABC):
     """Runs on a thread of its own, which may block: frames that it is too slow for are dropped and counted.
 

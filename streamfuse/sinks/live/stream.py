@@ -9,12 +9,13 @@ from contextlib import contextmanager
 from ...errors import InputError, suggestion
 from ...frame import Frame
 from ...net.address import scheme, with_login
+from ...net.login import LoginRefusedError
 from ...net.tls import Tls
 from ...settings.live import OutputSettings
 from ...util.process import PIPE_OPTIONS, SRT_LISTENS_FOR, PipeProcess, as_flags, python_command, system_ffmpeg
 from ..codecs import choose_codec
 from ..encoder import INTERLEAVE_DELTA, Muxer, try_encoder
-from .base import LoginRefusedError, Output
+from .base import Output
 from .sender import REFUSED
 
 _FORMATS = {"rtsp": "rtsp", "rtsps": "rtsp", "rtmp": "flv", "rtmps": "flv", "srt": "mpegts", "udp": "mpegts"}
@@ -98,7 +99,7 @@ class StreamPublisher(Output):
             sender.check()
         except ConnectionError as error:
             if str(error) == REFUSED:
-                raise LoginRefusedError(REFUSED) from None
+                raise LoginRefusedError from None
             if not self.connected and (refusal := self._tls.refusal()):
                 raise ConnectionError(refusal) from None
             raise
