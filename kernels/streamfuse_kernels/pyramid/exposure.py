@@ -11,7 +11,7 @@ from .. import tasks
 from ..registration.warp import prefetch
 from ..simd import fill, load, load_within, maximum, minimum, store, store_within
 from ..tasks import part
-from .layout import SIMD_WIDTH, SPAN, Level, Scratch, Task, bands, entry, place, seal
+from .layout import SIMD_WIDTH, SPAN, Level, Scratch, Task, bands, entry, pad_row, place
 from .resample import NO_PLANE, blurred, changed, doubled, enlarged, halve, pixel_rows, shrink, stretch, weighted
 
 KINDS = 5
@@ -37,7 +37,7 @@ def follow(maps: np.ndarray, level: Level, sources: int, source: int, rate: floa
             change = maximum(abs(now - load(maps, (earlier + column,), SIMD_WIDTH)), abs(gap)) * (1 / _MOTION)
             store(maps, (steadies + column,), steady + gap * minimum(change * change + rate, 1))
             store(maps, (earlier + column,), now)
-        seal(maps, steadies, level[1])
+        pad_row(maps, steadies, level[1])
 
 
 @part
@@ -57,7 +57,7 @@ def weigh(maps: np.ndarray, level: Level, sources: int, aim: float, width: float
                 at = (place(level, WEIGHT * sources + source, row) + column,)
                 store(maps, at, load(maps, at, SIMD_WIDTH) / total)
         for source in range(1, sources):
-            seal(maps, place(level, WEIGHT * sources + source, row), level[1])
+            pad_row(maps, place(level, WEIGHT * sources + source, row), level[1])
 
 
 @part
@@ -73,7 +73,7 @@ def descend(maps: np.ndarray, level: Level, above: Level, sources: int, start: i
                 difference = load(maps, (place(level, source, row) + column,), SIMD_WIDTH) - first
                 rest += (doubled(maps, above, WEIGHT * sources + source, row, column) - weight) * difference
             store(maps, (rests + column,), rest)
-        seal(maps, rests, level[1])
+        pad_row(maps, rests, level[1])
 
 
 class ExposurePlan(NamedTuple):

@@ -102,7 +102,7 @@ def place(level: Level, plane: int, row: int) -> int:
 
 
 @part
-def seal(maps: np.ndarray, at: int, columns: int) -> None:
+def pad_row(maps: np.ndarray, at: int, columns: int) -> None:
     """Repeat the edges of a row that has just been written, as far as any filter reads."""
     maps[at - 1] = maps[at]
     maps[at + columns] = maps[at + columns + 1] = maps[at + columns - 1]

@@ -12,7 +12,7 @@ from .. import tasks
 from ..simd import load, load_within, maximum, minimum, store, store_within
 from ..tasks import part
 from .deflicker import deflicker, limits, new_history, prefetch_row
-from .layout import SIMD_WIDTH, SPAN, Level, Scratch, Task, bands, entry, new_pyramid, place, seal
+from .layout import SIMD_WIDTH, SPAN, Level, Scratch, Task, bands, entry, new_pyramid, pad_row, place
 from .resample import blurred, changed, distance, doubled, enlarged, halve, pixel_rows, shrink, stretch, weighted
 
 PLANES = 7
@@ -108,10 +108,10 @@ def decide(maps: np.ndarray, levels: np.ndarray, index: int, start: int, stop: i
             weight = 1 / (ratio + 1)
             store(maps, (weights + column,), weight)
             store(maps, (rests + column,), fused - weight * difference)
-        seal(maps, weights, level[1])
-        seal(maps, rests, level[1])
+        pad_row(maps, weights, level[1])
+        pad_row(maps, rests, level[1])
         if index == 0:
-            seal(maps, lifts, level[1])
+            pad_row(maps, lifts, level[1])
 
 
 @part
@@ -139,7 +139,7 @@ def compose(
         for column in range(0, level[1], SIMD_WIDTH):
             lift = blurred(maps, level, LIFT, inside, column)
             store(cells, (SIMD_WIDTH + column,), load(maps, (rests + column,), SIMD_WIDTH) + lift)
-        seal(cells, SIMD_WIDTH, level[1])
+        pad_row(cells, SIMD_WIDTH, level[1])
         stretch(cells, SIMD_WIDTH, level[1], lines, _REST_LINES, below)
         stretch(maps, place(level, WEIGHT, below), level[1], lines, _WEIGHT_LINES, below)
         begin, end = pixel_rows(below, len(out), start, stop)

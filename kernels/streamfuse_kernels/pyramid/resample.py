@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from ..registration.warp import prefetch
 from ..simd import Vector, cast, evens, fill, interleave, load, load_within, maximum, minimum, odds, store
 from ..tasks import part
-from .layout import CELL, SIMD_WIDTH, SPAN, Level, place, seal
+from .layout import CELL, SIMD_WIDTH, SPAN, Level, pad_row, place
 
 NO_PLANE = -1
 _HALF = SIMD_WIDTH // 2
@@ -69,7 +69,7 @@ def halve(maps: np.ndarray, fine: Level, coarse: Level, plane: int, activity: in
     for row in range(start, stop):
         top = 2 * row
         out = place(coarse, plane, row)
-        slopes = place(coarse, activity, row)
+        gradients = place(coarse, activity, row)
         upper = place(fine, plane, top - 1), place(fine, plane, top)
         rows = upper[0], upper[1], place(fine, plane, top + 1), place(fine, plane, top + 2)
         for column in range(0, coarse[1], SIMD_WIDTH):
@@ -80,10 +80,10 @@ def halve(maps: np.ndarray, fine: Level, coarse: Level, plane: int, activity: in
             if activity != NO_PLANE:
                 i, j, k, m = _four_rows(maps, rows, 2 * column)
                 slope = abs(f - b) + abs(g - c) + abs(k - i) + abs(m - j)
-                store(maps, (slopes + column,), (evens(slope) + odds(slope)) * 0.125)
-        seal(maps, out, coarse[1])
+                store(maps, (gradients + column,), (evens(slope) + odds(slope)) * 0.125)
+        pad_row(maps, out, coarse[1])
         if activity != NO_PLANE:
-            seal(maps, slopes, coarse[1])
+            pad_row(maps, gradients, coarse[1])
 
 
 @part
@@ -100,7 +100,7 @@ def _by_cell(sums: Vector) -> Vector:
 
 
 @part
-def _slope(ring: np.ndarray, row: int, at: int, wide: np.dtype) -> Vector:
+def _gradient(ring: np.ndarray, row: int, at: int, wide: np.dtype) -> Vector:
     above = (row - 1) % _RING
     here = row % _RING
     below = (row + 1) % _RING
@@ -150,7 +150,7 @@ def shrink(
                 upper, lower = ((top - 2 + tap) % _RING, at), ((top + 5 - tap) % _RING, at)
                 total += (cast(load(ring, upper, SPAN), wide) + cast(load(ring, lower, SPAN), wide)) * (2 * tap + 1)
             store(sums, (at,), total)
-        out, slopes = place(level, plane, row), place(level, activity, row)
+        out, gradients = place(level, plane, row), place(level, activity, row)
         for column in range(0, level[1], SIMD_WIDTH):
             at = SPAN + CELL * column
             # 1 2 2 2 1, which still fits the type, and then the sum of four.
@@ -160,11 +160,11 @@ def shrink(
             if activity != NO_PLANE:
                 total = cast(fill(np.uint8(0), SPAN), wide)
                 for down in range(0, CELL, row_step):
-                    total += _slope(ring, top + down, at, wide)
-                store(maps, (slopes + column,), _by_cell(total) * (grey_level * row_step / 32))
-        seal(maps, out, level[1])
+                    total += _gradient(ring, top + down, at, wide)
+                store(maps, (gradients + column,), _by_cell(total) * (grey_level * row_step / 32))
+        pad_row(maps, out, level[1])
         if activity != NO_PLANE:
-            seal(maps, slopes, level[1])
+            pad_row(maps, gradients, level[1])
 
 
 @intrinsic
@@ -181,7 +181,7 @@ def _high_product(typing: Any, first: Any, second: Any) -> Any:
 
 @part
 def stretch(maps: np.ndarray, at: int, columns: int, lines: np.ndarray, source: int, cell_row: int) -> None:
-    """Make the sealed row at `at` four times as long, by linear interpolation. Source 0 stands for the rest."""
+    """Make the padded row at `at` four times as long, by linear interpolation. Source 0 stands for the rest."""
     scale = _WHOLE_WEIGHT if source else (1 if lines.itemsize == 2 else 256) << _FRACTION_BITS
     for column in range(0, columns, SIMD_WIDTH):
         centre = load(maps, (at + column,), SIMD_WIDTH) * scale

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..pyramid.layout import SIMD_WIDTH, Level, place, seal
+from ..pyramid.layout import SIMD_WIDTH, Level, pad_row, place
 from ..pyramid.resample import blurred
 from ..simd import Vector, aligned_zeros, load, lowest, maximum, minimum, store
 from ..tasks import part
@@ -522,4 +522,4 @@ def cell_gains(
             store(maps, (place(level, INFRARED_GAIN, row) + column,), infrared)
             store(maps, (place(level, OFFSET, row) + column,), offset)
         for plane in range(VISIBLE_GAIN, CELL_PLANES):
-            seal(maps, place(level, plane, row), level[1])
+            pad_row(maps, place(level, plane, row), level[1])
