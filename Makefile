@@ -7,6 +7,8 @@ CONDA := micromamba create --yes --quiet --override-channels --channel conda-for
 PARALLEL := --numprocesses auto --dist loadfile --no-loadscope-reorder
 # The newest Python for which every dependency has a wheel.
 NEWEST := 3.15
+# Without bytecode on disk, each process that a test starts would compile numpy and numba again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo live test test-full test-newest lint bench soak clean
 
