@@ -93,6 +93,7 @@ def test_the_scheduler_is_lost(cluster, batch):
     assert not Path("out/long.mkv").exists()
 
 
+@pytest.mark.full
 def test_a_scheduler_that_does_not_answer(jobs):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))

@@ -156,6 +156,7 @@ def test_a_bad_entry_fails_alone(tmp_path, job, message):
     assert good.status == "waiting"
 
 
+@pytest.mark.full
 def test_too_many_jobs(tmp_path):
     (tmp_path / "j.csv").write_text("sources,output\n" + "a,b\n" * (MAX_JOBS + 1))
     with pytest.raises(InputError, match="more jobs than the limit of 100,000"):
