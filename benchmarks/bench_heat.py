@@ -1,7 +1,6 @@
 """The heat look beside the natural one, and the memory that a long FLIR sequence takes."""
 
-import os
-import subprocess
+import contextlib
 import sys
 import tempfile
 from itertools import cycle, islice
@@ -11,6 +10,7 @@ import cv2
 
 from streamfuse.media.convert import convert, from_array, to_array
 from streamfuse.thermal.values import ValueReader
+from tests.support import process
 from tests.support.thermal import VIDEO, VIDEOS, fusion, video_frames
 from tests.thermal import files
 
@@ -49,10 +49,8 @@ def peak_bytes(folder, frames):
         file.writelines(files.fff(counts, time=index / 30) for index in range(frames))
     files.saved(folder / "visible.png", (counts // 80).astype("uint8"))
     arguments = "-q fuse visible.png heat.seq --mode thermal --align off --preset ultrafast --overwrite -o out.mp4"
-    child = subprocess.Popen([sys.executable, "-m", "streamfuse", *arguments.split()], cwd=folder)
-    _, status, usage = os.wait4(child.pid, 0)
-    assert status == 0
-    return usage.ru_maxrss * 1024
+    with contextlib.chdir(folder):
+        return process.run(sys.executable, "-m", "streamfuse", *arguments.split()).megabytes * 1e6
 
 
 def memory():
@@ -64,6 +62,6 @@ def memory():
 
 
 def figures():
-    yield from memory()  # first, as a child's peak starts from the size of this process
+    yield from memory()
     with one_opencv_thread():
         yield from looks()
