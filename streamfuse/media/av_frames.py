@@ -246,3 +246,16 @@ def _oriented(frame: Frame, matrix: tuple[int, int, int, int]) -> Frame:
     planes = (plane.T if transposed else plane for plane in frame.planes)
     steps = slice(None, None, -1 if down < 0 else 1), slice(None, None, -1 if across < 0 else 1)
     return frame.with_planes((plane[steps].copy() for plane in planes), colour)
+
+
+def copy_packet(packet: av.Packet, headers: bytes = b"") -> av.Packet:
+    """A packet in memory of its own, with the same times and key flag, and `headers` before its data."""
+    copy = av.Packet(len(headers) + packet.size)
+    if copy.size:
+        copy.update(headers + bytes(packet) if headers else packet)  # type: ignore[arg-type]
+    copy.time_base = packet.time_base
+    copy.pts = packet.pts
+    copy.dts = packet.dts
+    copy.duration = packet.duration
+    copy.is_keyframe = packet.is_keyframe
+    return copy

@@ -20,7 +20,7 @@ from av.video.stream import VideoStream
 from ..errors import InputError, reason
 from ..frame import GREY, Colour, Frame, Shape
 from ..media.audio import AudioBuffer
-from ..media.av_frames import tag, to_av
+from ..media.av_frames import copy_packet, tag, to_av
 from ..media.convert import convert
 from ..util.meter import Meter
 from .audio import LiveAudio
@@ -119,7 +119,7 @@ class Encoder:
         sets = [unit.rstrip(b"\0") for unit in units if re.match(_PARAMETER_SET[self._family], unit)]
         self.stream.codec_context.extradata = b"".join(b"\0" + _START_CODE + unit for unit in sets)
         self._headers_to_come = False
-        first = _copy(packet, self._headers)
+        first = copy_packet(packet, self._headers)
         first.stream = self.stream
         return [first]
 
@@ -345,7 +345,7 @@ class Muxer:
                     self._open(shared, time)
                 self._decodable = True
             if self._decodable and self._stream is not None:
-                own = _copy(packet, self._headers if packet.is_keyframe else b"")  # muxing changes a packet
+                own = copy_packet(packet, self._headers if packet.is_keyframe else b"")  # muxing changes a packet
                 own.pts = packet.pts + self._shift
                 own.dts = (packet.pts if packet.dts is None else packet.dts) + self._shift
                 own.stream = self._stream
@@ -382,15 +382,3 @@ class Muxer:
 def _set_codec_tag(stream: VideoStream, format_name: str) -> None:
     if stream.codec_context.codec.canonical_name == "hevc" and format_name in ("mp4", "mov"):
         stream.codec_context.codec_tag = "hvc1"  # Apple's players take no other
-
-
-def _copy(packet: av.Packet, headers: bytes = b"") -> av.Packet:
-    """A packet with the same times and flags, and `headers` before its data."""
-    copy = av.Packet(len(headers) + packet.size)
-    copy.update(headers + bytes(packet))
-    copy.time_base = packet.time_base
-    copy.pts = packet.pts
-    copy.dts = packet.dts
-    copy.duration = packet.duration
-    copy.is_keyframe = packet.is_keyframe
-    return copy

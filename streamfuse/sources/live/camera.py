@@ -7,6 +7,7 @@ import av
 from av.container import InputContainer
 
 from ...errors import InputError, reason
+from ...media.av_frames import copy_packet
 from ...settings.live import SourceSettings
 from ...settings.source import Role
 from .demuxer import DemuxedSource
@@ -117,12 +118,6 @@ def _read_copy(container: InputContainer) -> av.Packet | None:
     packet = next(container.demux(), None)
     if packet is None or (not packet.size and packet.pts is None):
         return None
-    copy = av.Packet(packet.size)
-    if packet.size:
-        copy.update(packet)  # type: ignore[arg-type]
+    copy = copy_packet(packet)
     copy.stream = packet.stream
-    copy.time_base = packet.time_base
-    copy.pts = packet.pts
-    copy.dts = packet.dts
-    copy.is_keyframe = packet.is_keyframe
     return copy
