@@ -38,10 +38,6 @@ def video_tracks(container: InputContainer) -> list[VideoStream]:
     return [video for video in container.streams.video if not video.disposition & Disposition.attached_pic]
 
 
-def main_video(container: InputContainer) -> VideoStream | None:
-    return next(iter(video_tracks(container)), None)
-
-
 def describe_track(stream: VideoStream) -> str:
     """Its codec, size and title, as `probe` lists them."""
     if (context := stream.codec_context) is None:
