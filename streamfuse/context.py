@@ -39,6 +39,8 @@ class Context:
         True if the stream is one set of still pictures, so that there is time for a better result.
     presence : tuple of float
         For the frames at hand, each source's share, from 0 (lost: its frame means nothing) to 1.
+    out_of_step : bool, default False
+        True if the frames at hand show different moments, because a live source was late. Estimate nothing from them.
     shapes : dict of int to (rows, columns)
         By its index, the own size of each source that has shown a picture.
     status : dict
@@ -91,3 +93,4 @@ class Context:
     stack_picture: int = 0
     deferred: "dict[int, ExposureMatcher] | None" = None
     """By source index, the exposure matching that is left to the built-in focus method. For any other it is None."""
+    out_of_step: bool = False

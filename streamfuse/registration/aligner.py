@@ -391,7 +391,9 @@ class HomographyAligner(Aligner):
         for index, source in enumerate(sources, 1):
             self._trackers[index] = Tracker(self._context.priors.get(index), lens_gain)
             if self._focus:
-                self._parallax[index] = ParallaxTracker(forced=self._kind == "dense", lens=self._kind != "global")
+                self._parallax[index] = ParallaxTracker(
+                    forced=self._kind == "dense", lens=self._kind != "global", live=self._context.live
+                )
                 source.monitor = _Monitor(source.warper, 0)
             elif self._kind == "dense":
                 source.objects = self._warm_objects()
@@ -405,7 +407,7 @@ class HomographyAligner(Aligner):
             for index, source in enumerate(self._sources):
                 if source.monitor and index not in self._doubted and not source.monitor.is_in_place():
                     self._doubted.add(index)
-        elif self._trackers and presence[0] > 0:
+        elif self._trackers and presence[0] > 0 and not self._context.out_of_step:
             self._schedule(frames, [index for index in self._trackers if presence[index] > 0])
         if self._estimated:
             self._estimated = False

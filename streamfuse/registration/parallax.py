@@ -19,12 +19,15 @@ class ParallaxTracker:
     """Surveys a pair of pictures now and then, and sooner while they seem to disagree.
 
     If `forced`, the cameras count as apart whatever the pictures show. If `lens`, a distortion that is found between
-    cameras that share a viewpoint is given to the homography's tracker.
+    cameras that share a viewpoint is given to the homography's tracker. If `live`, new parallax must show in the next
+    survey too, because one pair of frames that is out of step looks like parallax wherever the scene moves.
     """
 
-    def __init__(self, *, forced: bool, lens: bool) -> None:
+    def __init__(self, *, forced: bool, lens: bool, live: bool = False) -> None:
         self._forced = forced
         self._lens = lens
+        self._live = live
+        self._provisional = False
         self.geometry: StereoGeometry | None = None
         """None while the cameras seem to share a viewpoint."""
         self.agreed = False
@@ -47,7 +50,7 @@ class ParallaxTracker:
         """Whether it is time for a survey, at `clock` seconds. `alarmed` says that the pictures seem to disagree."""
         if not alarmed:
             self._pause = 0.0
-        routine = _ROUTINE_APART if self.geometry else _ROUTINE
+        routine = CHECK_PERIOD if self._provisional else _ROUTINE_APART if self.geometry else _ROUTINE
         waited = clock - self._last + CHECK_PERIOD / 2
         return tracker.matrix is not self._matrix or waited >= (self._pause if alarmed else routine)
 
@@ -57,7 +60,9 @@ class ParallaxTracker:
             if not self._pause:
                 self._calm = 0
             self._pause = min(max(1.5 * self._pause, CHECK_PERIOD), _ROUTINE)
+        was_apart = self._forced or self.geometry is not None
         self._survey(first, source.with_distortion(tracker.distortion), tracker, alarmed)
+        self._provisional = self._live and not was_apart and self.geometry is not None
         self._matrix = tracker.matrix
 
     def _survey(self, first: ImagePyramid, source: ImagePyramid, tracker: Tracker, alarmed: bool) -> None:
@@ -72,7 +77,7 @@ class ParallaxTracker:
             if self._forced and self.geometry is None:
                 self.geometry = StereoGeometry.of_homography(start, source.distortion, first.shape, source.shape)
             return
-        self._calm = self._calm + 1 if self.agreed else 0
+        self._calm = self._calm + (_PATIENCE if self._provisional else 1) if self.agreed else 0
         if found.geometry and (found.parallax or self._forced or not self.settled):
             if not self.geometry or found.support(found.geometry) > _CLEAR_GAIN * found.support(self.geometry):
                 if self._lens and (self.geometry or not tracker.sure):

@@ -16,6 +16,8 @@ _MIN_SILENCE = 0.25  # but never less than this, in seconds
 _HOLD = 0.5  # how long a silent source's last picture stays at full strength
 _FADE = 0.5
 _HYSTERESIS = 0.3  # keeps the pairing from flipping to and fro when two cameras are half a frame apart
+_MAX_SKEW = 0.8  # periods; with that hysteresis, the nearest frame is never further off
+_PASSING = 3.0  # seconds for which frames that are further off count as an exception
 _MIN_INTERVALS = 4
 _MAX_NEW_PERIOD = 2.5  # one interval up to this long may be a camera's new rate; a longer one is an outage
 TAKE_LEAD = 1.25  # times the first source's rate, from which another sets the pace...
@@ -154,6 +156,8 @@ class FrameSet:
     """Rises from one set to the next."""
     arrived: float
     """When the last of its frames arrived."""
+    out_of_step: bool = False
+    """Whether the right frame of some source was missing, as it usually is not."""
 
 
 class Synchroniser:
@@ -176,6 +180,7 @@ class Synchroniser:
         self._latency = 0.0  # from capture to here, of the reference's last frame
         self._free_running = False
         self._last_drop = -_NEVER
+        self._out_of_step_since = _NEVER
 
     @property
     def wait(self) -> float:
@@ -321,9 +326,12 @@ class Synchroniser:
             max(self.tracks, key=lambda track: track.silent_from).presence = 1.0
         shown = [held if track.presence else None for track, held in zip(self.tracks, chosen, strict=True)]
         self._time = time if self._time is None or time > self._time else self._time + reference.period / 4
+        is_skewed = any(track.presence and abs(track.skew) > _MAX_SKEW * track.period for track in self.tracks)
+        self._out_of_step_since = min(self._out_of_step_since, now) if is_skewed else _NEVER
         return FrameSet(
             [held.frame.at(self._time) if held else None for held in shown],
             [track.presence for track in self.tracks],
             self._time,
             max(held.arrived for held in shown if held),
+            is_skewed and now < self._out_of_step_since + _PASSING,
         )

@@ -170,6 +170,30 @@ def test_live_frames_do_not_wait_for_the_estimate(monkeypatch):
 
 
 @pytest.mark.full
+@pytest.mark.parametrize("known", [False, True])
+def test_one_live_pair_that_is_out_of_step_does_not_pass_for_parallax(known):
+    with av.open(data("clips/tractor.mp4")) as container:
+        pan = [frame.to_ndarray(format="gray", width=960, height=540) for frame in islice(container.decode(0), 10, 12)]
+    truth = pose((540, 960), scale=1.02, right=5)
+    watched = Watched(live=True)
+
+    def registration_after(second, frames):
+        for _ in range(frames):
+            watched.push(pan[0], second)
+            if watched.aligner._thread:
+                watched.aligner._thread.join()
+            watched.aligner._idle_until = 0
+            watched.context.out_of_step = False
+        return watched.context.status["align"][0]["registration"]
+
+    watched.context.out_of_step = known
+    registration_after(moved(pan[1], truth), 1)
+    assert registration_after(moved(pan[0], truth), 2) == ("global" if known else "dense")
+    assert registration_after(moved(pan[0], truth), 60) == "global"
+    assert error(watched.matrix(), truth, (540, 960)) < 0.5
+
+
+@pytest.mark.full
 @pytest.mark.parametrize(("lag", "least_gain"), [(0, 3), (0.5, -1)])
 def test_a_camera_that_is_half_a_frame_late_on_a_pan_does_little_harm(lag, least_gain):
     with av.open(data("clips/tractor.mp4")) as container:

@@ -54,6 +54,16 @@ def test_each_frame_gets_its_nearest_partner_despite_jitter(phase):
     assert len(taken) > 292
 
 
+def test_a_set_is_out_of_step_if_a_frame_is_missing_but_not_for_ever():
+    _, taken = run(camera(), camera(phase=0.016, silent=(2, 2.2)))
+    skewed = np.abs(shown(taken, 1) - shown(taken, 0)) > 0.03
+    assert skewed.any()
+    assert [match.out_of_step for _, match in taken][1:] == list(skewed)[1:]
+    behind = [Arrival(held.frame, *[held.arrived + 0.5] * 2) for held in camera()]
+    _, taken = run(camera(), behind)
+    assert [match.out_of_step for now, match in taken if 1 < now < 9][::120] == [True, False]
+
+
 def test_cameras_half_a_frame_apart_do_not_flip_between_partners():
     wobbling = [
         Arrival(arrival.frame.at(arrival.frame.time + 0.002 * (-1) ** (index // 3)), arrival.arrived, arrival.arrived)
