@@ -15,6 +15,8 @@ from typing import Any
 
 STARVED_THREADS = 4
 """For a live stage that cannot keep up. Even one core is shared out by threads, so other programs then get less."""
+MIN_THREADED_PIXELS = 640 * 480
+"""Smaller frames are too little work to share."""
 
 _MAX_LOAD = 0.4
 _Job = Callable[[int], object]

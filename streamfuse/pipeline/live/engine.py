@@ -23,7 +23,7 @@ from ...sinks.encoder import Encoders
 from ...sources.live.reader import SourceReader, choose_clocks
 from ...sync.live import TAKE_LEAD, FrameSet, Synchroniser
 from ...util.meter import Counter, Latencies, Meter, OptionalWork
-from ...util.workers import STARVED_THREADS, Workers
+from ...util.workers import MIN_THREADED_PIXELS, STARVED_THREADS, Workers
 from ..fusion import Fusion
 from . import overload
 from .queue import LiveQueue
@@ -40,8 +40,8 @@ _FIRST_FRAME_TIMEOUT = 3.0  # a run with a duration gives up this long after it 
 _SETTLING_FRAMES = 15
 _REHEARSED_FRAMES = 8
 _MAX_REHEARSAL = 1.0
-_MIN_THREADED_PIXELS = 640 * 480  # smaller frames are too little work to share
 _USUAL_RATE = 30.0
+_MAX_WAIT_FOR_DECODER = 1.0  # seconds that the others wait for one that is behind, as they do for a slow network
 _AUDIO_TIMEOUT = 3.0  # seconds of pictures without audio, after which that is reported
 
 _DEFAULT_SWITCH_INTERVAL = sys.getswitchinterval()
@@ -110,6 +110,8 @@ class Engine:
             now = time.monotonic()
             if now >= self._check_due:
                 self._check(now)
+            if not self.match and self.overload.watch_opening(now, self._stages(), self.rate):
+                self._obey_overload()
             if match is None:
                 if (ended and not self.sync.pending) or now > end + self.sync.wait + 1:
                     return
@@ -127,7 +129,7 @@ class Engine:
                 end = match.time + self._duration
             elif match.time + 0.5 / self.sync.rate >= end:
                 return
-            if self.match and match.time - self.match.time < 1 / self.overload.max_rate - 0.5 / self.sync.rate:
+            if not self.overload.admits(match.time, self.sync.rate):
                 self.dropped.add()
                 continue
             with self.meter:
@@ -174,25 +176,30 @@ class Engine:
         self._check_due = now + overload.PERIOD
         if self.audio:
             self.audio.check(now)
+        self.overload.update(now, self._stages(), self.rate)
+        self._obey_overload()
+
+    def _stages(self) -> list[overload.Stage]:
         stages = [
             overload.Stage(f"source {reader.number}", reader.source.meter, reader.backlog) for reader in self.readers
         ]
         stages.append(overload.Stage("fusion", self.meter))
-        stages += [overload.Stage("encoding", encoder.meter) for encoder in self.encoders.running]
-        self.overload.update(now, stages, self.rate)
+        return stages + [overload.Stage(overload.ENCODING, encoder.meter) for encoder in self.encoders.running]
+
+    def _obey_overload(self) -> None:
         for reader in self.readers:
             reader.source.skip_nonref = self.overload.skip_nonref
-            reader.source.wants_threads = self._wants_threads(f"source {reader.number}", reader.shape)
+            reader.source.wants_threads = f"source {reader.number}" in self.overload.threaded
         shape = self.fused.shape if self.fused else None
         for encoder in self.encoders.running:
-            encoder.wants_threads = self._wants_threads("encoding", shape)
+            encoder.wants_threads = self._wants_threads(overload.ENCODING, shape)
         if self._workers and self._wants_threads("fusion", shape):
             self._workers.active = self._workers.threads
         elif self._workers:
             self._workers.adapt(self.overload.loads.get("fusion", 0.0), self._usual_threads)
 
     def _wants_threads(self, stage: str, shape: Shape | None) -> bool:
-        return stage in self.overload.threaded and shape is not None and prod(shape) >= _MIN_THREADED_PIXELS
+        return stage in self.overload.threaded and shape is not None and prod(shape) >= MIN_THREADED_PIXELS
 
     def _first_frames_to_come(self) -> bool:
         # A reader is live a moment before its first frame gets here, so its state alone does not tell.
@@ -203,9 +210,11 @@ class Engine:
         with self._changed:
             pause = min(self.sync.due(connecting) - time.monotonic(), _POLL_INTERVAL)
             self._changed.wait_for(lambda: self._halted or any(queue.waiting for queue in self.queues), pause)
-        for index, queue in enumerate(self.queues):
+        backlogs = [reader.backlog for reader in self.readers]
+        for index, (queue, reader) in enumerate(zip(self.queues, self.readers, strict=True)):
+            behind = min(backlogs[index] - min(backlogs), _MAX_WAIT_FOR_DECODER)
             while arrival := queue.receive():
-                self.sync.add(index, arrival, self.readers[index].source.rate, self.readers[index].transit)
+                self.sync.add(index, arrival, reader.source.rate, reader.transit + behind)
         match = self.sync.take(time.monotonic(), connecting)
         if match:
             lost = self.sync.dropped + self.queues[self.sync.reference].dropped.count
@@ -236,6 +245,7 @@ class Engine:
     def _fuse(self, match: FrameSet) -> Frame:
         if self.fusion is None:
             return next(filter(None, match.frames))
+        self.fusion.context.out_of_step = match.out_of_step
         fused = self.fusion.push(match.frames, match.presence)
         now = time.monotonic()
         if now > self._winners_asked + _WINNERS_WANTED:

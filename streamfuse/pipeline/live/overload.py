@@ -5,6 +5,8 @@ goes first, the costliest first; then all but every second, third or further fra
 other refers to. It returns in the opposite order. Before any frame is given up, a slow stage gets more threads. They
 help even on one core, which the scheduler shares out by threads among the programs that want it.
 
+Below ten frames a second each step shows much and saves little, so a busy passage is first given the time to end.
+
 Nothing here reads a clock: the caller says what time it is.
 """
 
@@ -25,12 +27,16 @@ _HIGH_LOAD = 0.97
 _TARGET_LOAD = 0.85
 _LOW_LOAD = 0.75
 _ONE_STEP_LOAD = 2.0
+_OPENING_LOAD = 1.5  # of a decoder, whose first packet is a key frame and costs more
 _SLOW_UPDATES = 3  # in a row: one slow frame, as when a kernel is compiled, is no overload
 _HIGH_BACKLOG = 0.25  # seconds of packets that wait for a decoder
 _LOW_BACKLOG = 0.1
 _CATCHING_UP = 0.05  # seconds by which a backlog must fall between updates
 _BUSY_DECODER = 0.6  # one that works less is behind for another reason, such as a burst from the network
 _MIN_RATE = 4.0
+_FLUENT_RATE = 9.5
+_LASTING_UPDATES = 10  # in place of _SLOW_UPDATES and _HIGH_BACKLOG, for a step below that rate
+_LASTING_BACKLOG = 1.0
 _MIN_HOLD = 3.0  # seconds of calm before something is taken back
 _MAX_HOLD = 60.0
 _RELAPSE = 20.0  # an overload this soon after that doubles the hold
@@ -38,6 +44,7 @@ _MAX_THREADS_HOLD = 3600.0
 _THREADS_SETTLE = 2.0  # seconds in which a decoder that has got threads may still fall behind
 _REPORT_AGAIN = 3600.0
 _NON_REFERENCE = "non-reference frames"
+ENCODING = "encoding"
 
 
 class Stage(NamedTuple):
@@ -70,6 +77,8 @@ class Overload:
         self._shed: list[str] = []
         self._readings: dict[Meter, _Reading] = {}
         self._updated = -inf
+        self._admitted = -inf
+        self._owed = 0  # source frames by which the fused ones are behind their pace
         self._loads: list[float] = []  # of the updates in a row that were too high
         self._calm_since = inf
         self._restored = -inf
@@ -77,6 +86,7 @@ class Overload:
         self._next_hold = _MIN_HOLD
         self._threads_hold = _MAX_HOLD  # long, because after a relapse a decoder must wait for a key frame
         self._threads_given = -inf
+        self._opened_starved = False
         self._threads_taken = -inf
         self._reported: dict[str, float] = {}
         self._warned = False
@@ -90,6 +100,29 @@ class Overload:
             "max_rate": None if self.max_rate == inf else round(self.max_rate, 2),
         }
 
+    def admits(self, time: float, rate: float) -> bool:
+        """Whether to fuse the frames of this time. After a gap, the next few come a frame sooner, to keep the rate."""
+        step = self._step(rate)
+        frames = round((time - self._admitted) * rate) if step > 1 and self._admitted > -inf else step
+        if step > 1 and frames < step - (self._owed > 0):
+            return False
+        self._owed = min(self._owed + frames - step, step - 1) if step > 1 else 0
+        self._admitted = time
+        return True
+
+    def watch_opening(self, now: float, stages: Sequence[Stage], rate: float) -> bool:
+        """Before the first output, at any time: give threads if a decoder is starved. True if that is new.
+
+        Each moment's delay would have to be caught up later. A burst from the network leaves a backlog too, but its
+        packets are decoded in good time.
+        """
+        for _, meter, backlog in stages:
+            if (backlog or 0) > _LOW_BACKLOG and meter.seconds / (meter.count + 1) * rate > _OPENING_LOAD:
+                is_new = self._give_threads(now, {stage.name for stage in stages} | {ENCODING})
+                self._opened_starved |= is_new
+                return is_new
+        return False
+
     def update(self, now: float, stages: Sequence[Stage], rate: float) -> None:
         """Judge the time since the last call. `rate` is the frames a second that the sources offer."""
         elapsed = now - self._updated
@@ -101,6 +134,8 @@ class Overload:
         starved = None
         decoders_calm = True
         catching_up = False
+        is_reluctant = self.max_rate < inf and self._step(rate) >= _fluent_step(rate)
+        high_backlog = _LASTING_BACKLOG if is_reluctant else _HIGH_BACKLOG
         for name, meter, backlog in stages:
             if (old := before.get(meter)) is None:
                 continue
@@ -112,19 +147,24 @@ class Overload:
                 continue
             busy = seconds / elapsed
             earlier = old.backlog or 0.0
-            if busy > _BUSY_DECODER and earlier > _HIGH_BACKLOG and backlog > earlier - _CATCHING_UP:
+            if busy > _BUSY_DECODER and earlier > high_backlog and backlog > earlier - _CATCHING_UP:
                 starved = name
             catching_up |= earlier > _LOW_BACKLOG and backlog < earlier - _CATCHING_UP
             decoders_calm &= busy < _BUSY_DECODER or (backlog < _LOW_BACKLOG and busy < _TARGET_LOAD)
         # A decoder that catches up takes more than its due, and not for long.
         self._loads = [*self._loads, load] if load > _HIGH_LOAD and not catching_up else []
+        least = min(self._loads[-_SLOW_UPDATES:], default=0.0)
+        slow_updates = _LASTING_UPDATES if is_reluctant and least < _ONE_STEP_LOAD else _SLOW_UPDATES
+        self._opened_starved &= now < self._threads_given + _THREADS_SETTLE
         # Work that has only begun, as dense registration does after a survey, goes before any frame does.
         if self.max_rate < inf and self._shed_optional(inf):
             self._loads = []
             self._report(now)
-        elif len(self._loads) >= _SLOW_UPDATES:
+        elif self._opened_starved and (behind := [name for name, _, late in stages if (late or 0) > _HIGH_BACKLOG]):
+            self._start_low(now, behind[0], rate)
+        elif len(self._loads) >= slow_updates:
             is_new = self._give_threads(now, {slowest})
-            self._give_up(now, slowest, min(self._loads), rate, frames=not is_new)
+            self._give_up(now, slowest, least, rate, frames=not is_new)
         elif starved and now > self._threads_given + _THREADS_SETTLE:
             self._give_threads(now, {stage.name for stage in stages})  # what starves one starves them all
             self._give_up(now, starved, 1.0, rate, decoding=True)
@@ -148,6 +188,16 @@ class Overload:
         self.threaded = self.threaded | names
         self._threads_given = now
         return True
+
+    def _start_low(self, now: float, cause: str, rate: float) -> None:
+        """For a pipeline that is starved from its opening. Each step on the way down would add seconds of backlog."""
+        self._opened_starved = False
+        if (step := _fluent_step(rate)) > self._step(rate):
+            self.max_rate = rate / step
+            self._shed_optional(inf)
+            self._loads = []
+            self.cause = cause
+            self._report(now)
 
     def _give_up(
         self, now: float, cause: str, load: float, rate: float, *, frames: bool = True, decoding: bool = False
@@ -205,6 +255,7 @@ class Overload:
             self.skip_nonref = False
         elif self.max_rate < inf:
             wanted = min(ceil(step * sqrt(load / _LOW_LOAD)), step - 1)
+            wanted = min(wanted, max(ceil(step * load / _TARGET_LOAD), _fluent_step(rate)))
             self.max_rate = rate / wanted if wanted > 1 else inf
         else:
             self._optional[self._shed[-1]].shed = False
@@ -229,3 +280,8 @@ class Overload:
             self._reported[text] = now
             self._warned = True
             log.warning("There is too little CPU time for '%s', so the pipeline %s.", self.cause, text)
+
+
+def _fluent_step(rate: float) -> int:
+    """The most source frames to a fused one that leave the picture fluent."""
+    return max(int(rate / _FLUENT_RATE), 1)

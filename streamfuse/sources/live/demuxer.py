@@ -27,7 +27,7 @@ from ...media.av_frames import Deinterlacer, upright
 from ...media.containers import MAX_RATE, NO_TIMESTAMPS, as_fraction, describe_track, open_input, video_tracks
 from ...settings.live import SourceSettings
 from ...settings.source import Role
-from ...util.workers import STARVED_THREADS, usable_cores
+from ...util.workers import MIN_THREADED_PIXELS, STARVED_THREADS, usable_cores
 from .base import MalformedError, Pacer, Packet, Source
 from .hardware import HardwareDecoder, check_hwaccel
 
@@ -118,6 +118,7 @@ class DemuxedSource(Source):
         delayed = not pacer and self.parser_delays(container)
         gaps = {index: GapCounter() for index in decoders} if self.is_lossy() else {}
         arrivals: dict[int, float] = {}
+        reported: set[int] = set()  # tracks
         for packet in self._every_packet(container, stop):
             if audio and packet.stream_index == audio[0] and (audio_packet := audio[1].packet(packet)):
                 yield audio_packet
@@ -133,6 +134,10 @@ class DemuxedSource(Source):
                 self.count_damage(gaps[packet.stream_index].add(timestamp))
             decode = partial(decoder.decode, packet, first_byte or arrived)
             offset = None if timestamp is None else _sender_offset(packet, timestamp)
+            if offset is not None and decoder.track not in reported:
+                # The parser ended this frame at the first packet after the report, and gave it that packet's time.
+                reported.add(decoder.track)
+                offset = None
             yield Packet(arrived, decode, packet.size, packet.is_keyframe, first_byte, decoder.track, timestamp, offset)
 
     def count_damage(self, frames: int) -> None:
@@ -292,7 +297,8 @@ class _Decoder:
         That takes a new decoder, and so a key frame. As the next may be many seconds away, a stream that is starved
         from its start is decoded again from the first.
         """
-        threads = STARVED_THREADS if self._source.wants_threads else self._usual_threads
+        is_large = self._context.width * self._context.height >= MIN_THREADED_PIXELS
+        threads = STARVED_THREADS if self._source.wants_threads and is_large else self._usual_threads
         is_outdated = threads != self._source.threads[self.track]
         opening = self._opening
         if opening and (packet.is_keyframe or is_outdated or len(opening) == _MAX_REPLAY):

@@ -96,6 +96,7 @@ def test_a_decoder_that_falls_behind_gets_the_time_of_everything_else_unless_it_
     machine.decoding = 1.0
     for machine.backlog in np.arange(2, 0.3, -0.2):
         assert machine.run(PERIOD) == [(None,)]
+    machine.backlog = 1.2
     states = machine.run(12)
     assert states[:3] == [("score", None), ("score", 15), ("score", 10)]
     assert states[-1] == ("score", "non-reference frames", 4.29)
@@ -104,6 +105,43 @@ def test_a_decoder_that_falls_behind_gets_the_time_of_everything_else_unless_it_
     machine.backlog = 0.0
     machine.run(35)
     assert machine.overload.status() == NOTHING
+
+
+def test_a_busy_passage_does_not_take_the_rate_below_10_but_a_lasting_one_does_and_10_returns_at_once():
+    machine = Machine(0.06)
+    assert machine.run(10)[-1] == (10,)
+    machine.fusion = 0.12
+    assert machine.run(4) == [(10,)]
+    machine.fusion = 0.06
+    machine.decoding = 1.0
+    machine.backlog = 0.8
+    assert machine.run(20) == [(10,)]
+    machine.backlog = 1.2
+    assert machine.run(4.5)[-1] == (5,)
+    machine.decoding = machine.backlog = 0.0
+    assert machine.run(20) == [(5,), (10,)]
+
+
+@pytest.mark.parametrize(("seconds", "starved"), [(0.5, True), (0.03, False)], ids=["starved", "a burst"])
+def test_a_pipeline_that_is_starved_from_its_opening_gets_threads_and_a_low_rate_at_once(seconds, starved):
+    machine = Machine(0.01, score=0.001)
+    decoder = machine.meters[0]
+    decoder.count = 3
+    decoder._total = seconds
+    machine.backlog = 0.4
+    assert machine.overload.watch_opening(0, [Stage("source 1", decoder, 0.4)], 30) == starved
+    assert machine.overload.threaded == ({"source 1", "encoding"} if starved else set())
+    assert machine.run(PERIOD) == [("score", 10) if starved else (None,)]
+    machine.backlog = 0.0
+    assert machine.run(20)[-1] == (None,)
+
+
+def test_the_pace_is_even_and_makes_up_for_a_short_gap():
+    overload = Overload({})
+    overload.max_rate = 9.9
+    offered = [number for number in range(60) if number not in (12, 13)]
+    fused = [number for number in offered if overload.admits(number / 30, 30.2)]
+    assert list(np.diff(fused)) == [3] * 3 + [5, 2, 2] + [3] * 13
 
 
 def test_optional_work_that_begins_under_overload_is_shed_at_once():

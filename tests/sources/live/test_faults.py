@@ -16,7 +16,7 @@ from streamfuse.errors import InputError
 from streamfuse.frame import GREY, Frame
 from streamfuse.pipeline.live.capture import capture
 from streamfuse.settings.live import SourceSettings
-from streamfuse.sources.live import hardware, make_source
+from streamfuse.sources.live import demuxer, hardware, make_source
 from streamfuse.sources.live.base import Packet, Source
 from streamfuse.sources.live.demuxer import GapCounter
 from streamfuse.sources.live.frozen import FreezeDetector
@@ -278,7 +278,10 @@ def h264_source(tmp_path, hwaccel):
 
 @pytest.mark.parametrize("b_frames", [0, 2])
 @pytest.mark.parametrize(("starved", "threaded"), [(7, 7), (55, 60)], ids=["from its start", "at a key frame"])
-def test_a_decoder_changes_its_threads_and_gives_every_picture_once(fake_clock, tmp_path, b_frames, starved, threaded):
+def test_a_decoder_changes_its_threads_and_gives_every_picture_once(
+    fake_clock, monkeypatch, tmp_path, b_frames, starved, threaded
+):
+    monkeypatch.setattr(demuxer, "MIN_THREADED_PIXELS", 160 * 120)
     path = str(tmp_path / "counter.ts")
     with av.open(path, "w") as container:
         options = {"preset": "ultrafast", "g": "60", "bf": str(b_frames), "sc_threshold": "0"}

@@ -1,10 +1,14 @@
 """Scripted RTSP cameras by the real clock. True skew is read from the numbers in their frames."""
 
+import threading
 import time
+from itertools import islice
 
 import numpy as np
 import pytest
 
+from streamfuse.settings.live import SourceSettings
+from streamfuse.sources.live import make_source
 from tests.support.cameras import counter_picture, wait_until
 from tests.support.live import running, source_status
 from tests.support.scripted_camera import ScriptedCamera, camera_for, numbers, ticks_between
@@ -43,6 +47,16 @@ def test_cameras_stay_in_step_when_one_s_network_delay_changes(stopwatch, half):
         assert not pipeline.status()["skew_estimated"]
         assert "0.3 s behind" in warnings[0]
     assert max(stopwatch.between(*change) for change in changes) < 10
+
+
+def test_a_first_sender_report_that_comes_late_gives_no_frame_another_s_time():
+    with ScriptedCamera(rate=10, sender_reports=False) as camera:
+        packets = make_source(SourceSettings.from_text(camera.url)).receive(threading.Event())
+        assert all(packet.sender_offset is None for packet in islice(packets, 10))
+        camera.sender_reports = True
+        offsets = list(islice(filter(None, (packet.sender_offset for packet in packets)), 15))
+        packets.close()
+    assert np.ptp(offsets) < 0.02
 
 
 def test_a_camera_with_b_frames_is_in_step_with_one_without():
