@@ -118,6 +118,8 @@ class Focus(Method):
     _stack: "StackAccumulator | None" = None
 
     def fuse(self, frames: Sequence[Frame]) -> Frame:
+        if self.context.blended is not None:
+            return frames[1]
         deferred = self.context.deferred or {}
         if self._engine:
             return self._engine.run_deferred(frames, deferred)
@@ -131,6 +133,8 @@ class Focus(Method):
         return fused
 
     def winners(self) -> np.ndarray | None:
+        if self.context.blended is not None:
+            return (self.context.blended > 0.5).view(np.uint8)
         if self._engine is None:
             return self._stack.winners() if self._stack else None
         leads = self._engine.maps.lead[self._engine.cells]

@@ -104,6 +104,7 @@ class Steps:
         # Only the focus method itself may get a source before its exposure is corrected: no plug-in, and no fade.
         direct = self._corrects_exposure and not (start or stop or self.plugins.stages)
         self.context.deferred = {} if direct and min(self.context.presence) >= 1 else None
+        self.context.blended = None
         for step in self._steps[begin:end]:
             frames = step(frames)
         self._sources = ()  # their buffers go back to the pool

@@ -31,6 +31,7 @@ class ExposureMatchStep:
 
     Where the context has `deferred`, a source that needs only a slight correction goes on as it is, with its matcher
     entered there. The method then corrects it a few rows at a time as it blends, which spares a pass through memory.
+    A source that is `blended` with the first needs none, and is measured only for the status.
     """
 
     def __init__(self, context: Context) -> None:
@@ -49,6 +50,10 @@ class ExposureMatchStep:
             if index not in self._matchers:
                 self._matchers[index] = ExposureMatcher(context)
             matcher = self._matchers[index]
+            if context.blended is not None:
+                if self._count % _STATUS_PERIOD == 0:
+                    matcher.apply(frames[0], frame, index + 1)
+                continue
             if context.deferred is not None and matcher.slight and frame.colour == frames[0].colour:
                 context.deferred[index] = matcher
                 continue

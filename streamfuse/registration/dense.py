@@ -4,6 +4,8 @@ Each frame is matched at a coarse level, refined at a working level, and checked
 shows the same thing as the first one and shows it sharper, and the first one everywhere else. So a fusion method
 needs to know nothing of occlusions. The design follows Wu et al., Efficient Hybrid Zoom using Camera Fusion on
 Mobile Phones (2023), with a stereo matcher in place of their optical flow.
+
+In video the field is carried from frame to frame, and the matcher searches only the rectangle that has changed.
 """
 
 from dataclasses import replace
@@ -11,20 +13,27 @@ from dataclasses import replace
 import numpy as np
 
 from streamfuse_kernels.dense import consistency, filters, refine, remap
-from streamfuse_kernels.dense.consistency import DISPARITY, FIRST, SOURCE, WEIGHT
+from streamfuse_kernels.dense.consistency import DISPARITY, FIRST, SOURCE, VISIBLE, WEIGHT
 from streamfuse_kernels.simd import aligned_zeros
 
 from ..context import Context
 from ..frame import Colour, Frame, Shape
 from ..media.convert import convert
 from .lens import StereoGeometry, grid, half_diagonal
-from .stereo import StereoMatcher, padded, planar
+from .stereo import Box, StereoMatcher, padded, planar
 from .warper import run_remap
 
 _SIDE = 360  # the geometric mean of the sides of the working level
 _MAX_SIDE = 620  # up to this a picture is not reduced, since half of it would hide slight blur
 _TENSION = 0.6
 _MAX_SKIPPING = 1.5  # past this many source pixels to one, a cubic aliases: average first
+_SEARCH_PERIOD = 6  # frames from one search of the whole picture to the next
+_MARGIN = 6  # cells around a change that are searched with it
+_SHADOW = 12  # and as many more along the baseline, where a moving object hides the scene from the source
+_UNSETTLED = 0.003  # a change of the usable share, after which the whole picture is searched at once
+# The last frame's share of the disparity: before the refinement, whose steps so add up over time, and after it.
+_MEMORY_BEFORE = 0.7
+_MEMORY_AFTER = 0.3
 _ACROSS_PERIOD = 3  # frames
 _ACROSS_RATE = 0.4
 _CHROMA_LEVEL = 256.0  # what neutral chroma counts as, so that a gain near 1 acts as an offset
@@ -48,7 +57,7 @@ class _Camera:
         self.factor = factor
         self.size = shape[0] / factor, shape[1] / factor
         self.used = np.s_[: -(-shape[0] // (2 * factor)), : -(-shape[1] // (2 * factor))]
-        self.cells = max(self.used[0].stop, 2), padded(self.used[1].stop)
+        self.cells = max(self.used[0].stop, 4), 2 * padded(-(-self.used[1].stop // 2))  # chroma takes every other one
         self.light = aligned_zeros((2 * self.cells[0], 2 * self.cells[1]), np.float32)
         self.cell_light = aligned_zeros(self.cells, np.float32)
         self.planes = aligned_zeros((3, *self.cells), np.float32)
@@ -130,7 +139,11 @@ class DenseField:
         def maps(count: int) -> np.ndarray:
             return aligned_zeros((count, *cells), np.float32)
 
-        self._now, self._last, self._past, self._mesh, self._votes = (maps(4) for _ in range(5))
+        self._now, self._last, self._past = (maps(consistency.CARRIED) for _ in range(3))
+        self._now[VISIBLE] = self._last[VISIBLE] = 1
+        self._mesh = maps(4)
+        self._chroma_mesh = aligned_zeros((4, cells[0] // 2, cells[1] // 2), np.float32)
+        self._votes = maps(4)
         self._visible, self._inside, self._across, self._seen, self._confidence, self._spare = maps(6)
         self._moments = maps(refine.MOMENTS)
         self._energies = maps(consistency.ENERGIES)
@@ -141,6 +154,7 @@ class DenseField:
         self._warped, self._ours, self._ours_before = aligned_zeros((3, *self._first.light.shape), np.float32)
         self._pan = 0, 0
         self._soft = False
+        self._search_due = 0
         self._age = 0
 
     def apply(self, frame: Frame, first: Frame) -> Frame:
@@ -159,6 +173,10 @@ class DenseField:
             self._open()
         self._feather(self._match_colours(frame, first))
         self._age += 1
+        context = self._context
+        if self.search and len(context.presence) == 2 and context.deferred is not None and not context.still:
+            # The check has chosen the sharper source everywhere, which leaves the focus method nothing to decide.
+            context.blended = self._mesh[remap.WEIGHT][self._first.used]
         return self._compose(frame, first)
 
     def forget(self) -> None:
@@ -174,17 +192,26 @@ class DenseField:
         self._refine(1.0)
         self._refine(1.0)
         self._check()
+        self._search_due = 1
 
     def _follow(self) -> None:
         self._pan = consistency.pan(self._ours, self._ours_before, self._pan)
         filters.shift(self._last, self._pan[0] / 2, self._pan[1] / 2, self._past)
+        usable = self.usable
         if self._age % _REVIEW_PERIOD == 0:
             self._review()
-        self._match(self._soft)
+        if self._age >= self._search_due:
+            self._search_due = self._age + _SEARCH_PERIOD
+            self._match(self._soft)
+        else:
+            self._match_changes()
+        consistency.hold_disparity(self._now, self._past, _MEMORY_BEFORE)
         self._refine(_ACROSS_RATE if self._age % _ACROSS_PERIOD == 0 else 0.0)
-        consistency.hold_disparity(self._now, self._past)
+        consistency.hold_disparity(self._now, self._past, _MEMORY_AFTER)
         self._check()
         consistency.hold_weight(self._now, self._past)
+        if abs(self.usable - usable) > _UNSETTLED:
+            self._search_due = self._age + 1
 
     def _review(self) -> None:
         """Choose the matcher's blur by trying both."""
@@ -196,18 +223,29 @@ class DenseField:
             shares.append(self.usable)
         self._soft ^= shares[1] > shares[0] + _CLEAR_GAIN
 
-    def _match(self, soft: bool) -> None:
+    def _match_changes(self) -> None:
+        """Carry the field over, and search again where the first picture has changed."""
+        if not self.search:
+            return
+        for plane in DISPARITY, VISIBLE:
+            self._now[plane] = self._past[plane]
+        top, bottom, left, right = consistency.changed_box(self._now, self._past, self._pan)
+        if top < bottom:
+            across, down = (round(_MARGIN + _SHADOW * abs(part)) for part in self._direction)
+            self._match(self._soft, np.s_[max(top - down, 0) : bottom + down, max(left - across, 0) : right + across])
+
+    def _match(self, soft: bool, box: Box = np.s_[:, :]) -> None:
         if self._matcher is None:
-            self._visible.fill(1)
             return
         lights = self._first.cell_light, self._source.cell_light
         factors = 2 * self._first.factor, 2 * self._source.factor
-        self._matcher.match(lights, factors, self.gain, soft, (self._now[DISPARITY], self._visible))
-        self._now[DISPARITY] *= np.float32(self._matcher.step / self._pixel)
+        steps, visible = self._matcher.match(lights, factors, self.gain, soft, box)
+        np.multiply(steps, np.float32(self._matcher.step / self._pixel), out=self._now[DISPARITY][box])
+        self._now[VISIBLE][box] = visible
 
     def _locate(self) -> None:
         refine.locate(self._lines, self._now[DISPARITY], self._across, self._source.size, self._mesh, self._inside)
-        self._visible *= self._inside
+        np.multiply(self._now[VISIBLE], self._inside, out=self._visible)
 
     def _fit_gain(self, ours: np.ndarray, theirs: np.ndarray) -> float:
         """Put the gain that varies slowly over the picture, as vignetting does, into the mesh. Give the overall one."""
@@ -293,22 +331,19 @@ class DenseField:
                 raised = _CHROMA_LEVEL * _step(colour)
                 levels = scale, raised - colour.neutral * scale, colour.neutral - raised
             self._mesh[remap.GAIN] = self._gains[index] if matching else 1.0
-            mesh, cell = _coarse_enough(self._mesh, (2 * ours.factor / down, 2 * ours.factor / across))
+            mesh = self._mesh
+            side = 2 * ours.factor
+            if down * across > 1:
+                mesh = self._chroma_mesh
+                side *= 2
+                for each in range(4) if index == 1 else [remap.GAIN]:
+                    filters.halve(self._mesh[each], mesh[each])
             wide, high = theirs.factor / across, theirs.factor / down
             places = wide, (wide - 1) / 2, high, (high - 1) / 2
             out = context.pool.take(own.shape, own.dtype)
-            run_remap(context, plane, mesh, cell, places, levels, _TENSION, own, out)
+            run_remap(context, plane, mesh, (side / down, side / across), places, levels, _TENSION, own, out)
             planes.append(out)
         return frame.with_planes(planes)
-
-
-def _coarse_enough(mesh: np.ndarray, cell: tuple[float, float]) -> tuple[np.ndarray, tuple[float, float]]:
-    """A mesh whose cells are at least a pixel wide, which those of 4:1:1 chroma in a small picture are not."""
-    if cell[1] >= 1:
-        return mesh, cell
-    halved = (mesh[..., ::2] + mesh[..., 1::2]) / 2
-    extra = padded(halved.shape[2]) - halved.shape[2]
-    return np.pad(halved, ((0, 0), (0, 0), (0, extra)), "edge"), (cell[0], 2 * cell[1])
 
 
 def _zoom(geometry: StereoGeometry) -> float:
@@ -337,6 +372,6 @@ def load_kernels(colour: Colour) -> None:
     shape = 32, 32
     frame = Frame(tuple(np.zeros(size, colour.dtype) for size in colour.plane_shapes(shape)), colour)
     field = DenseField(Context(), StereoGeometry.of_homography(np.eye(3), 0.0, shape, shape))
-    for _ in range(2):
+    for _ in range(3):
         field.apply(frame, frame)
     _shrink(Context(), frame.planes[0], 2, 1.0, 0.0, np.empty((2, 16), np.float32))  # larger pictures are reduced

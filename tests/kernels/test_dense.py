@@ -151,6 +151,16 @@ def test_a_pan_is_found_near_the_last_one():
     assert consistency.pan(past, past, (9, 9)) == (0, 0)
 
 
+def test_the_changed_box_leaves_out_single_cells_and_what_a_pan_brings_into_view():
+    past = np.full((consistency.CARRIED, 20, 48), 100, np.float32)
+    now = past.copy()
+    now[consistency.FIRST, 3, 40] = now[consistency.FIRST, :, :2] = now[consistency.FIRST, -1] = 200
+    top, bottom, _, _ = consistency.changed_box(now, past, (4, -1))
+    assert top > bottom
+    now[consistency.FIRST, 8:12, 20:30] = 200
+    assert consistency.changed_box(now, past, (4, -1)) == (8, 12, 18, 34)
+
+
 def test_blocks_mismatch_by_content_and_not_by_exposure():
     plane = noise(40, 40).astype(np.uint8)
     means = np.zeros((1, 1))

@@ -12,6 +12,7 @@ import streamfuse
 from streamfuse.frame import Colour
 from streamfuse.media.convert import convert, from_array, to_array
 from streamfuse.pipeline.fusion import Fusion
+from streamfuse.registration import dense
 from streamfuse.settings.fusion import FusionSettings
 from tests.support.media import psnr
 
@@ -125,6 +126,30 @@ def test_an_object_that_enters_and_crosses_is_never_doubled_and_leaves_no_trail(
     afresh = Stream().push(first, scene().view(BESIDE, place))
     behind = np.s_[:, : 240 + place - 67]
     assert psnr(fused[behind], truth[behind]) > psnr(afresh[behind], truth[behind]) - 0.5
+
+
+@pytest.mark.parametrize("camera", [BESIDE, ABOVE], ids=["beside", "above"])
+def test_a_moving_object_that_the_source_shows_sharper_is_followed_in_every_frame(camera, monkeypatch):
+    other = replace(camera, focus="near")
+    places = range(-40, 40, 8)
+    video = [(scene().view(Camera(), place), scene().view(other, place)) for place in places]
+
+    def scores():
+        stream = Stream(align="dense")
+        return [psnr(stream.push(*pair), scene().truth(place)) for pair, place in zip(video, places, strict=True)]
+
+    carried = scores()
+    monkeypatch.setattr(dense, "_SEARCH_PERIOD", 1)
+    assert np.abs(np.subtract(carried, scores())).max() < 0.25
+
+
+def test_a_pair_that_the_check_has_fused_still_names_its_winners_and_its_exposure():
+    stream = Stream()
+    stream.push(scene().view(FIRST, 0), scene().view(BESIDE, 0))
+    winners = cv2.resize(stream.fusion.winners(), (480, 270), interpolation=cv2.INTER_NEAREST)
+    assert winners[110:160, 215:265].max() == 0
+    assert winners[20:250, 340:440].mean() > 0.8
+    assert stream.fusion.context.status["exposure"][0]["gain"] == pytest.approx([1], abs=0.03)
 
 
 def test_something_that_moved_between_the_exposures_comes_from_the_first():

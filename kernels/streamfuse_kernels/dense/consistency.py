@@ -6,7 +6,7 @@ A mismatch, an occlusion or something that moved between the exposures fails tha
 
 import numpy as np
 
-from ..jit import inline, kernel
+from ..jit import inline, shared_kernel
 from ..simd import Vector, fill, load, maximum, minimum, square_root, store, total
 from .filters import DOUBLE, WIDTH, share
 from .refine import add_cells
@@ -15,7 +15,8 @@ SPACINGS = 0, 1, 2, 4
 """Of the blurs that are tried, each applied to the one before. The first is also that of the first picture."""
 ENERGIES = 2 * len(SPACINGS)
 """For each blur the squared error, then the squared step to each from the one before, then the field's roughness."""
-DISPARITY, WEIGHT, FIRST, SOURCE = range(4)
+CARRIED = 5
+DISPARITY, VISIBLE, WEIGHT, FIRST, SOURCE = range(CARRIED)
 """The planes that are carried from frame to frame. The last two are the pictures' levels."""
 
 _BLURS = len(SPACINGS)
@@ -24,13 +25,14 @@ _NO_HELP, _FULL_HELP = 0.5, 0.2  # the least error as a share of the unblurred o
 _HIDDEN = np.array([1, 1, 1.3, 2.2], np.float32)  # the error counts for more under a wide blur, which hides some
 _MAX_ERROR = 8.0  # levels; the weight is 0 at twice this
 _MAX_ROUGHNESS = 0.6  # pixels of disparity a pixel; the same
-_MEMORY = 0.8
+_MEMORY = 0.8  # of the weight
 _MAX_HELD = 0.4  # of the weight that the past can keep up against the check
 _QUICK_RISE = 0.2  # a weight that rises by twice this is followed at once, so that nothing leaves a blurred trail
+_MIN_CHANGE = 1.5  # cells of a vector; fewer are noise
 _SEARCH = 3  # pixels around the last motion
 
 
-@kernel
+@shared_kernel
 def compare(first: np.ndarray, blurs: np.ndarray, disparity: np.ndarray, energies: np.ndarray) -> None:
     """Fill `energies`, by cell."""
     for row in range(first.shape[0]):
@@ -51,7 +53,7 @@ def compare(first: np.ndarray, blurs: np.ndarray, disparity: np.ndarray, energie
             store(energies, (ENERGIES - 1, row, at), (across + down) * 0.5)
 
 
-@kernel
+@shared_kernel
 def judge(
     energies: np.ndarray, visible: np.ndarray, caution: float, weight: np.ndarray, confidence: np.ndarray
 ) -> None:
@@ -89,25 +91,48 @@ def _unchanged(now: np.ndarray, past: np.ndarray, index: int, row: int, at: int)
     return share(2 - abs(level - load(past, (index, row, at), WIDTH)) / (across * 0.5 + down * 0.25 + 3))
 
 
-@kernel
+@shared_kernel
 def root(light: np.ndarray, level: np.ndarray) -> None:
     for row in range(light.shape[0]):
         for at in range(0, light.shape[1], WIDTH):
             store(level, (row, at), square_root(load(light, (row, at), WIDTH)))
 
 
-@kernel
-def hold_disparity(now: np.ndarray, past: np.ndarray) -> None:
-    """Average the disparity with its past where the first picture is unchanged and the two nearly agree."""
+@shared_kernel
+def changed_box(now: np.ndarray, past: np.ndarray, motion: tuple[int, int]) -> tuple[int, int, int, int]:
+    """The top, bottom, left and right of the cells in which the first picture has changed. With none, top > bottom.
+
+    The edges do not count, as far as a pan of `motion` pixels has moved them: what comes into view has no past.
+    """
+    rows, columns = now.shape[1:]
+    beside = (abs(motion[0]) + 1) // 2
+    above = (abs(motion[1]) + 1) // 2
+    top = rows
+    left = columns
+    bottom = right = 0
+    for row in range(above, rows - above):
+        for start in range(beside, columns - beside, WIDTH):
+            at = max(min(start, columns - beside - WIDTH), 0)
+            if total(_unchanged(now, past, FIRST, row, at)) < WIDTH - _MIN_CHANGE:
+                top = min(top, row)
+                bottom = row + 1
+                left = min(left, at)
+                right = max(right, at + WIDTH)
+    return top, bottom, left, right
+
+
+@shared_kernel
+def hold_disparity(now: np.ndarray, past: np.ndarray, memory: float) -> None:
+    """Give the past disparity the share `memory`, where the first picture is unchanged and the two nearly agree."""
     for row in range(now.shape[1]):
         for at in range(0, now.shape[2], WIDTH):
             own = load(now, (DISPARITY, row, at), WIDTH)
             change = load(past, (DISPARITY, row, at), WIDTH) - own
-            kept = _unchanged(now, past, FIRST, row, at) * share(2 - abs(change) * 0.7) * _MEMORY
+            kept = _unchanged(now, past, FIRST, row, at) * share(2 - abs(change) * 0.7) * memory
             store(now, (DISPARITY, row, at), own + change * kept)
 
 
-@kernel
+@shared_kernel
 def hold_weight(now: np.ndarray, past: np.ndarray) -> None:
     """Average the weight with its past where both pictures are unchanged."""
     for row in range(now.shape[1]):
@@ -121,7 +146,7 @@ def hold_weight(now: np.ndarray, past: np.ndarray) -> None:
             store(now, (WEIGHT, row, at), own + change * kept + 1e-9)
 
 
-@kernel
+@shared_kernel
 def pan(now: np.ndarray, past: np.ndarray, last: tuple[int, int]) -> tuple[int, int]:
     """The whole pixels right and down by which most of a picture has moved: none, or about as many as `last`."""
     rows, columns = now.shape

@@ -113,7 +113,7 @@ def shrink_bytes(
             out[row, column] = total * share
 
 
-@kernel
+@shared_kernel
 def halve(plane: np.ndarray, out: np.ndarray) -> None:
     """The means of 2x2 blocks."""
     for row in range(out.shape[0]):
@@ -181,7 +181,7 @@ def bilinear(plane: np.ndarray, x: Vector, y: Vector) -> Vector:
     return upper + (lower - upper) * (y - cast(top, np.float32))
 
 
-@kernel
+@shared_kernel
 def sample(plane: np.ndarray, places: np.ndarray, scale: float, out: np.ndarray) -> None:
     """out = plane at the columns `places[0]` and the rows `places[1]`, counted in pixels `scale` times as fine."""
     shrink = 1 / scale

@@ -6,7 +6,7 @@ and Kanade (1981) along the baseline, in which the source is first blurred as mu
 
 import numpy as np
 
-from ..jit import inline, kernel
+from ..jit import inline, kernel, shared_kernel
 from ..simd import Vector, fill, load, maximum, minimum, square_root, store, total
 from .filters import DOUBLE, WIDTH, pair_sums, share
 from .remap import COLUMN, ROW
@@ -27,7 +27,7 @@ _MAX_STEP = 1.5
 _MAX_ACROSS = 3.0
 
 
-@kernel
+@shared_kernel
 def locate(
     lines: np.ndarray,
     disparity: np.ndarray,
@@ -53,7 +53,7 @@ def locate(
             store(inside, (row, at), share(minimum(minimum(x, size[1] - 1 - x), minimum(y, size[0] - 1 - y)) + 1))
 
 
-@kernel
+@shared_kernel
 def weigh_light(first: np.ndarray, source: np.ndarray, visible: np.ndarray, sums: np.ndarray) -> tuple[float, float]:
     """Put both pictures' light where it is `visible` into `sums`, and give the mean of each."""
     ours = theirs = 0.0
@@ -71,7 +71,7 @@ def weigh_light(first: np.ndarray, source: np.ndarray, visible: np.ndarray, sums
     return ours / first.size + 1e-3, theirs / first.size + 1e-3
 
 
-@kernel
+@shared_kernel
 def local_gain(sums: np.ndarray, means: tuple[float, float], gain: np.ndarray) -> None:
     """The gain in levels that gives the source the first's light. Where there is little, it is that of the `means`."""
     for row in range(gain.shape[0]):
@@ -126,7 +126,7 @@ def measure(
             add_cells(moments, ACROSS_ACROSS, row, at, across * across)
 
 
-@kernel
+@shared_kernel
 def propose(
     moments: np.ndarray, around: np.ndarray, disparity: np.ndarray, visible: np.ndarray, votes: np.ndarray
 ) -> None:
@@ -165,7 +165,7 @@ def _tie(disparity: np.ndarray, level: np.ndarray, one: tuple[int, int], other: 
     return 1 / (depth * (1 / _DEPTH_EDGE) + edge * (1 / _LEVEL_EDGE) + (1 + 1 / _REACH))
 
 
-@kernel
+@shared_kernel
 def spread(votes: np.ndarray, light: np.ndarray, ties: np.ndarray, disparity: np.ndarray) -> None:
     """Spread the first two `votes` up to edges in depth and level by a recursive filter, and take the result."""
     rows, columns = disparity.shape
@@ -203,7 +203,7 @@ def spread(votes: np.ndarray, light: np.ndarray, ties: np.ndarray, disparity: np
             store(disparity, (row, column), own + minimum(maximum(change, -_MAX_STEP), _MAX_STEP))
 
 
-@kernel
+@shared_kernel
 def step_across(votes: np.ndarray, rate: float, across: np.ndarray) -> None:
     """Follow what the lens model leaves of the misfit across the baseline. Without evidence it returns to 0."""
     for row in range(across.shape[0]):
