@@ -93,9 +93,6 @@ class Context:
     stack_picture: int = 0
     deferred: "dict[int, ExposureMatcher] | None" = None
     """By source index, the exposure matching that is left to the built-in focus method. For any other it is None."""
-<<<<<<< Updated upstream
     out_of_step: bool = False
-=======
     blended: np.ndarray | None = None
     """If dense registration has already fused the pair at hand for that method: the second source's weight, by cell."""
->>>>>>> Stashed changes
