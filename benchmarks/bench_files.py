@@ -27,7 +27,7 @@ def figures():
             (first, second), ours = fusing(mode, askew, FRAMES)
             encoding = "-c:v", "libx264", "-preset", "veryfast", "-crf", 23
             peer = ffmpeg("-i", first, "-i", second, "-filter_complex", "blend=all_mode=average", *encoding, output)
-            seconds, peer_seconds = in_turns([ours, peer], rounds=1)
+            seconds, peer_seconds = in_turns([ours, peer], rounds=3)
             name = f"Two 1080p recordings of {FRAMES} frames to H.264, {mode}{', one camera askew' * askew}"
             yield costs(name, seconds, "FFmpeg's `blend`", peer_seconds, None if askew else 1.1)
         short, long = (run(*fusing("focus", False, frames)[1]).megabytes for frames in (300, 3000))

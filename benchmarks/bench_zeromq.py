@@ -42,7 +42,8 @@ def pictures(half):
             side = np.hsplit(planes[0], 2)[half]
             side[...] = cv2.blur(side, (15, 15))
             made.append(planes)
-    return made + made[-2:0:-1]
+    # Copies, or a frame's number would overwrite that of one that is still being sent.
+    return made + [tuple(plane.copy() for plane in planes) for planes in made[-2:0:-1]]
 
 
 def publish(address, half, ready):
