@@ -114,9 +114,14 @@ def test_a_viewer_sees_no_controls_until_the_admin_token_unlocks_them(running, p
 
 @pytest.mark.parametrize("given", [f"#admin={ADMIN}", f"?token={ADMIN}"])
 def test_admin_token_stands_in_no_streams_address(running, page, given):
+    addresses = []
+    page.on("request", lambda request: addresses.append(request.url))
+    page.on("websocket", lambda socket: addresses.append(socket.url))
     page.goto(running.daemon.url(f"/{given}"))
     expect(page.get_by_role("tab", name="Tune")).to_be_visible()
     assert_plays(page)
+    assert any(address.startswith("ws") for address in addresses)
+    assert given.startswith("?") or ADMIN not in "".join(address.partition("#")[0] for address in addresses)
     expect(page.locator(".streams code").first).to_contain_text("?token=TOKEN")
     assert ADMIN not in page.content() + page.url
 

@@ -29,11 +29,11 @@ def check_site(request: web.Request, settings: HttpSettings) -> None:
 
 
 def has_token(request: web.Request, settings: HttpSettings) -> bool:
-    """True if no token is needed, or it came as a bearer token, as a Basic password or in the query."""
+    """True if no token is needed, or it came as a bearer token, a Basic password, a protocol or in the query."""
     if settings.token is None:
         return True
     # A token such as `openssl rand -base64` prints is pasted into an address as it is, and a `+` arrives as a space.
-    offers = (request.query.get("token", "").replace(" ", "+"), _from_header(request))
+    offers = (request.query.get("token", "").replace(" ", "+"), _from_header(request), _from_protocols(request))
     return any(_matches(offer, token) for offer in offers for token in (settings.token, settings.admin_token))
 
 
@@ -73,6 +73,15 @@ def _from_header(request: web.Request) -> str:
         return value.strip() if scheme.lower() == "bearer" else ""
     try:
         return base64.b64decode(value).decode().partition(":")[2]
+    except ValueError:
+        return ""
+
+
+def _from_protocols(request: web.Request) -> str:
+    """The one header that a page can set on a WebSocket. It takes few characters, so the token is in hexadecimal."""
+    _, _, digits = request.headers.get(hdrs.SEC_WEBSOCKET_PROTOCOL, "").partition("bearer.")
+    try:
+        return bytes.fromhex(digits).decode()
     except ValueError:
         return ""
 

@@ -74,7 +74,9 @@ class Page:
 
         The view `video` is answered for every frame, until the id is sent again with the view `none`.
         """
-        socket = web.WebSocketResponse(heartbeat=30, compress=False, max_msg_size=_MAX_REQUEST)
+        socket = web.WebSocketResponse(
+            heartbeat=30, compress=False, max_msg_size=_MAX_REQUEST, protocols=["streamfuse"]
+        )
         pictures: set[asyncio.Task[None]] = set()
         videos: dict[bytes, asyncio.Task[None]] = {}
 

@@ -37,11 +37,29 @@ export function sharedToken() {
   return token("token") ?? (adminViews ? "TOKEN" : null);
 }
 
-export function address(route, query = {}, secret = token("token") ?? (adminViews && token("admin"))) {
+export function address(route, query = {}, secret = token("token")) {
   const url = new URL(route, location);
   for (const [key, value] of Object.entries(query)) url.searchParams.set(key, value);
   if (secret) url.searchParams.set("token", secret);
   return url.href;
+}
+
+// The admin token never stands in an address, which a proxy may log. It goes in a header, or as a WebSocket protocol.
+function viewingAdminToken() {
+  return adminViews && !token("token") ? token("admin") : null;
+}
+
+export function fetchAsViewer(url, timeout) {
+  const secret = viewingAdminToken();
+  const headers = secret ? { Authorization: `Bearer ${secret}` } : {};
+  return fetch(url, { signal: AbortSignal.timeout(timeout), headers });
+}
+
+export function viewerProtocols() {
+  const secret = viewingAdminToken();
+  if (!secret) return [];
+  const digits = Array.from(new TextEncoder().encode(secret), (byte) => byte.toString(16).padStart(2, "0"));
+  return ["streamfuse", `bearer.${digits.join("")}`];
 }
 
 export function pipelineRoute(name, file) {

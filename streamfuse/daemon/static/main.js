@@ -1,6 +1,6 @@
 // Follows the daemon's status, and keeps one section for each pipeline, or the setup in their place.
 
-import { address, sharedToken } from "./address.js";
+import { address, fetchAsViewer, sharedToken } from "./address.js";
 import { control, refreshControl } from "./control.js";
 import { Pipeline } from "./pipeline.js";
 import { showSaving } from "./saving.js";
@@ -91,7 +91,7 @@ function endSetup() {
 async function refresh() {
   let response = null;
   try {
-    response = await fetch(address("status"), { signal: AbortSignal.timeout(5000) });
+    response = await fetchAsViewer(address("status"), 5000);
     if (response.status === 401) {
       status = null;
       setBadge(summary, "locked", "warn");

@@ -2,7 +2,7 @@
 // A canvas asks for its next picture once it has drawn the last, and only while it can be seen. So a slow link
 // lowers the rate and adds no latency, and a hidden tab costs the daemon nothing.
 
-import { address } from "./address.js";
+import { address, fetchAsViewer } from "./address.js";
 import { ask, link, register, unregister } from "./socket.js";
 import { watchVisibility } from "./visibility.js";
 
@@ -82,7 +82,7 @@ export class Pictures {
 
 // The answer's body, which is empty if there is no picture.
 export function fetchPicture(url) {
-  return fetch(url, { signal: AbortSignal.timeout(10000) })
+  return fetchAsViewer(url, 10000)
     .then((response) => (response.ok ? response.blob() : new Blob()))
     .catch(() => new Blob());
 }

@@ -1,7 +1,7 @@
 // The one WebSocket that carries all video and pictures, because a browser opens only six HTTP connections to a host.
 // If it cannot be opened while the daemon answers, this finds out why.
 
-import { address } from "./address.js";
+import { address, fetchAsViewer, viewerProtocols } from "./address.js";
 
 const OPEN_MS = 5000;
 const SILENT_MS = 15000; // the daemon answers for a picture within 3 s
@@ -25,7 +25,7 @@ document.addEventListener("visibilitychange", () => {
 export function connect() {
   if (performance.now() > askedAt + SILENT_MS) drop(); // as when a phone has changed its network
   if (socket || document.hidden || performance.now() < retryAt) return;
-  socket = new WebSocket(address("page/pictures").replace(/^http/, "ws"));
+  socket = new WebSocket(address("page/pictures").replace(/^http/, "ws"), viewerProtocols());
   socket.binaryType = "arraybuffer";
   opening = setTimeout(drop, OPEN_MS);
   socket.onopen = () => {
@@ -72,7 +72,7 @@ function change(state) {
 }
 
 async function diagnose() {
-  const found = await fetch(address("page/check", { origin: location.origin }))
+  const found = await fetchAsViewer(address("page/check", { origin: location.origin }), OPEN_MS)
     .then((response) => response.json())
     .catch(() => null);
   if (!found || found.full || link.open) return;

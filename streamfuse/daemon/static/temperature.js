@@ -1,6 +1,6 @@
 // Shows the temperature at the place in the large picture that is pointed at.
 
-import { address, pipelineRoute } from "./address.js";
+import { address, fetchAsViewer, pipelineRoute } from "./address.js";
 import { putAt } from "./pointer.js";
 import { element, setText } from "./text.js";
 
@@ -46,7 +46,7 @@ export class Thermometer {
     while (this.#place && this.#offered && this.node.isConnected && !document.hidden) {
       const [x, y] = this.#place.map((share) => share.toFixed(4));
       const url = address(pipelineRoute(this.pipeline, "temperature"), { x, y });
-      const { value } = await fetch(url, { signal: AbortSignal.timeout(3000) })
+      const { value } = await fetchAsViewer(url, 3000)
         .then((response) => response.json())
         .catch(() => ({}));
       this.node.hidden = !this.#place || value == null;
