@@ -2,8 +2,6 @@
 
 import logging
 import math
-import threading
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -15,16 +13,14 @@ from streamfuse_kernels.registration import matching
 from ..context import Context
 from ..frame import Colour, Frame, Shape
 from ..media.convert import convert, luma
-from ..settings.fusion import ALIKE_MODES, FusionSettings
+from ..settings.fusion import FusionSettings
 from .dense import DenseField
 from .dense import load_kernels as load_dense_kernels
-from .estimate import Pair
+from .estimator import DENSE_WORK, Estimator, checked_homography, warn_unsure
 from .homography import describe, zoom
 from .lens import StereoGeometry, grid, source_places
-from .parallax import ParallaxTracker
-from .pyramid import ImagePyramid
 from .rig import read_rig
-from .tracker import CHECK_PERIOD, Tracker
+from .tracker import CHECK_PERIOD
 from .warper import Warper, compile_remap, compile_warp
 
 if TYPE_CHECKING:
@@ -32,9 +28,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 _DEFAULT_INTERVAL = 1 / 30  # seconds, for frames whose times do not rise
-_LIVE_IDLE = 9  # times the work done, so that estimation takes at most a tenth of a core
-# How much better light and heat must match with lens distortion than without, by the kind of registration.
-_LENS_GAINS = {"auto": 0.15, "dense": 0.0}
 
 _BLOCKS = 20  # along the geometric mean of the sides
 _MIN_BLOCK = 8  # pixels
@@ -45,17 +38,8 @@ _MAX_SLIP = 1.2  # pixels, as the fit measures them
 _SLIP_ERRORS = 4.5  # standard errors
 _TOO_LITTLE = 0.3  # the usable share under which the user is warned
 _PATIENCE = 90  # frames for which it must stay there
-DENSE_WORK = "dense registration"
 ESTIMATION = "registration"  # as optional work, it is shed only while a first start compiles its kernels
 _DROP = 0.8  # of the usable share of late, under which the geometry is surveyed again
-
-
-def warn_unsure(index: int) -> None:
-    log.warning(
-        "Source %d could not be aligned with certainty, so it is left as it is. If its edges show double, "
-        "make a rig file with streamfuse calibrate; if not, align 'off' silences this.",
-        index + 1,
-    )
 
 
 class _Monitor:
@@ -95,6 +79,10 @@ class _Monitor:
     def alarmed(self) -> bool:
         return self._hold > 0 or self._slip_hold > 0
 
+    @property
+    def mostly_agrees(self) -> bool:
+        return self.count < _FEW_MISMATCHES
+
     def look(self, frame: Frame, first: Frame) -> None:
         alike = first.colour.model == frame.colour.model
         # Green stands in for brightness.
@@ -131,7 +119,7 @@ class _Monitor:
 
 
 @dataclass(eq=False)
-class _Registration:
+class Registration:
     """How one source is registered."""
 
     warper: Warper
@@ -168,6 +156,17 @@ class _Registration:
             return self.field.usable < max(_DROP * self.best, _TOO_LITTLE)
         return bool(self.monitor and self.monitor.alarmed)
 
+    def moved(self, warper: Warper, frame: Frame, first: Frame) -> "Registration":
+        """The source under another homography, which was found in these frames."""
+        monitor = _Monitor(warper, 0) if self.monitor or self.field else None
+        if monitor:
+            monitor.look(frame, first)
+        return Registration(warper, objects=self.objects, monitor=monitor)
+
+    def apart(self, field: DenseField) -> "Registration":
+        """The source as a camera that stands apart."""
+        return Registration(self.warper, field)
+
 
 class Aligner:
     """Registers the frames of one stream. Sources keep their sizes throughout.
@@ -179,7 +178,7 @@ class Aligner:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._focus = context.settings.mode == "focus"
-        self._sources: list[_Registration] = []
+        self._sources: list[Registration] = []
         self._status: list[dict[str, Any]] = []
         self._count = 0
         self._poor: dict[int, int] = {}  # frames in a row in which too little of a source was usable
@@ -230,7 +229,7 @@ class Aligner:
     def close(self) -> None:
         """Stop any thread."""
 
-    def _start(self, shapes: Sequence[Shape], presence: Sequence[float]) -> list[_Registration]:
+    def _start(self, shapes: Sequence[Shape], presence: Sequence[float]) -> list[Registration]:
         """At the first frames: the registration of each source after the first."""
         return [
             self._fixed(shapes[0], shapes[index], self._context.priors.get(index)) for index in range(1, len(shapes))
@@ -245,24 +244,20 @@ class Aligner:
 
     def _fixed(
         self, first: Shape, source: Shape, matrix: np.ndarray | None = None, distortion: float = 0.0
-    ) -> _Registration:
-        return _Registration(Warper(self._context, first, source, matrix, distortion))
+    ) -> Registration:
+        return Registration(Warper(self._context, first, source, matrix, distortion))
 
     def _warm_objects(self) -> "WarmObjects":
         from .warm_objects import WarmObjects  # it needs OpenCV, which is slow to import
 
         return WarmObjects(self._context)
 
-    def _checked(self, warper: Warper) -> DenseField:
-        geometry = StereoGeometry.of_homography(warper.matrix, warper.distortion, warper.first, warper.source)
-        return DenseField(self._context, geometry, search=False)
-
     def _register(self, index: int, frames: Sequence[Frame], presence: Sequence[float]) -> Frame:
         source = self._sources[index]
         frame = frames[index]
         warper = source.warper
         if source.monitor and source.monitor.alarmed and not source.check:
-            source.check = self._checked(warper)
+            source.check = checked_homography(self._context, warper)
         field = source.active
         # A first source that fades is stale, and nothing can be checked against it.
         if field and presence[0] >= 1 and presence[index] > 0:
@@ -332,12 +327,12 @@ class RigAligner(Aligner):
         super().__init__(context)
         self._rig = read_rig(context.settings.align)
 
-    def _start(self, shapes: Sequence[Shape], presence: Sequence[float]) -> list[_Registration]:
+    def _start(self, shapes: Sequence[Shape], presence: Sequence[float]) -> list[Registration]:
         # A source that has shown nothing yet comes with another's frame. Its first own one starts a new aligner.
         self._rig.check([shape if share > 0 else None for shape, share in zip(shapes, presence, strict=True)])
         return [self._calibrated(index, shapes[0], shapes[index]) for index in range(1, len(shapes))]
 
-    def _calibrated(self, index: int, first: Shape, shape: Shape) -> _Registration:
+    def _calibrated(self, index: int, first: Shape, shape: Shape) -> Registration:
         rig = self._rig
         if (first, shape) != (rig.shapes[0], rig.shapes[index]):
             return self._fixed(first, shape)
@@ -357,7 +352,7 @@ class RigAligner(Aligner):
 
 
 class HomographyAligner(Aligner):
-    """Estimates each source's homography, and checks it periodically: on a live stream, in the background.
+    """Has each source's homography estimated, and checked periodically: on a live stream, in the background.
 
     `global` keeps to one homography. `auto` adds lens distortion, and in focus mode the dense field where it finds
     parallax. `dense` always adds the field, or in the other modes the moving of warm objects.
@@ -365,37 +360,23 @@ class HomographyAligner(Aligner):
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
-        self._kind = context.settings.alignment.kind
-        self._trackers: dict[int, Tracker] = {}
-        self._parallax: dict[int, ParallaxTracker] = {}
-        self._pending: dict[int, _Registration] = {}  # from the estimating thread, which only ever adds whole ones
+        self._estimator = Estimator(context, self._warn_unsure, self.load_kernels)
         self._alarms: set[int] = set()
-        self._warned: set[int] = set()
         self._doubted: set[int] = set()  # they give way to the first source until they have been estimated
-        self._thread: threading.Thread | None = None
-        self._closed = False
-        self._estimated = False
         self._time = -np.inf
         self._clock = 0.0
         self._due = -np.inf
-        self._idle_until = 0.0
 
     def close(self) -> None:
-        self._closed = True
-        if self._thread:
-            self._thread.join(2.0)
+        self._estimator.close()
 
-    def _start(self, shapes: Sequence[Shape], presence: Sequence[float]) -> list[_Registration]:
-        lens_gain = _LENS_GAINS.get(self._kind) if self._context.settings.mode == "thermal" else None
+    def _start(self, shapes: Sequence[Shape], presence: Sequence[float]) -> list[Registration]:
         sources = super()._start(shapes, presence)
         for index, source in enumerate(sources, 1):
-            self._trackers[index] = Tracker(self._context.priors.get(index), lens_gain)
+            self._estimator.add(index)
             if self._focus:
-                self._parallax[index] = ParallaxTracker(
-                    forced=self._kind == "dense", lens=self._kind != "global", live=self._context.live
-                )
                 source.monitor = _Monitor(source.warper, 0)
-            elif self._kind == "dense":
+            elif self._context.settings.alignment.kind == "dense":
                 source.objects = self._warm_objects()
         return sources
 
@@ -407,13 +388,12 @@ class HomographyAligner(Aligner):
             for index, source in enumerate(self._sources):
                 if source.monitor and index not in self._doubted and not source.monitor.is_in_place():
                     self._doubted.add(index)
-        elif self._trackers and presence[0] > 0 and not self._context.out_of_step:
-            self._schedule(frames, [index for index in self._trackers if presence[index] > 0])
-        if self._estimated:
-            self._estimated = False
+        elif presence[0] > 0 and not self._context.out_of_step:
+            self._schedule(frames, [index for index in self._estimator.trackers if presence[index] > 0])
+        if self._estimator.has_results:
             self._doubted.clear()
-            for index in list(self._pending):
-                self._sources[index] = self._pending.pop(index)
+            for index, source in self._estimator.take_results().items():
+                self._sources[index] = source
                 self._context.placement += 1
             self._report()
 
@@ -423,132 +403,21 @@ class HomographyAligner(Aligner):
         return super()._register(index, frames, presence)
 
     def _state(self, index: int) -> str:
-        tracker = self._trackers[index]
-        if self._sources[index].warper.moved or self._sources[index].field:
-            return "aligned"
-        if index in self._warned and not tracker.sure:
-            return "unsure"
-        return "agrees" if tracker.sure and tracker.matrix is None else "waiting"
+        source = self._sources[index]
+        return "aligned" if source.warper.moved or source.field else self._estimator.state_in_place(index)
 
     def _schedule(self, frames: Sequence[Frame], present: list[int]) -> None:
         alarms = {index for index in present if self._sources[index].alarmed}
-        urgent = alarms - self._alarms or any(not self._trackers[index].looked for index in present)
+        urgent = alarms - self._alarms or any(not self._estimator.trackers[index].looked for index in present)
         self._alarms &= alarms
         if not present or (self._clock < self._due and not urgent):
             return
-        if not self._context.live:
-            self._estimate(frames, present, self._clock, alarms)
-        elif time.monotonic() < self._idle_until or (self._thread and self._thread.is_alive()):
-            return
-        else:
-            arguments = list(frames), present, self._clock, alarms
-            self._thread = threading.Thread(
-                target=self._estimate_in_background, args=arguments, name="streamfuse-align", daemon=True
-            )
-            self._thread.start()
-        self._alarms = set(alarms)
-        # At whole periods, so that a piece of a recording looks at the same frames as the whole does.
-        self._due = ((self._clock + 1e-6) // CHECK_PERIOD + 1) * CHECK_PERIOD - 1e-6
-
-    def _estimate_in_background(
-        self, frames: Sequence[Frame], present: list[int], clock: float, alarms: set[int]
-    ) -> None:
-        start = time.thread_time()
-        try:
-            self._estimate(frames, present, clock, alarms)
-        except Exception as error:  # the picture goes on without it
-            if 0 not in self._warned:
-                self._warned.add(0)
-                log.warning("Alignment failed, and keeps its last transforms: %s.", error)
-        self._idle_until = time.monotonic() + min((time.thread_time() - start) * _LIVE_IDLE, 5.0)
-
-    def _estimate(self, frames: Sequence[Frame], present: list[int], clock: float, alarms: set[int]) -> None:
-        alike = self._context.settings.mode in ALIKE_MODES
-        first: ImagePyramid | None = None
-        neighbour: tuple[ImagePyramid, np.ndarray] | None = None
-        for index in present:
-            if self._closed:
-                return
-            tracker = self._trackers[index]
-            current = self._pending.get(index) or self._sources[index]
-            dense_already = bool(current.field and current.field.search)
-            if dense_already and not self._parallax[index].due(tracker, clock, index in alarms):
-                continue
-            first = first or ImagePyramid(luma(frames[0]))
-            source = ImagePyramid(luma(frames[index]))
-            before = tracker.matrix
-            settled = tracker.sure
-            if not dense_already:
-                tracker.look(Pair(first, source, alike), clock, neighbour if alike else None)
-            latest = current
-            if tracker.matrix is not before:
-                latest = self._moved(current, tracker, frames[index], frames[0])
-                if settled:
-                    log.info("Source %d has moved, and is aligned anew.", index + 1)
-            if self._focus:
-                latest = self._survey(index, latest, (first, source), (frames[0], frames[index]), clock)
-            if latest is not current:
-                if self._context.live:
-                    is_due = self._focus and not self._context.optional[DENSE_WORK].shed
-                    dense = is_due or bool(latest.warper.distortion)
-                    self.load_kernels(frames[index].colour, self._context.settings, dense=dense)
-                self._pending[index] = latest
-            if tracker.sure and not settled and index in self._warned:
-                log.info("Source %d is aligned now.", index + 1)
-            if tracker.sure and not tracker.distortion:
-                neighbour = source, latest.warper.matrix
-            if not (tracker.sure or latest.field or index in self._warned or index in self._context.priors):
-                self._warn_unsure(index, latest.alarmed)
-        self._estimated = True
+        if self._estimator.start(frames, {index: self._sources[index] for index in present}, self._clock, alarms):
+            self._alarms = set(alarms)
+            # At whole periods, so that a piece of a recording looks at the same frames as the whole does.
+            self._due = ((self._clock + 1e-6) // CHECK_PERIOD + 1) * CHECK_PERIOD - 1e-6
 
     def _warn_unsure(self, index: int, checked: bool) -> None:
-        self._warned.add(index)
-        if not checked:
-            warn_unsure(index)
-            return
-        self._too_far.add(index)
-        log.warning(
-            "Source %d could not be aligned with certainty, so it is used only where it shows what the first shows: "
-            "the cameras may be too far apart to help, or not look the same way.",
-            index + 1,
-        )
-
-    def _moved(self, source: _Registration, tracker: Tracker, frame: Frame, first: Frame) -> _Registration:
-        """The source under the tracker's new homography."""
-        warper = Warper(self._context, first.shape, frame.shape, tracker.matrix, tracker.distortion)
-        monitor = _Monitor(warper, 0) if self._focus else None
-        if monitor:
-            monitor.look(frame, first)
-        return _Registration(warper, objects=source.objects, monitor=monitor)
-
-    def _survey(
-        self,
-        index: int,
-        source: _Registration,
-        pictures: tuple[ImagePyramid, ImagePyramid],
-        frames: tuple[Frame, Frame],
-        clock: float,
-    ) -> _Registration:
-        """The source as the search for parallax leaves it."""
-        tracker = self._trackers[index]
-        parallax = self._parallax[index]
-        alarmed = source.alarmed
-        mismatches = source.monitor.count if source.monitor else 0
-        matrix = tracker.matrix
-        opening = not parallax.looked
-        if parallax.due(tracker, clock, alarmed):
-            parallax.look(*pictures, tracker, clock, alarmed)
-            # Something that has just come into view may be too small to match, so a new alarm stands for a while.
-            agreed = parallax.agreed and (opening or parallax.settled or not alarmed)
-            # The pictures of a focus stack may share too little detail to match, but they differ in few blocks.
-            if source.monitor and (agreed or (opening and mismatches < _FEW_MISMATCHES)):
-                source.monitor.accept(mismatches)
-        if tracker.matrix is not matrix or (source.field and not parallax.geometry):
-            source = self._moved(source, tracker, frames[1], frames[0])
-        if not parallax.geometry:
-            return source
-        if self._kind == "global":
-            return source if source.field else _Registration(source.warper, self._checked(source.warper))
-        if source.field and source.field.geometry is parallax.geometry:
-            return source
-        return _Registration(source.warper, DenseField(self._context, parallax.geometry))
+        if checked:
+            self._too_far.add(index)
+        warn_unsure(index, checked)

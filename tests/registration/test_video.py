@@ -176,13 +176,14 @@ def test_one_live_pair_that_is_out_of_step_does_not_pass_for_parallax(known):
         pan = [frame.to_ndarray(format="gray", width=960, height=540) for frame in islice(container.decode(0), 10, 12)]
     truth = pose((540, 960), scale=1.02, right=5)
     watched = Watched(live=True)
+    estimator = watched.aligner._estimator
 
     def registration_after(second, frames):
         for _ in range(frames):
             watched.push(pan[0], second)
-            if watched.aligner._thread:
-                watched.aligner._thread.join()
-            watched.aligner._idle_until = 0
+            if estimator._thread:
+                estimator._thread.join()
+            estimator._idle_until = 0
             watched.context.out_of_step = False
         return watched.context.status["align"][0]["registration"]
 

@@ -129,7 +129,7 @@ class Engine:
                 end = match.time + self._duration
             elif match.time + 0.5 / self.sync.rate >= end:
                 return
-            if not self.overload.admits(match.time, self.sync.rate):
+            if self.overload.max_rate < inf and not self.overload.admits(match.time, self.sync.rate):
                 self.dropped.add()
                 continue
             with self.meter:

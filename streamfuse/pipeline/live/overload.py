@@ -101,12 +101,12 @@ class Overload:
         }
 
     def admits(self, time: float, rate: float) -> bool:
-        """Whether to fuse the frames of this time. After a gap, the next few come a frame sooner, to keep the rate."""
+        """Under a `max_rate`: whether to fuse the frames of this time. After a gap, the next few come sooner."""
         step = self._step(rate)
-        frames = round((time - self._admitted) * rate) if step > 1 and self._admitted > -inf else step
-        if step > 1 and frames < step - (self._owed > 0):
+        frames = max(round(min(time - self._admitted, 1.0) * rate), 1)
+        if frames < step - (self._owed > 0):
             return False
-        self._owed = min(self._owed + frames - step, step - 1) if step > 1 else 0
+        self._owed = min(self._owed + frames - step, step - 1) if time < self._admitted + 1 else 0
         self._admitted = time
         return True
 

@@ -24,7 +24,8 @@ from ...errors import StreamfuseError
 from ...frame import RGB, Colour, Frame, Shape
 from ...media.convert import convert, from_array, resize, to_array
 from ...registration import ALIGNERS
-from ...registration.aligner import DENSE_WORK, ESTIMATION
+from ...registration.aligner import ESTIMATION
+from ...registration.estimator import DENSE_WORK
 from ...registration.rig import read_rig
 from ...settings.fusion import FusionSettings
 from ...settings.live import LiveSettings

@@ -11,7 +11,7 @@ import pytest
 from numba.core.dispatcher import Dispatcher
 
 from streamfuse.errors import InputError
-from streamfuse.registration.aligner import HomographyAligner
+from streamfuse.registration.estimator import Estimator
 from streamfuse.registration.rig import Rig
 from tests.support.cameras import wait_until
 from tests.support.live import running, source_status
@@ -66,10 +66,9 @@ def run_and_list_late_kernels(scene, mode, folder):
     loaded = []
     add = Dispatcher.add_overload
     Dispatcher.add_overload = lambda self, result: (loaded.append(self.__name__), add(self, result))[1]
-    look = (
-        HomographyAligner._estimate_in_background
-    )  # a thread that starts late must not be the one that loads a kernel
-    HomographyAligner._estimate_in_background = lambda *arguments: (time.sleep(0.2), look(*arguments))
+    # A thread that starts late must not be the one that loads a kernel.
+    look = Estimator._estimate_in_background
+    Estimator._estimate_in_background = lambda *arguments: (time.sleep(0.2), look(*arguments))
     values = DEFAULTS | {"mode": mode, "denoise": True, "inpaint": f"1={scene.mask}", "output": folder / "live.mp4"}
     ending = scene.sources[1].replace("#loop", "#realtime")
     with running(*scene.sources, ending, **values) as (pipeline, collector):
