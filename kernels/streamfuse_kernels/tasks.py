@@ -3,8 +3,9 @@
 `ends` holds the number of tasks up to the end of each phase. `progress` holds two int64, both 0 at first: the tasks
 taken and the tasks finished. A task starts only when every task of the earlier phases has finished.
 
-Even workers take a phase's tasks from the front, and odd ones from the back. With tasks numbered down the picture,
-each half then stays in one core's cache, from phase to phase and from frame to frame.
+The first odd worker to join a phase splits what is left of it. Even workers go on through the first part and odd ones
+through the second, and whichever finish early take from the far end of the other. With tasks numbered down the
+picture, each half then stays in one core's cache, and every worker moves the way in which it prefetches.
 """
 
 from typing import Any
@@ -21,7 +22,9 @@ STALLED = -2
 
 # About 0.2 ms. A task that takes longer has lost its core, and waiting on would keep the core from it.
 _PATIENCE = 20_000
-_FROM_BACK = 1 << 32  # the tasks taken count in the lower bits; above them, those that the phase has lost at its back
+# The first counter has three fields: the tasks taken, how many of this phase's went to odd workers, and its split.
+_BITS = 21
+_FIELD = (1 << _BITS) - 1
 
 
 def part(function: Function) -> Function:
@@ -76,7 +79,7 @@ def take(progress: np.ndarray, ends: np.ndarray, worker: int = 0, reserved: int 
     """
     for _ in range(_PATIENCE):
         taken = _read(progress, 0)
-        task = taken % _FROM_BACK
+        task = taken & _FIELD
         phase = 0
         begin = 0
         if worker and task >= ends[-1] - 1:
@@ -87,10 +90,15 @@ def take(progress: np.ndarray, ends: np.ndarray, worker: int = 0, reserved: int 
         if _read(progress, 1) >= begin and not (worker and phase == reserved):
             if phase == ends.size:
                 return FINISHED, 0
-            behind = taken // _FROM_BACK if task > begin else 0
+            count = ends[phase] - begin
             odd = worker & 1
-            if _swap(progress, 0, taken, task + 1 + (behind + odd) * _FROM_BACK):
-                return phase, ends[phase] - begin - 1 - behind if odd else task - begin - behind
+            by_odd = taken >> _BITS & _FIELD if task > begin else 0
+            by_even = task - begin - by_odd
+            split = taken >> 2 * _BITS if by_odd else (by_even + count) // 2 if odd else count
+            if _swap(progress, 0, taken, task + 1 + (by_odd + odd << _BITS) + (split << 2 * _BITS)):
+                # The two kinds of worker come from opposite ends of a list whose second part is reversed.
+                place = count - 1 - by_odd if odd else by_even
+                return phase, place if place < split else count - 1 - place + split
     return STALLED, 0
 
 
