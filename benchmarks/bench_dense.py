@@ -1,15 +1,11 @@
 """Focus fusion of two cameras side by side, beside the recursive-filter method, which does not register them."""
 
-from statistics import median
-
 from tests.registration.side_by_side import BESIDE, FIRST, Crossing
 from tests.support import data, read_rgb
-from tests.support.peers import baseline_seconds
 from tests.support.thermal import VIDEO
 
 from .bench_focus import in_grey
-from .figure import faster
-from .pushing import one_opencv_thread, registered_seconds
+from .pushing import beside_recursive, one_opencv_thread, registered_pusher
 
 _FRAMES = 6
 _PAN = 4  # pixels a frame
@@ -28,9 +24,10 @@ def views(pan):
 def figures():
     fixed = views(0)
     panning = views(_PAN)
-    peer = "OpenCV recursive, grey", median(baseline_seconds("recursive", in_grey(fixed) * 2)[2:])
     with one_opencv_thread():
+        works = {}
         for cameras, colour in ("side by side", fixed), ("side by side and panning", panning):
             name = f"Focus, {cameras}, 1080p {{}}, one thread"
-            yield faster(name.format("grey"), registered_seconds(in_grey(colour), "dense"), *peer, at_least=15)
-            yield faster(name.format("YUV 4:2:0"), registered_seconds(colour, "dense", VIDEO), *peer)
+            works[name.format("grey")] = registered_pusher(in_grey(colour), "dense"), 15
+            works[name.format("YUV 4:2:0")] = registered_pusher(colour, "dense", VIDEO), None
+        yield from beside_recursive(in_grey(fixed), works)

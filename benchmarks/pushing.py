@@ -10,12 +10,14 @@ import cv2
 
 import streamfuse
 from streamfuse.media.convert import convert, from_array
+from tests.support.peers import running_baseline
 from tests.support.thermal import VIDEO, fusion
 
 from .figure import costs, faster, median_seconds
 
 FULL_HD = 1920, 1080
 _ROUNDS = 5
+_TURNS = 6
 _WARM_UP = 20  # frames, past the second check, which loads the last kernels
 
 
@@ -40,9 +42,9 @@ def in_turn(*works, repeats=20):
     return [median(times) for times in zip(*rounds, strict=True)]
 
 
-def mean_seconds(work, frames=300):
+def mean_seconds(work, frames=300, warm_up=_WARM_UP):
     """For work with registration, whose checks come twice a second: a median would miss them."""
-    for _ in range(_WARM_UP):
+    for _ in range(warm_up):
         work()
     start = time.perf_counter()
     for _ in range(frames):
@@ -50,8 +52,26 @@ def mean_seconds(work, frames=300):
     return (time.perf_counter() - start) / frames
 
 
-def registered_seconds(sets, registration, colour=None):
-    """The mean time of a frame under the default settings, which must come to this kind of `registration`.
+def beside_recursive(pairs, works):
+    """A row for each of `works`, which are a function and a target by name, against the recursive-filter method.
+
+    They take turns with it, so that a host whose speed drifts slows both. No frame is left out of our mean.
+    """
+    ours = dict.fromkeys(works, 0.0)
+    theirs = []
+    with running_baseline("recursive") as run:
+        stream = cycle(pairs)
+        for turn in range(_TURNS):
+            for name, (work, _) in works.items():
+                ours[name] += mean_seconds(work, 60, 0 if turn else _WARM_UP) / _TURNS
+                run(next(stream))  # which warms its caches
+                theirs.append(run(next(stream))[1])
+    for name, (_, target) in works.items():
+        yield faster(name, ours[name], "OpenCV recursive, grey", median(theirs), at_least=target)
+
+
+def registered_pusher(sets, registration, colour=None):
+    """A `pusher` with the default settings, which must come to this kind of `registration`.
 
     The arrays go to a Fuser, or with a `colour` they are converted beforehand and fused as a decoder's frames are.
     """
@@ -64,9 +84,10 @@ def registered_seconds(sets, registration, colour=None):
         now = next(times)
         fuser._fusion.push([frame.at(now) for frame in next(stream)])
 
-    seconds = mean_seconds(push_frames if colour else lambda: fuser.push(next(stream)))
+    push = push_frames if colour else lambda: fuser.push(next(stream))
+    push()
     assert fuser._fusion.context.status["align"][0]["registration"] == registration
-    return seconds
+    return push
 
 
 def two_threads(mode, pairs):

@@ -155,23 +155,34 @@ def check_alike(made: object, model: Frame) -> Frame:
     return model.with_planes([plane if plane.flags.carray else plane.copy() for plane in made.planes])
 
 
+# What `weakref.finalize` would keep, at several times the cost.
+_loans: dict[int, tuple[object, deque[memoryview], memoryview]] = {}
+
+
+def _give_back(loan: object) -> None:
+    _, spare, memory = _loans.pop(id(loan))
+    spare.append(memory)
+
+
 class BufferPool:
     """Hands out arrays whose pages are already mapped. An array is its holder's for as long as any view of it lives."""
 
     def __init__(self) -> None:
-        self._spare: dict[int, deque[np.ndarray]] = {}
+        self._spare: dict[int, deque[memoryview]] = {}
 
     def take(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
         """A C-contiguous array with arbitrary content."""
         size = prod(shape) * np.dtype(dtype).itemsize
-        if size not in self._spare and len(self._spare) >= _MAX_SIZES:
-            self._spare.clear()
-        spare = self._spare.setdefault(size, deque(maxlen=_MAX_SPARE))
+        if (spare := self._spare.get(size)) is None:
+            if len(self._spare) >= _MAX_SIZES:
+                self._spare.clear()
+            spare = self._spare[size] = deque(maxlen=_MAX_SPARE)
         try:
             memory = spare.pop()
         except IndexError:
-            memory = np.empty(size, np.uint8)
+            memory = np.empty(size, np.uint8).data
         # Through a memoryview, every later view has `view` as its base and so keeps it alive.
-        view = np.frombuffer(memory.data, dtype)
-        weakref.finalize(view, spare.append, memory).atexit = False
+        view = np.frombuffer(memory, dtype)
+        loan = weakref.ref(view, _give_back)
+        _loans[id(loan)] = loan, spare, memory
         return view.reshape(shape)

@@ -14,6 +14,7 @@ from ..context import Context
 from ..frame import Frame
 from ..preprocess.exposure_match import ExposureMatcher, addresses_of, planes_of
 from ..settings import model
+from ..util.workers import Overload
 from .base import Method
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ class FocusEngine:
         self._colour = colour
         self._shape = model.shape
         self._planes = planes_of(colour, model.shape)
+        self._plane_shapes = colour.plane_shapes(model.shape)
+        self._fuse = Overload(fuse)
         self._like = np.empty(0, colour.dtype)
         self.cells = np.s_[..., : -(-rows // CELL), : -(-columns // CELL)]
         """Cuts the padding off a map."""
@@ -40,6 +43,7 @@ class FocusEngine:
         self._scratch = new_scratch(context.workers.threads, self.maps, colour.dtype, colour.subsampling[1])
         self._corrections = new_corrections(sources, colour.dtype)
         self._deferred: Mapping[int, ExposureMatcher] = {}
+        self._jumped = False
         self._ends: dict[tuple[int, ...], np.ndarray] = {}
         self._plan = FocusPlan(reach=reach / CELL, memory=0.0, hardness=1 / max(softness, _MIN_SOFTNESS))
 
@@ -57,13 +61,13 @@ class FocusEngine:
             raise ValueError("the number of frames has changed")
         if BLEND in phases:
             take = self._context.pool.take
-            fused = fused.with_planes([take(shape, colour.dtype) for shape in colour.plane_shapes(self._shape)])
+            fused = fused.with_planes([take(shape, self._like.dtype) for shape in self._plane_shapes])
         every = [*frames, fused]
         if phases not in self._ends:
             self._ends[phases] = phase_ends(self.maps, phases)
         pictures = addresses_of(every, colour, self._shape), self._planes, self._like
         state = self._plan, self._corrections, self.maps, self._scratch, self._ends[phases], np.zeros(2, np.int64)
-        self._context.workers.share(fuse, *pictures, *state, holding=every, meanwhile=meanwhile)
+        self._context.workers.share(self._fuse.call, *pictures, *state, holding=every, meanwhile=meanwhile)
         return fused
 
     def run_deferred(self, frames: Sequence[Frame], matchers: Mapping[int, ExposureMatcher]) -> Frame:
@@ -71,15 +75,13 @@ class FocusEngine:
 
         They are measured under the last frame's gain, so that other threads can start while this one fits the new one.
         """
-        scales, active, _ = self._corrections
         for source in self._deferred.keys() - matchers.keys():
-            scales[source] = 1, 0
-            active[source] = False
+            self._corrections.scales[source] = 1, 0
+            self._corrections.active[source] = False
         self._deferred = matchers
-        gains = [(matcher, matcher.scale[0]) for matcher in matchers.values()]
         self._set_scales()
         fused = self.run(frames, meanwhile=partial(self._follow, frames))
-        if all(1 / _JUMP < matcher.scale[0] / gain < _JUMP for matcher, gain in gains):
+        if not self._jumped:
             return fused
         self._set_scales()
         return self.run(frames)
@@ -89,8 +91,11 @@ class FocusEngine:
             self._corrections.scales[source] = matcher.scale
 
     def _follow(self, frames: Sequence[Frame]) -> None:
+        self._jumped = False
         for source, matcher in self._deferred.items():
+            gain = matcher.scale[0]
             matcher.follow(frames[0], frames[source], source + 1)
+            self._jumped |= not 1 / _JUMP < matcher.scale[0] / gain < _JUMP
             self._corrections.active[source] = matcher.differs
             self._corrections.factors[source] = matcher.factors(self._colour)
 

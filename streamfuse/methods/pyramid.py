@@ -55,10 +55,13 @@ class PairwiseMethod(Method):
         if not self._shape:
             self.start(frames)
             self._shape = frames[0].shape
+            self._pixel = frames[0].planes[0].dtype
+        for frame in frames:  # the kernels check neither bounds nor types
+            plane = frame.planes[0]
+            if plane.shape != self._shape or plane.dtype != self._pixel or not plane.flags.c_contiguous:
+                raise ValueError("the frames are not all alike")
         fused = frames[0].planes[0]
         for index, frame in enumerate(frames[1:]):
-            if not fused.shape == frame.planes[0].shape == self._shape:  # the kernels check no bounds
-                raise ValueError("the frames are not all alike")
             out = self.context.pool.take(fused.shape, fused.dtype)
             self.fuse_pair(index, fused, frame.planes[0], out)
             fused = out

@@ -15,6 +15,7 @@ from streamfuse_kernels.visible_infrared.tiles import COVERAGE, MARGIN, Grid
 from ..context import Context
 from ..frame import Frame, Shape
 from ..settings import model
+from ..util.workers import Overload
 from .pyramid import PairwiseMethod, Steadiness
 
 _FEATHER = 2.0  # tiles
@@ -57,6 +58,7 @@ class Thermal(PairwiseMethod):
         self._rule = kernel.Rule(*frames[0].colour.levels, self.parameters.steadiness, look)
         self._states = [kernel.new_state(shape, pixel, self._rule, threads) for _ in frames[1:]]
         self._scratch = layout.new_scratch(threads, 2, shape, pixel)
+        self._fuse = Overload(kernel.fuse)
         self._schedule = layout.schedule(kernel.phases(self._states[0]))
 
     def fuse_pair(self, index: int, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
@@ -72,7 +74,7 @@ class Thermal(PairwiseMethod):
         presence = self.context.presence
         fading = bool(presence) and min(presence[0], presence[index + 1]) < 1
         arguments = self._rule, fading, state, self._scratch, *self._schedule, np.zeros(2, np.int64)
-        self.context.workers.share(kernel.fuse, first, second, out, *arguments)
+        self.context.workers.share(self._fuse.call, first, second, out, *arguments)
 
     def weights(self) -> list[np.ndarray]:
         return [abs(gains_of(state.gains, INFRARED_GAIN, state.levels[0, 1])) for state in self._states]

@@ -271,24 +271,27 @@ class _Arrays:
         self._mode = mode
         self._type: np.dtype = np.dtype(np.uint8)
         self._readers: dict[object, ValueReader] = {}
+        self._checked: dict[int, tuple[object, ...]] = {}  # the shape and type of a source that needs no converting
 
     def frames(self, pictures: Iterable[np.ndarray], time: float, limit: int) -> Iterator[Frame]:
-        if isinstance(pictures, str | bytes) or not isinstance(pictures, Iterable):
-            raise InputError(f"Fusion takes a list of arrays, not {type(pictures).__name__}.")
-        if isinstance(pictures, np.ndarray) and (pictures.ndim < 3 or (pictures.ndim == 3 and pictures.shape[2] <= 4)):
-            raise InputError("Fusion takes a list of pictures, not a single picture.")
+        if type(pictures) is not list:
+            _check_is_list(pictures)
         for index, picture in enumerate(pictures):
             _check_count(index + 1, limit)
             yield self._frame(picture, index, time)
 
     def result(self, fused: Frame, sources: list[Frame]) -> np.ndarray:
         """A new array, even if the fused frame shares the pixels of one of `sources`."""
-        picture = to_array(fused)
+        colour = fused.colour
+        picture = fused.planes[0] if colour.model == "grey" and colour.full_range else to_array(fused)
         if self._type.kind == "f":
-            return (picture / np.float32(fused.colour.peak)).astype(self._type, copy=False)
+            return (picture / np.float32(colour.peak)).astype(self._type, copy=False)
         return picture.copy() if any(picture is source.planes[0] for source in sources) else picture
 
     def _frame(self, picture: object, index: int, time: float) -> Frame:
+        if type(picture) is np.ndarray and self._checked.get(index) == (picture.shape, picture.dtype):
+            return from_array(picture, time)
+        self._checked.pop(index, None)
         name = f"Source {index + 1}"
         if not isinstance(picture, np.ndarray):
             raise InputError(f"{name} is {type(picture).__name__}, not a numpy array.")
@@ -301,7 +304,16 @@ class _Arrays:
         if measured and picture.ndim == 2 and role_of(self._mode, index) == "thermal":
             reader = self._readers.setdefault((index, picture.shape, picture.dtype), ValueReader())
             return reader.frame(picture, name, time)
+        if picture.dtype in (np.uint8, np.uint16):
+            self._checked[index] = picture.shape, picture.dtype
         return from_array(picture_of(picture, name), time)
+
+
+def _check_is_list(pictures: object) -> None:
+    if isinstance(pictures, str | bytes) or not isinstance(pictures, Iterable):
+        raise InputError(f"Fusion takes a list of arrays, not {type(pictures).__name__}.")
+    if isinstance(pictures, np.ndarray) and (pictures.ndim < 3 or (pictures.ndim == 3 and pictures.shape[2] <= 4)):
+        raise InputError("Fusion takes a list of pictures, not a single picture.")
 
 
 def _check_count(sources: int, limit: int) -> None:

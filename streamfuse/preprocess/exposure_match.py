@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from ctypes import addressof, c_char
 from dataclasses import replace
 from functools import lru_cache
 from typing import Any, cast
@@ -162,9 +163,12 @@ def addresses_of(frames: Sequence[Frame], colour: Colour, shape: Shape) -> np.nd
     addresses = np.empty((len(shapes), len(frames)), np.int64)
     for source, frame in enumerate(frames):
         for index, (plane, size) in enumerate(zip(frame.planes, shapes, strict=True)):
-            if plane.shape != size or plane.dtype != dtype or not plane.flags.c_contiguous:
+            flags = plane.flags
+            if plane.shape != size or plane.dtype != dtype or not flags.c_contiguous:
                 raise ValueError("the frames are not all alike")
-            addresses[index, source] = plane.ctypes.data
+            # The first way takes half as long.
+            address = addressof(c_char.from_buffer(cast(Any, plane))) if flags.writeable else plane.ctypes.data
+            addresses[index, source] = address
     return addresses
 
 

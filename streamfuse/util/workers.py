@@ -53,6 +53,24 @@ def cgroup_limits(controller: str, *names: str) -> Iterator[list[int]]:
             yield numbers
 
 
+class Overload:
+    """A kernel whose arguments have the same types in every call, which numba then need not look up again.
+
+    That takes 20 us for a kernel with many arrays, during which no other thread can start. Nothing is checked.
+    """
+
+    def __init__(self, kernel: Any) -> None:
+        self._kernel = kernel
+        self.call: Callable[..., Any] = self._first_call
+
+    def _first_call(self, *arguments: Any) -> Any:
+        kernel = self._kernel
+        if hasattr(kernel, "typeof_pyval"):  # not under NUMBA_DISABLE_JIT
+            kernel = kernel.compile(tuple(map(kernel.typeof_pyval, arguments)))
+        self.call = kernel
+        return kernel(*arguments)
+
+
 class Workers:
     """The calling thread and `threads - 1` more, which start on first use, sleep when idle and end with this object.
 

@@ -2,6 +2,7 @@
 
 import pickle
 import subprocess
+from contextlib import contextmanager
 
 from . import ROOT, SHARED, missing, tool
 
@@ -12,28 +13,39 @@ sys.dont_write_bytecode = True
 sys.path.insert(0, sys.argv[1])
 import baselines, cv2
 cv2.setNumThreads(1)
-results = []
-for pair in pickle.load(sys.stdin.buffer):
+while pair := pickle.load(sys.stdin.buffer):
     start = time.perf_counter()
     fused = getattr(baselines, sys.argv[2])(*pair)
-    results.append((fused, time.perf_counter() - start))
-pickle.dump(results, sys.stdout.buffer)
+    pickle.dump((fused, time.perf_counter() - start), sys.stdout.buffer)
+    sys.stdout.flush()
 """
 
 
-def _run(name, pairs):
+@contextmanager
+def running_baseline(name):
+    """A function that takes a grey pair, and gives its fusion by `recursive` or `pyramid` and the seconds it took."""
     tool("baselines")
     if not _PYTHON.exists():
         missing("the peers' environment, which `make test-full` sets up")
     command = [_PYTHON, "-c", _PROGRAM, SHARED / "tools", name]
-    return pickle.loads(subprocess.run(command, input=pickle.dumps(list(pairs)), stdout=-1, check=True).stdout)
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+
+        def run(pair):
+            pickle.dump(list(pair), process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+
+        yield run
+        pickle.dump(None, process.stdin)
 
 
 def baseline(name, pairs):
-    """What `recursive` or `pyramid` makes of each grey pair."""
-    return [fused for fused, _ in _run(name, pairs)]
+    """What it makes of each grey pair."""
+    with running_baseline(name) as run:
+        return [run(pair)[0] for pair in pairs]
 
 
 def baseline_seconds(name, pairs):
     """The time that it takes for each pair, on one thread."""
-    return [seconds for _, seconds in _run(name, pairs)]
+    with running_baseline(name) as run:
+        return [run(pair)[1] for pair in pairs]

@@ -149,10 +149,10 @@ def blend_band(
     hardness: float,
     band: int,
     scratch: Scratch,
-    worker: int,
+    entry: int,
 ) -> None:
     """Write one band of every plane. `addresses` are by plane and source, with the result's after them."""
-    shares = scratch.shares[worker]
+    shares = scratch.shares[entry]
     others = len(lead)
     cell_rows = -(-planes.rows // CELL)
     top = band * TILE
@@ -174,7 +174,7 @@ def blend_band(
             for source in range(others if count > 0 else -1, -1, -1):
                 own = plane_at(row_address(addresses, planes, index, source, begin, like), count, width, like)
                 if corrections.active[source]:
-                    own = plane_at(scratch.corrected[worker, source & 1].ctypes.data, count, width, like)
+                    own = plane_at(scratch.corrected[entry, source & 1].ctypes.data, count, width, like)
                     for row in range(count):
                         correct_row(
                             addresses, planes, corrections.factors[source], source, index, begin + row, own[row]

@@ -146,13 +146,13 @@ def _weigh_row(
 
 
 @part
-def decide_band(maps: Maps, band: int, reach: float, memory: float, scratch: Scratch, worker: int) -> None:
+def decide_band(maps: Maps, band: int, reach: float, memory: float, scratch: Scratch, entry: int) -> None:
     """Fill one band of `lead`, filtered along the rows, and of `ties`. `reach` is in cells."""
     lead = maps.lead
-    tile = scratch.tile[worker]
-    turned = scratch.turned[worker]
-    peaks, nearby = scratch.peaks[worker], scratch.nearby[worker]
-    summary = scratch.summary[worker]
+    tile = scratch.tile[entry]
+    turned = scratch.turned[entry]
+    peaks, nearby = scratch.peaks[entry], scratch.nearby[entry]
+    summary = scratch.summary[entry]
     cells = lead.shape[2]
     top = band * TILE
     sigma = 0.0

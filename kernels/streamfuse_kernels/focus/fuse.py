@@ -10,7 +10,7 @@ from ..exposure_match.correct import Planes
 from ..simd import TILE
 from .blend import blend_band
 from .decide import decide_band, spread_strip
-from .maps import CELL, STRIP, Corrections, Maps, Scratch
+from .maps import CELL, SCRATCH_STEP, STRIP, Corrections, Maps, Scratch
 from .measure import measure_band, survey
 
 PHASES = MEASURE, SURVEY, DECIDE, SPREAD, BLEND = tuple(range(5))
@@ -57,21 +57,22 @@ def fuse(
     """
     shape = (planes.rows, planes.columns)
     sources = len(maps.bands)
+    entry = worker * SCRATCH_STEP
     while True:
         phase, task = tasks.take(progress, ends, worker, SURVEY)
         if phase == MEASURE:
             source = task % sources
             luma = addresses[: 1 if planes.yuv else 3, source]
             scale = corrections.scales[source, 0], corrections.scales[source, 1]
-            measure_band(luma, shape, scale, maps, source, task // sources, scratch, worker)
+            measure_band(luma, shape, scale, maps, source, task // sources, scratch, entry)
         elif phase == SURVEY:
             survey(maps, like.itemsize > 1)
         elif phase == DECIDE:
-            decide_band(maps, task, plan.reach, plan.memory, scratch, worker)
+            decide_band(maps, task, plan.reach, plan.memory, scratch, entry)
         elif phase == SPREAD:
             spread_strip(maps, -(-planes.rows // CELL), task % (sources - 1), task // (sources - 1))
         elif phase == BLEND:
-            blend_band(addresses, planes, like, corrections, maps.lead, plan.hardness, task, scratch, worker)
+            blend_band(addresses, planes, like, corrections, maps.lead, plan.hardness, task, scratch, entry)
         else:
             return phase == tasks.FINISHED
         tasks.finish(progress)

@@ -18,6 +18,8 @@ BLOCK = 8
 """Rows of cells that share one sample of the noise, and one view of the sharpest detail nearby."""
 STRIP = 4 * TILE
 """Columns of cells that one task filters from top to bottom."""
+SCRATCH_STEP = 4
+"""Entries from one thread's scratch to the next one's. Nearer, each core would prefetch what the other writes."""
 
 
 class Maps(NamedTuple):
@@ -59,7 +61,7 @@ class Corrections(NamedTuple):
 
 
 class Scratch(NamedTuple):
-    """Working rows, with one entry a thread on the first axis."""
+    """Working rows, with `SCRATCH_STEP` entries a thread on the first axis."""
 
     lines: np.ndarray
     """Padded rows at half the resolution, in a signed type twice as wide as the picture's."""
@@ -109,17 +111,18 @@ def _taps(across: int) -> np.ndarray:
 def new_scratch(threads: int, maps: Maps, dtype: DTypeLike, across: int) -> Scratch:
     """Scratch for pictures of type `dtype`, with `across` pixels of a row to a chroma sample."""
     sources, _, cells = maps.sharpness.shape
+    entries = SCRATCH_STEP * (threads - 1) + 1
     wide = np.int16 if np.dtype(dtype) == np.uint8 else np.int32
     return Scratch(
-        lines=aligned_zeros((threads, 2, 4, 2 * cells + 2 * SPAN), wide),
-        luma=aligned_zeros((threads, 2, CELL * cells), dtype),
-        curvatures=aligned_zeros((threads, 7, 2 * cells), wide),
-        peaks=aligned_zeros((threads, cells + 2 * TILE), np.uint16),
-        nearby=aligned_zeros((threads, sources, cells), np.float32),
-        summary=aligned_zeros((threads, 6, cells), np.uint16),
-        tile=aligned_zeros((threads, sources, TILE, cells), np.float32),
-        turned=aligned_zeros((threads, 2, cells, TILE), np.float32),
-        shares=aligned_zeros((threads, 2, sources - 1, cells + (across + 2) * TILE), np.uint8),
-        corrected=aligned_zeros((threads, 2, CELL * CELL * cells), dtype),
+        lines=aligned_zeros((entries, 2, 4, 2 * cells + 2 * SPAN), wide),
+        luma=aligned_zeros((entries, 2, CELL * cells), dtype),
+        curvatures=aligned_zeros((entries, 7, 2 * cells), wide),
+        peaks=aligned_zeros((entries, cells + 2 * TILE), np.uint16),
+        nearby=aligned_zeros((entries, sources, cells), np.float32),
+        summary=aligned_zeros((entries, 6, cells), np.uint16),
+        tile=aligned_zeros((entries, sources, TILE, cells), np.float32),
+        turned=aligned_zeros((entries, 2, cells, TILE), np.float32),
+        shares=aligned_zeros((entries, 2, sources - 1, cells + (across + 2) * TILE), np.uint8),
+        corrected=aligned_zeros((entries, 2, CELL * CELL * cells), dtype),
         taps=np.array([_taps(1), _taps(across)]),
     )

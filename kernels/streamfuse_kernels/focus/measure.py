@@ -155,11 +155,11 @@ def measure_band(
     source: int,
     band: int,
     scratch: Scratch,
-    worker: int,
+    entry: int,
 ) -> None:
     """Fill one band of a source's maps, as if its levels had the gain and the offset in `scale`."""
-    lines = scratch.lines[worker]
-    luma = scratch.luma[worker]
+    lines = scratch.lines[entry]
+    luma = scratch.luma[entry]
     step = 256 if luma.itemsize == 1 else 1
     gain, offset = scale
     to_level = np.float32(gain * step / 16)
@@ -202,7 +202,7 @@ def measure_band(
             prefetch(coming, CELL * cell + 2 * shape[1])
         if row % BLOCK == 1 and row * CELL + 6 <= shape[0]:
             samples = maps.noise_samples[source, row // BLOCK * (cells // TILE) :]
-            _sample_noise(planes, shape[1], row * CELL, gain, luma, scratch.curvatures[worker], samples)
+            _sample_noise(planes, shape[1], row * CELL, gain, luma, scratch.curvatures[entry], samples)
     maps.bands[source, band, 0] = total(cast(moved, np.int32))
     maps.bands[source, band, 1] = total(cast(brightest, np.int32)) / TILE
 
