@@ -34,6 +34,7 @@ def test_only_changed_jobs_are_redone(jobs):
     assert set(statuses(run_batch("moved/jobs", "moved/out", {"match_exposure": False})).values()) == {"done"}
 
 
+@pytest.mark.full
 def test_a_file_that_is_not_the_batchs_own_is_kept(jobs):
     os.mkdir("out")
     Path("out/a.png").write_text("mine")

@@ -47,6 +47,7 @@ def test_a_bad_job_fails_alone(jobs):
     assert np.array_equal(Image.open("out/a.png"), Image.open(alone))
 
 
+@pytest.mark.full
 def test_a_crashed_worker_fails_one_job(jobs, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", install_stage(tmp_path, "crash", CRASHING_PLUGIN)["PYTHONPATH"])
     entries = [f"[[jobs]]\nname = '{name}'\nsources = 'jobs/{name}/*.png'\n" for name in "abc"]
@@ -87,6 +88,7 @@ def test_dry_run_writes_nothing(jobs):
     assert os.listdir() == ["jobs"]
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [

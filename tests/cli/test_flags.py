@@ -105,6 +105,7 @@ def test_tolerance_is_for_live_runs(monkeypatch, clip, tmp_path):
     assert "--tolerance is for live" in refusal("fuse", clip, clip, "-o", tmp_path / "a.mp4", "--tolerance", 1)
 
 
+@pytest.mark.full
 def test_a_switch_turns_off_a_manifest_s_default(tmp_path, clip):
     (tmp_path / "a.mp4").write_text("someone's file")
     manifest = tmp_path / "jobs.toml"
@@ -113,6 +114,7 @@ def test_a_switch_turns_off_a_manifest_s_default(tmp_path, clip):
     assert "exists" in streamfuse("batch", manifest, "--dry-run", "--no-overwrite", code=1).stdout
 
 
+@pytest.mark.full
 def test_a_batch_writes_a_depth_map_for_each_job(tmp_path, monkeypatch, clip):
     monkeypatch.chdir(tmp_path)
     pair = f"{clip}|{clip}"

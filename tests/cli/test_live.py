@@ -81,6 +81,7 @@ def test_after_kill_9_recordings_play_up_to_their_last_two_seconds(stopwatch, tm
         assert stopwatch.between(killed - lost_frames / 30, killed) < 2
 
 
+@pytest.mark.full
 def test_a_run_with_a_duration_fails_if_no_source_ever_answers(tmp_path):
     down = f"rtsp://127.0.0.1:{free_port()}/a"
     said = streamfuse("fuse", down, down, "-o", tmp_path / "live.mp4", "--duration", 0.1, code=1).stderr

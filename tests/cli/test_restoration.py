@@ -46,6 +46,7 @@ def test_inpaint_a_recording(tmp_path, pan):
     assert psnr(media.decode(tmp_path / "out.mkv")[:, HOLE], pan[:, HOLE]) > psnr(255, pan[:, HOLE]) + 10
 
 
+@pytest.mark.full
 def test_refusals_name_their_cause_and_lose_nothing(tmp_path, stamped):
     output = tmp_path / "out.png"
     mask = mask_file(tmp_path, HOLE[:50])

@@ -96,6 +96,7 @@ print("done")
     assert "x" * 99 in done.stderr
 
 
+@pytest.mark.full
 def test_the_level_reaches_a_batch_s_workers(clip, tmp_path):
     manifest = tmp_path / "jobs.csv"
     manifest.write_text(f"name,sources\ngood,{clip}|{clip}\nbad,{clip}|gone.mp4\n")
@@ -110,6 +111,7 @@ def configure(path, source, level):
     return path
 
 
+@pytest.mark.full
 def test_a_reload_changes_the_level_of_a_running_pipeline(tmp_path, camera):
     config = configure(tmp_path / "daemon.toml", camera, "info")
     daemon = Daemon(config)
@@ -127,6 +129,7 @@ def test_a_reload_changes_the_level_of_a_running_pipeline(tmp_path, camera):
     assert_no_secret(daemon.log)
 
 
+@pytest.mark.full
 def test_a_flag_overrides_the_config_file(tmp_path):
     config = configure(tmp_path / "daemon.toml", "lavfi:testsrc=size=64x48", "error")
     with Daemon(config, command=[*STREAMFUSE, "-v", "run", config]) as daemon:

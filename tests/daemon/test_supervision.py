@@ -61,6 +61,7 @@ def test_crash_or_hang_restarts_only_that_pipeline(tmp_path, looping, with_fault
     assert len(list(tmp_path.glob("live*.mp4"))) == 2, "the restart must not overwrite the first recording"
 
 
+@pytest.mark.full
 def test_pipeline_that_cannot_start_is_retried_ever_more_slowly(tmp_path, looping):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         pipeline = looping | {"output": f"tcp://127.0.0.1:{taken.getsockname()[1]}"}

@@ -37,17 +37,20 @@ def grey_frame(path, number=10):
         return next(one for index, one in enumerate(video.decode()) if index == number).to_ndarray(format="gray")
 
 
+@pytest.mark.full
 def test_it_replaces_its_own_files_with_whole_videos_and_a_picture(folder):
     assert {path.name for path in folder.iterdir()} == {".streamfuse-demo", "demo.jpg", *(f"{n}.mp4" for n in VIDEOS)}
     assert {media.streams(folder / f"{name}.mp4")[0]["nb_frames"] for name in VIDEOS} == {str(footage.FRAMES)}
 
 
+@pytest.mark.full
 def test_the_readme_shows_what_it_makes(folder):
     made, shown = (read_rgb(path) for path in (folder / "demo.jpg", ROOT / "docs/images/demo.jpg"))
     # Reduced, so that tuning a method does not call for a new picture.
     assert media.psnr(*(cv2.resize(one, (90, 68), interpolation=cv2.INTER_AREA) for one in (made, shown))) > 20
 
 
+@pytest.mark.full
 def test_the_focus_result_is_sharp_where_either_camera_is(folder):
     near, far, fused = (grey_frame(folder / f"{name}.mp4") for name in VIDEOS[:3])
     grass = np.s_[480:]
@@ -57,12 +60,20 @@ def test_the_focus_result_is_sharp_where_either_camera_is(folder):
         assert edges[0] > 0.85 * edges[1] > 1.3 * edges[2]
 
 
+@pytest.mark.full
 def test_the_thermal_result_shows_the_people_and_the_signs(folder):
     visible, infrared, fused = (grey_frame(folder / f"{name}.mp4") for name in VIDEOS[3:6])
     people, signs = (infrared > 180) & (visible < 40), (visible > 180) & (infrared < 110)
     assert min(people.sum(), signs.sum()) > 2000
     assert fused[people].mean() > 160
     assert fused[signs].mean() > 160
+
+
+def test_a_short_run_makes_every_file(monkeypatch, tmp_path):
+    monkeypatch.setattr(footage, "FRAMES", 3)
+    command(tmp_path)
+    assert [media.streams(tmp_path / f"{name}.mp4")[0]["nb_frames"] for name in VIDEOS] == ["3"] * len(VIDEOS)
+    assert read_rgb(tmp_path / "demo.jpg").std() > 30
 
 
 def test_the_night_loops_without_a_jump():

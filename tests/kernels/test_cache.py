@@ -55,6 +55,7 @@ def test_kernels_import_each_other_only_by_relative_names_which_the_cache_follow
     assert not re.search(r"^ *(from|import) streamfuse", "\n".join(sources), re.MULTILINE)
 
 
+@pytest.mark.full
 def test_a_damaged_file_is_replaced(package):
     run(package)
     [stored] = package.rglob("*.kernel")
@@ -62,6 +63,7 @@ def test_a_damaged_file_is_replaced(package):
     assert [run(package), run(package)] == [(1, True), (1, False)]
 
 
+@pytest.mark.full
 def test_an_install_folder_that_takes_no_cache(package):
     (package / "__pycache__").touch()  # a file in the folder's place stops even root
     assert [run(package), run(package)] == [(1, True), (1, False)]

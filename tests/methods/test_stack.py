@@ -68,6 +68,7 @@ def test_plain_stripes_take_no_shade_from_a_blurred_picture():
     assert psnr(streamfuse.fuse(stack, align="off", match_exposure=False), stack[4]) > 45
 
 
+@pytest.mark.full
 def test_memory_does_not_grow_with_the_depth(tmp_path):
     def megabytes(depth):
         (folder := tmp_path / str(depth)).mkdir(exist_ok=True)

@@ -94,6 +94,7 @@ def test_a_failing_method_ends_a_recording_but_gives_way_to_the_modes_own_live()
     assert status["bypassed"] == {"unlucky": "out of <i>luck</i>"}
 
 
+@pytest.mark.full
 def test_the_daemon_shows_scores_and_bypassed_plugins_while_frames_flow(tmp_path, env):
     files = [write_counter(tmp_path / f"{level}.mp4", rate=10, level=level, frames=40) for level in (80, 160)]
     plugins = {"faulty": {}, "score": {"metrics": ["qabf", "invented_change"], "interval": 0.2}}

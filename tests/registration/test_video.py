@@ -53,6 +53,7 @@ def test_a_change_of_magnification_is_undone_without_jitter():
     assert all(matrix is matrices[0] for matrix in matrices)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("parallax", [2, 12])
 def test_a_near_object_that_passes_or_stays_misleads_nothing(parallax):
     random = np.random.default_rng(0)
@@ -89,6 +90,7 @@ def test_recovers_within_a_second_from_a_bump_and_from_its_undoing(mode, bump):
         assert (watched.state(), watched.context.placement) == (state, before + 1)
 
 
+@pytest.mark.full
 def test_darkness_keeps_the_transform_and_a_dark_start_is_made_up_for(caplog):
     random = np.random.default_rng(0)
     wall = texture(SHAPE)

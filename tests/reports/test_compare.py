@@ -103,6 +103,7 @@ def test_videos_are_compared_at_the_time_asked_for(tmp_path, clip):
     assert "target_contrast" in page
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

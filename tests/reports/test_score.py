@@ -119,6 +119,7 @@ def test_a_tiny_black_picture_gets_what_can_be_measured():
     assert json.loads(done.stdout, parse_constant=pytest.fail)["scores"]["qabf"] == 0
 
 
+@pytest.mark.full
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [

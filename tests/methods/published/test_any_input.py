@@ -45,7 +45,7 @@ def levels(frame):
 
 
 @pytest.mark.parametrize("colour", COLOURS.values(), ids=COLOURS)
-@pytest.mark.parametrize("count", [2, 3])
+@pytest.mark.parametrize("count", [2, pytest.param(3, marks=pytest.mark.full)])
 def test_every_format_comes_out_sharper_than_any_source(method, colour, count):
     truth, *sources = framed([TRUTH, *partly_sharp(TRUTH, count)], colour)
     before = [levels(source) for source in sources]
@@ -56,6 +56,7 @@ def test_every_format_comes_out_sharper_than_any_source(method, colour, count):
     assert rmse(levels(fused), levels(truth)) < mean_error * (0.9 if method in NOT_FOR_FOCUS else 0.6)
 
 
+@pytest.mark.full
 @pytest.mark.parametrize("colour", COLOURS.values(), ids=COLOURS)
 def test_a_picture_with_itself_comes_back(method, colour):
     sources = framed([TRUTH] * 2, colour)
@@ -86,6 +87,7 @@ def test_a_black_source_leaves_the_other_visible(method):
         assert np.corrcoef(fuse(pair, method).ravel(), grey.ravel())[0, 1] > 0.9
 
 
+@pytest.mark.full
 def test_video_frames_depend_on_neither_earlier_frames_nor_threads(method):
     tall = photograph("astronaut", (141, 37), colour=True)
     earlier = framed(partly_sharp(255 - tall[::-1], 3), VIDEO)

@@ -28,6 +28,7 @@ def ranges():
 EACH = pytest.mark.parametrize(("method", "name", "minimum", "maximum"), list(ranges()))
 
 
+@pytest.mark.full
 @EACH
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_both_ends_of_each_range_work_and_differ(method, name, minimum, maximum):
