@@ -96,3 +96,5 @@ class Context:
     out_of_step: bool = False
     blended: np.ndarray | None = None
     """If dense registration has already fused the pair at hand for that method: the second source's weight, by cell."""
+    colour_fading: float = 0.0
+    """The share of its weak colour that thermal mode takes from the first source. The built-in method sets it."""

@@ -9,7 +9,7 @@ from pydantic import Field
 from streamfuse_kernels.pyramid import layout
 from streamfuse_kernels.visible_infrared import fuse as kernel
 from streamfuse_kernels.visible_infrared.blend import INFRARED_GAIN, gains_of
-from streamfuse_kernels.visible_infrared.look import Look, Tuning
+from streamfuse_kernels.visible_infrared.look import Look, Tuning, colour_fading
 from streamfuse_kernels.visible_infrared.tiles import COVERAGE, MARGIN, Grid
 
 from ..context import Context
@@ -75,6 +75,8 @@ class Thermal(PairwiseMethod):
         fading = bool(presence) and min(presence[0], presence[index + 1]) < 1
         arguments = self._rule, fading, state, self._scratch, *self._schedule, np.zeros(2, np.int64)
         self.context.workers.share(self._fuse.call, first, second, out, *arguments)
+        faded = colour_fading(state.scene.statistics, self._rule.look) * (presence[index + 1] if presence else 1)
+        self.context.colour_fading = max(faded, self.context.colour_fading) if index else faded
 
     def weights(self) -> list[np.ndarray]:
         return [abs(gains_of(state.gains, INFRARED_GAIN, state.levels[0, 1])) for state in self._states]

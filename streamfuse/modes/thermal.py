@@ -7,11 +7,12 @@ from functools import partial, reduce
 import numpy as np
 
 from streamfuse_kernels import pixels
+from streamfuse_kernels.visible_infrared.colour import fade_chroma, relight_faded
 
 from ..context import Context
 from ..frame import Frame, Shape
 from ..media.convert import convert, from_array, resize
-from ..media.recolour import in_first_colours
+from ..media.recolour import greys, relit
 from ..thermal.range import RangeMapper, quantiles
 from .base import Fuse, Mode, Step
 
@@ -23,13 +24,14 @@ _FOLLOW = 0.05  # of the way to the scene's levels, each frame
 
 
 class ThermalMode(Mode):
-    """The method fuses brightness alone, and the visible source gives the colour."""
+    """The method fuses brightness alone, and the visible source gives the colour, which may fade by night."""
 
     def __init__(self, context: Context) -> None:
         super().__init__(context)
         self._infrared: dict[int, RangeMapper] = {}
         self._shapes: list[Shape] = []
         self._highlight = Highlight(context) if context.settings.highlight else None
+        self._must_compile = context.live  # on the first frame, or the stream would stall at dusk
 
     def conform_steps(self, mixed_colours: bool) -> list[Step]:
         return [self._conform]
@@ -45,8 +47,27 @@ class ThermalMode(Mode):
         return [frames[0], *(source.picture(frames[index], self._grey) for index, source in self._infrared.items())]
 
     def _fuse(self, fuse: Fuse, frames: Sequence[Frame]) -> Frame:
-        fused = in_first_colours(fuse, frames, self.context)
+        lumas = greys(frames)
+        fused = fuse(lumas)
+        if frames[0].colour.model != "grey" and (self.context.colour_fading or self._must_compile):
+            self._must_compile = False
+            fused = self._faded(frames[0], lumas[0].planes[0], fused.planes[0])
+        else:
+            fused = relit(frames[0], lumas[0], fused, self.context)
         return self._highlight.apply(fused, frames, self._shapes) if self._highlight else fused
+
+    def _faded(self, visible: Frame, old: np.ndarray, new: np.ndarray) -> Frame:
+        """The visible frame with its luma `old` replaced by `new`, and its weak colours faded."""
+        run = self.context.workers.run
+        take = self.context.pool.take
+        fading = self.context.colour_fading
+        if visible.colour.model == "rgb":
+            out = tuple(take(plane.shape, plane.dtype) for plane in visible.planes)
+            run(relight_faded, len(new), visible.planes, old, new, fading, out)
+            return visible.with_planes(out)
+        out = tuple(take(plane.shape, plane.dtype) for plane in visible.planes[1:])
+        run(fade_chroma, len(out[0]), visible.planes[1:], fading, out)
+        return visible.with_planes([new, *out])
 
 
 class Highlight:

@@ -1,5 +1,6 @@
 """The thermal method's kernels against plain numpy."""
 
+import cv2
 import numpy as np
 import pytest
 from hypothesis import example, given, settings
@@ -8,7 +9,9 @@ from hypothesis import strategies as st
 from streamfuse_kernels.pyramid import layout
 from streamfuse_kernels.visible_infrared import fuse as kernel
 from streamfuse_kernels.visible_infrared import scene
-from streamfuse_kernels.visible_infrared.look import Look, Tuning
+from streamfuse_kernels.visible_infrared.colour import fade_chroma, relight_faded
+from streamfuse_kernels.visible_infrared.look import Look, Tuning, colour_fading
+from tests.support import pictures
 from tests.support import thermal_reference as reference
 from tests.support.thermal import levels
 
@@ -53,6 +56,37 @@ def test_the_fusion_matches_numpy(shape, brightness):
 def test_so_does_a_picture_whose_tiles_are_wider_than_one_step_of_the_interpolation():
     pair = pair_of((2760, 2790), 30)
     assert np.abs(fused_by_kernel(*pair)[0] - reference.fuse(reference.measure(*pair), Tuning())).max() < 1
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("name", ["road_03813", "road_05201", "road_07081", "road_07399", "road_08592", "road_09416"])
+def test_so_do_hazy_nights_and_how_much_their_colour_fades(name):
+    pair = pictures(f"people_extra/{name}")[::-1]
+    measured = reference.measure(*pair)
+    fused, state = fused_by_kernel(*pair)
+    assert np.abs(fused - reference.fuse(measured, Tuning())).max() < 1
+    assert colour_fading(state.scene.statistics, Look(1, 0.5, Tuning())) == pytest.approx(measured.fading, abs=0.01)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("pixel", [np.uint8, np.uint16])
+def test_faded_colour_matches_numpy(pixel):
+    one = np.iinfo(pixel).max / 255
+    random = np.random.default_rng(0)
+    rgb = random.uniform(0, 255, (20, 77, 3))
+    new = random.uniform(0, 255, (20, 77))
+    expected = reference.colour_of(rgb, 0.7)
+    out = tuple(np.empty((3, 20, 77), pixel))
+    *planes, old = (levels(plane * one, pixel) for plane in (*rgb.transpose(2, 0, 1), rgb @ (0.299, 0.587, 0.114)))
+    relight_faded(tuple(map(np.ascontiguousarray, planes)), old, levels(new * one, pixel), 0.7, out, 0, 20)
+    assert np.abs(np.dstack(out) / one - (new[..., None] + expected).clip(0, 255)).max() < 3
+
+    def chroma(colour):
+        return colour[..., [2, 0]] * (0.564, 0.713) + 128
+
+    one = 256 ** (out[0].itemsize - 1)
+    fade_chroma(tuple(cv2.split(levels(chroma(reference.colour_of(rgb, 0)) * one, pixel))), 0.7, out[:2], 0, 20)
+    assert np.abs(np.dstack(out[:2]) / one - chroma(expected)).max() < 2
 
 
 def test_video_levels_give_the_picture_of_full_range():

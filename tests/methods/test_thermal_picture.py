@@ -163,6 +163,13 @@ def test_a_flash_of_light_does_not_turn_night_into_day():
     assert np.abs(fuser.push([visible, infrared]) - before).mean() < 10
 
 
+@pytest.mark.full
+@pytest.mark.parametrize(("ground", "sky"), [(175, 140), (220, 185)])
+def test_a_blue_sky_that_is_darker_than_the_sunlit_ground_is_not_the_night(ground, sky):
+    visible, infrared = street(ground, sky)
+    assert np.abs(streamfuse.fuse([visible, infrared], **THERMAL).astype(int) - visible)[:, :100].mean() < 1
+
+
 def real_pair(name):
     return pictures(name)[::-1]
 
@@ -189,6 +196,13 @@ def test_on_a_dim_day_without_sky_dark_cars_stay_darker_than_the_road():
     cars = (visible < 50) & (infrared > 160)
     assert cars.mean() > 0.02
     assert streamfuse.fuse([visible, infrared], **THERMAL)[cars].mean() < np.median(visible)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("name", ["road_03813", "road_03909", "road_05514", "road_07081", "road_07504"])
+def test_a_night_that_the_haze_of_lamps_makes_bright_shows_the_infrared_picture(name):
+    pair = real_pair(f"people_extra/{name}")
+    assert np.corrcoef(pair[1].ravel(), streamfuse.fuse(pair, **THERMAL).ravel())[0, 1] > 0.8
 
 
 @pytest.mark.full

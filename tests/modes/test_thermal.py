@@ -1,14 +1,17 @@
+from dataclasses import replace
+
 import cv2
 import numpy as np
 import pytest
 
 import streamfuse
-from streamfuse.frame import RGB
+from streamfuse.frame import RGB, Colour
 from streamfuse.media.convert import convert, from_array, to_array
 from tests.support.thermal import VIDEO, fusion, levels, texture, with_target
 
 THERMAL = {"mode": "thermal", "align": "off"}
 GREEN = levels(texture((240, 320))[..., None] + [-20, 15, -20])
+TRAFFIC_LIGHTS = (240, 40, 30), (255, 160, 20), (40, 220, 170)
 
 
 @pytest.mark.parametrize("method", ["thermal", "average"])
@@ -18,6 +21,52 @@ def test_colour_comes_from_the_visible_source_with_any_method(method):
     unclipped = fused.max(2) < 255
     assert np.array_equal(np.diff(fused)[unclipped], np.diff(GREEN.astype(int))[unclipped])
     assert fused[120, 160].mean() > fused[120, 60].mean() + 50
+
+
+def hazy_street(colour=RGB, light=1.0):
+    """The yellow haze of street lamps with a red, an amber and a green light, and a rich infrared picture."""
+    visible = np.full((240, 320, 3), (115, 105, 55), np.uint8)
+    for left, lamp in zip((40, 80, 120), TRAFFIC_LIGHTS, strict=True):
+        visible[20:40, left : left + 20] = lamp
+    infrared = levels(cv2.resize(texture((60, 80), 110, 35), (320, 240)))
+    return [convert(from_array(levels(visible * light)), colour), from_array(infrared)]
+
+
+def chroma_of(frame):
+    return np.dstack(convert(frame, Colour(model="yuv")).planes[1:]) - 128.0
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("colour", [RGB, VIDEO, replace(RGB, bits=16), replace(VIDEO, bits=10)])
+def test_by_night_the_tint_of_the_lamps_fades_and_traffic_lights_keep_their_colour(colour):
+    frames = hazy_street(colour)
+    before = chroma_of(frames[0])
+    after = chroma_of(fusion("thermal").push(frames))
+    assert np.median(after[60:], (0, 1)) == pytest.approx(0.15 * before[100, 100], abs=1.5)
+    for column in 50, 90, 130:
+        assert after[30, column] == pytest.approx(before[30, column], rel=0.25, abs=8)
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("colour", [RGB, VIDEO])
+def test_the_colour_stays_by_day_and_without_balance_or_an_infrared_source(colour):
+    night = hazy_street(colour)
+    day = hazy_street(colour, light=2.0)
+    fuser = fusion("thermal")
+    fuser.push(night)
+    lost = [fuser.push([night[0], None]) for _ in range(2)][-1]
+    unbalanced = fusion("thermal", set={"balance": 0}).push(night)
+    for frames, fused in (day, fusion("thermal").push(day)), (night, lost), (night, unbalanced):
+        assert np.median(abs(chroma_of(fused) - chroma_of(frames[0])).max(2)) <= 1
+
+
+@pytest.mark.full
+def test_the_colour_fades_smoothly_at_dusk():
+    fuser = fusion("thermal")
+    lights = [*np.linspace(2, 1, 50), *[1] * 150]
+    blues = [np.median(fuser.push(hazy_street(VIDEO, light)).planes[1]) for light in lights]
+    assert np.abs(np.diff(blues)).max() <= 2
+    assert blues[-1] == pytest.approx(128, abs=6)
 
 
 def test_yuv_chroma_is_shared_and_luma_stays_in_video_levels():

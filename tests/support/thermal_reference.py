@@ -110,9 +110,15 @@ def _scene(m, visible_activity, infrared_activity):
     bright = ramp(np.float64(m.visible_median + sky) / 2, 134, 170) * ramp(ratio, 0.2, 0.35)
     detailed = max(ramp(ratio, 0.9, 1.5), ramp(detail, 17, 25)) * ramp(np.float64(m.visible_median), 66, 86)
     usual = np.float64(m.visible_median)
-    lamps = ramp(_quantile(m.visible, seen, 0.995) / (usual + 1), 2.5, 3.1)
+    brightest = _quantile(m.visible, seen, 0.995)
+    lamps = ramp(brightest / (usual + 1), 2.5, 3.1)
     even = (1 - lamps) * ramp(detail / (usual + 1), 0.16, 0.22) * ramp(usual, 40, 60)
-    m.night = float(ramp((1 - bright) * (1 - max(detailed, even)), 0.3, 0.75))
+    dark_sky = ramp(m.median - m.infrared, 0, 10) * ramp(min(usual, 180) - m.visible, 5, 25)
+    dark_sky = (dark_sky * m.distinct)[: -(-len(seen) // 4)].mean()
+    hazy = ramp(dark_sky, 0.42, 0.6) * ramp(np.float64(brightest), 230, 245) * (1 - ramp(detail, 17, 25))
+    m.night = float(ramp(1 - (1 - hazy) * (1 - (1 - bright) * (1 - max(detailed, even))), 0.3, 0.75))
+    lead = ramp(np.float64(m.spread), 22, 40) * (1 - ramp(ratio, 1, 1.5)) * (1 - ramp(np.float64(sky), 160, 190))
+    m.fading = float(0.85 * m.night * lead)
 
 
 def _sky(m):
@@ -293,3 +299,10 @@ def fuse(m, tuning, array=np.asarray):
     a, b, c = (enlarged(gain, m.visible_pixels.shape, m.cell, array) for gain in (visible, infrared, offset))
     fused = (a * m.visible_pixels + b * m.infrared_pixels + c).clip(min=0)
     return smaller(fused, larger(m.visible_pixels, m.infrared_pixels).clip(min=242))
+
+
+def colour_of(rgb, fading):
+    """What each of red, green and blue has beyond the luma, once weak colour has faded."""
+    colour = rgb - (rgb @ (0.299, 0.587, 0.114))[..., None]
+    strength = np.maximum(0.713 * abs(colour[..., 0]), 0.282 * abs(colour[..., 2]))
+    return colour * (1 - fading * (1 - ramp(strength, 24, 56)))[..., None]

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..tasks import part
-from .scene import HOTTEST, INFRARED_MEDIAN, LOWER_QUARTILE, NIGHT, UPPER_QUARTILE
+from .scene import HOTTEST, INFRARED_LEAD, INFRARED_MEDIAN, LOWER_QUARTILE, NIGHT, SEEN, UPPER_QUARTILE
+from .tiles import scalar_ramp
 
 _MIN_SPREAD = 12.0  # grey levels between the quartiles: in an even scene, noise makes no target
 _TARGET_SCORE = 1.8  # interquartile ranges over the median, from which a cell starts to count as a target
+_MAX_FADING = 0.85
 
 
 class Tuning(NamedTuple):
@@ -83,3 +85,14 @@ def levels_of(scene: np.ndarray, look: Look) -> Levels:
     lenience = 0.7 * night  # by night no sun warms the background
     faint = scene[INFRARED_MEDIAN] + (_TARGET_SCORE - lenience) * spread
     return Levels(night, spread, prominence, faint, faint + (2 - lenience) * spread)
+
+
+def colour_fading(scene: np.ndarray, look: Look) -> float:
+    """The share of its weak colour that the result loses.
+
+    Where the infrared source gives the shapes, the tint of the lamps belongs to none of them, and hides people from a
+    detector. A narrower infrared view leaves the colour alone, as much of the picture is then the visible one.
+    """
+    levels = scene.tolist()  # faster than numpy's scalars
+    fading = levels[NIGHT] * levels[INFRARED_LEAD] * scalar_ramp(levels[SEEN], 0.7, 0.85) * min(2 * look.balance, 1)
+    return _MAX_FADING * fading if fading > 0.004 else 0.0  # less would change no pixel

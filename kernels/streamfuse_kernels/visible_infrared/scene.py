@@ -19,7 +19,7 @@ from .tiles import (
     scalar_ramp,
 )
 
-STATISTICS = 11
+STATISTICS = 12
 """The numbers of the float32 `scene`."""
 (
     VISIBLE_MEDIAN,
@@ -29,6 +29,7 @@ STATISTICS = 11
     UPPER_QUARTILE,
     HOTTEST,
     DETAIL,  # the mean visible activity
+    INFRARED_LEAD,  # from 0 to 1: how far the shapes of the night picture would all be the infrared source's
     HOTTEST_LATELY,  # for what moves the whole picture, which must not pump as people come and go
     NIGHT,  # from 0 to 1
     SEEN,  # the share of the picture in the infrared view
@@ -125,17 +126,33 @@ def _means(tiles: np.ndarray, grid: Grid) -> tuple[float, float, float]:
 
 
 @part
-def _night(median: float, brightest: float, sky: float, detail: float, infrared_detail: float) -> float:
+def _dark_sky(tiles: np.ndarray, grid: Grid, median: float, infrared_median: float) -> float:
+    """The share of the picture's top quarter that is both colder and darker than the scene."""
+    rows = -(-grid.rows // 4)
+    usual = min(median, 180.0)
+    total = 0.0
+    for row in range(rows):
+        for column in range(MARGIN, MARGIN + grid.columns):
+            cold = scalar_ramp(infrared_median - tiles[INFRARED, row, column], 0.0, 10.0)
+            dark = scalar_ramp(usual - tiles[VISIBLE, row, column], 5.0, 25.0)
+            total += cold * dark * tiles[DISTINCT, row, column] * tiles[COVERAGE, row, column]
+    return total / (rows * grid.columns)
+
+
+@part
+def _night(median: float, brightest: float, sky: float, dark_sky: float, detail: float, ratio: float) -> float:
     """It is day if the picture is bright and not washed out by smoke, or if it is fairly bright and rich in detail.
 
-    A dim picture is day too if it is crisp and evenly lit, because light at night comes from lamps.
+    A dim picture is day too if it is crisp and evenly lit, because light at night comes from lamps. A bright one is
+    night if it is the haze of lamps under a dark sky. `ratio` is that of the visible `detail` to the infrared.
     """
-    ratio = (detail + 1) / (infrared_detail + 1)
+    crisp = scalar_ramp(detail, 17.0, 25.0)
     bright = scalar_ramp((median + sky) / 2, 134.0, 170.0) * scalar_ramp(ratio, 0.2, 0.35)
-    detailed = max(scalar_ramp(ratio, 0.9, 1.5), scalar_ramp(detail, 17.0, 25.0)) * scalar_ramp(median, 66.0, 86.0)
+    detailed = max(scalar_ramp(ratio, 0.9, 1.5), crisp) * scalar_ramp(median, 66.0, 86.0)
     lamps = scalar_ramp(brightest / (median + 1), 2.5, 3.1)
     even = (1 - lamps) * scalar_ramp(detail / (median + 1), 0.16, 0.22) * scalar_ramp(median, 40.0, 60.0)
-    return scalar_ramp((1 - bright) * (1 - max(detailed, even)), 0.3, 0.75)
+    haze = scalar_ramp(dark_sky, 0.42, 0.6) * scalar_ramp(brightest, 230.0, 245.0) * (1 - crisp)
+    return scalar_ramp(haze + (1 - haze) * (1 - bright) * (1 - max(detailed, even)), 0.3, 0.75)
 
 
 @subroutine
@@ -159,9 +176,12 @@ def update_scene(tiles: np.ndarray, grid: Grid, scene: Scene, fading: bool) -> N
     # Outdoors the coldest quarter is mostly sky, which tells day from night even when the exposure hides it.
     sky = _quantile(histogram, 0.5 * _count(tiles, grid, VISIBLE, lower, histogram))
     detail, infrared_detail, statistics[SEEN] = _means(tiles, grid)
-    night = _night(median, brightest, sky, detail, infrared_detail)
+    ratio = (detail + 1) / (infrared_detail + 1)
+    night = _night(median, brightest, sky, _dark_sky(tiles, grid, median, middle), detail, ratio)
+    lead = scalar_ramp(upper - lower, 22.0, 40.0) * (1 - scalar_ramp(ratio, 1.0, 1.5))
+    lead *= 1 - scalar_ramp(sky, 160.0, 190.0)  # a sky at dusk is the visible one
 
-    for index, level in enumerate((median, coldest, lower, middle, upper, hottest, detail)):
+    for index, level in enumerate((median, coldest, lower, middle, upper, hottest, detail, lead)):
         statistics[index] = level if at_once else statistics[index] + _FOLLOW * (level - statistics[index])
     rise = hottest - statistics[HOTTEST_LATELY]
     lately = statistics[HOTTEST_LATELY] + rise * (_ATTACK if rise > 0 else _RELEASE)
