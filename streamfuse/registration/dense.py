@@ -30,7 +30,7 @@ _MAX_SKIPPING = 1.5  # past this many source pixels to one, a cubic aliases: ave
 _SEARCH_PERIOD = 6  # frames from one search of the whole picture to the next
 _MARGIN = 6  # cells around a change that are searched with it
 _SHADOW = 12  # and as many more along the baseline, where a moving object hides the scene from the source
-_UNSETTLED = 0.003  # a change of the usable share, after which the whole picture is searched at once
+_UNSETTLED = 0.005  # a change of the usable share, after which the whole picture is searched at once
 # The last frame's share of the disparity: before the refinement, whose steps so add up over time, and after it.
 _MEMORY_BEFORE = 0.7
 _MEMORY_AFTER = 0.3
@@ -42,6 +42,7 @@ _CLEAR_GAIN = 0.01  # of the picture
 _CAUTION = 3.0  # without a search, a place may be off by a pixel or two and still nearly match
 _MAX_TINT = 4.0  # levels of chroma; the weight is 0 at twice this
 _FAINT = 0.03  # a weight that is not worth the resampling
+_FAINT_CHROMA = 0.4
 # Spacings of blurs, in cells.
 _WINDOW = np.array([0, 1])
 _TINT_WINDOW = np.array([1, 2])
@@ -316,11 +317,21 @@ class DenseField:
         weight *= self._inside * np.float32(1 + 2 * _FAINT)
         weight -= np.float32(_FAINT)
 
+    def _halve_mesh(self) -> None:
+        for index in remap.COLUMN, remap.ROW, remap.WEIGHT:
+            filters.halve(self._mesh[index], self._chroma_mesh[index])
+        # Wider cells reach further across an edge in depth, so colour keeps further from where the weight fades.
+        weight = self._chroma_mesh[remap.WEIGHT]
+        weight -= np.float32(_FAINT_CHROMA)
+        weight *= np.float32(1 / (1 - _FAINT_CHROMA))
+
     def _compose(self, frame: Frame, first: Frame) -> Frame:
         colour, context = frame.colour, self._context
         ours, theirs = self._first, self._source
         black = float(colour.levels[0])
         matching = context.settings.match_exposure  # the check allows for exposure either way
+        if colour.subsampling != (1, 1):
+            self._halve_mesh()
         planes = []
         for index, (plane, own) in enumerate(zip(frame.planes, first.planes, strict=True)):
             down, across = colour.subsampling if index else (1, 1)
@@ -333,11 +344,10 @@ class DenseField:
             self._mesh[remap.GAIN] = self._gains[index] if matching else 1.0
             mesh = self._mesh
             side = 2 * ours.factor
-            if down * across > 1:
+            if (down, across) != (1, 1):
                 mesh = self._chroma_mesh
                 side *= 2
-                for each in range(4) if index == 1 else [remap.GAIN]:
-                    filters.halve(self._mesh[each], mesh[each])
+                filters.halve(self._mesh[remap.GAIN], mesh[remap.GAIN])
             wide, high = theirs.factor / across, theirs.factor / down
             places = wide, (wide - 1) / 2, high, (high - 1) / 2
             out = context.pool.take(own.shape, own.dtype)

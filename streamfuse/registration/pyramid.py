@@ -30,7 +30,7 @@ class ImagePyramid:
     def __init__(self, plane: np.ndarray, distortion: float = 0.0) -> None:
         self.distortion = distortion
         self.shape: Shape = (plane.shape[0], plane.shape[1])
-        self._plane = plane
+        self._plane = np.ascontiguousarray(plane)
         self._levels: dict[int, np.ndarray] = {}
         self._fields: dict[int, np.ndarray] = {}
 

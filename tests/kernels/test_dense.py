@@ -166,6 +166,8 @@ def test_blocks_mismatch_by_content_and_not_by_exposure():
     means = np.zeros((1, 1))
     matching.block_means(plane, np.array([[[3, 5]]], np.intp), 12, means)
     assert means[0, 0] == pytest.approx(plane[5:17, 3:15].mean())
+    matching.block_means(plane, np.array([[[3, 1]]], np.intp), 37, means)
+    assert means[0, 0] == pytest.approx(plane[3:38:4, 3:].mean())
     first = cv2.GaussianBlur(noise(10, 12), (0, 0), 1).astype(float)
     other = first * 0.6 + 20
     seen = np.ones(first.shape, bool)

@@ -121,12 +121,13 @@ def gathered(plane: np.ndarray, x: Vector, y: Vector, tension: float) -> Vector:
     a, b, c, d = _cubic(across, tension)
     index = top * columns + left
     value = view(index & 0, np.float32)
+    offset = 0
     for weight in _cubic(down, tension):
-        taps = gather(plane, 0, index, 4)
+        taps = gather(plane, offset, index, 4)
         even = _real(evens(evens(taps))) * a + _real(odds(evens(taps))) * c
         odd = _real(evens(odds(taps))) * b + _real(odds(odds(taps))) * d
         value += (even + odd) * weight
-        index += columns
+        offset += columns
     return value
 
 

@@ -2,28 +2,41 @@
 
 import numpy as np
 
-from ..jit import kernel
+from ..jit import kernel, shared_kernel
+from ..simd import cast, evens, fill, gather, load, load_within, odds, store, store_within, total
+
+_RUN = 16
+_DOUBLE_RUN = 2 * _RUN
+_MAX_PAIRED = 128  # a factor up to which the sum of a block fits 31 bits
+_NUMBERS = np.arange(_RUN, dtype=np.int32)
+_MASKS = np.repeat(np.array([-1, 0], np.int32), _RUN)  # from item `_RUN - n` on, the first n lanes are set
 
 
 @kernel
 def shrink(plane: np.ndarray, factor: int, out: np.ndarray) -> None:
     """The means of `factor` by `factor` blocks of an 8 or 16 bit plane, as uint16 with the full range."""
     gain = np.float32(65535 / np.iinfo(plane.dtype).max / factor**2)
-    sums = np.empty(out.shape[1] * factor, np.uint32)
-    totals = np.empty(out.shape[1], np.float32)
+    width = out.shape[1]
+    sums = np.zeros((width + 2 * _RUN) * factor, np.int32)
     for row in range(out.shape[0]):
-        sums[:] = 0
-        for line in range(row * factor, (row + 1) * factor):
-            source = plane[line]
-            for column in range(sums.size):
-                sums[column] += source[column]
-        totals[:] = 0
-        for part in range(factor):
-            for column in range(totals.size):
-                totals[column] += np.float32(sums[np.uint32(column * factor + part)])
-        target = out[row]
-        for column in range(totals.size):
-            target[column] = np.int32(totals[column] * gain + np.float32(0.5))
+        for at in range(0, width * factor, _RUN):
+            own = fill(np.int32(0), _RUN)
+            for line in range(row * factor, (row + 1) * factor):
+                own += cast(load_within(plane, (line, at), _RUN), np.int32)
+            store(sums, (at,), own)
+        left = factor
+        while left % 2 == 0 and factor <= _MAX_PAIRED:
+            left //= 2
+            for at in range(0, width * left, _RUN):
+                pairs = load(sums, (2 * at,), _DOUBLE_RUN)
+                store(sums, (at,), evens(pairs) + odds(pairs))
+        for at in range(0, width, _RUN):
+            totals = fill(np.float32(0), _RUN)
+            if left == 1:
+                totals = cast(load(sums, (at,), _RUN), np.float32)
+            for part in range(left if left > 1 else 0):
+                totals += cast(gather(sums, at * left + part, load(_NUMBERS, (0,), _RUN) * left, 1), np.float32)
+            store_within(out, (row, at), cast(cast(totals * gain + 0.5, np.int32), np.uint16))
 
 
 @kernel
@@ -39,7 +52,7 @@ def orient(plane: np.ndarray, softness: float, field: np.ndarray) -> None:
         return
     two, four, six = np.float32(2), np.float32(4), np.float32(6)
     smooth, slope = np.empty(columns, np.float32), np.empty(columns, np.float32)
-    total = 0.0
+    overall = 0.0
     for row in range(2, rows - 2):
         a = plane[row - 2]
         b = plane[row - 1]
@@ -63,8 +76,8 @@ def orient(plane: np.ndarray, softness: float, field: np.ndarray) -> None:
             y = slope[at] + slope[at + 4] + four * (slope[at + 1] + slope[at + 3]) + six * slope[at + 2]
             across[at + 2], down[at + 2] = x, y
             strength += abs(x) + abs(y)
-        total += float(strength)
-    floor = np.float32((softness * total / plane.size) ** 2 + 1)
+        overall += float(strength)
+    floor = np.float32((softness * overall / plane.size) ** 2 + 1)
     for row in range(2, rows - 2):
         across, down = field[0, row], field[1, row]
         for at in range(columns):
@@ -93,25 +106,28 @@ def correlate_tiles(
                 for column in range(width):
                     sums[column] += a[column] * c[column] + b[column] * d[column]
             for tile in range(out.shape[1]):
-                total = np.float32(0)
+                product = np.float32(0)
                 for column in range(side):
-                    total += sums[np.uint32(tile * side + column)]
-                out[tile_row, tile, shift] = total
+                    product += sums[np.uint32(tile * side + column)]
+                out[tile_row, tile, shift] = product
 
 
-@kernel
+@shared_kernel
 def block_means(plane: np.ndarray, corners: np.ndarray, side: int, means: np.ndarray) -> None:
     """The means of squares of `side`, from some of their rows. `corners` (rows, columns, 2) are their left and top."""
     stride = max(side // 8, 1)
     scale = 1 / (side * len(range(stride // 2, side, stride)))
     for row in range(means.shape[0]):
         for column in range(means.shape[1]):
-            left, top = corners[row, column]
-            total = np.uint32(0)
-            for line in range(top + stride // 2, top + side, stride):
-                for at in range(np.uint32(left), np.uint32(left + side)):
-                    total = np.uint32(total + plane[line, at])
-            means[row, column] = total * scale
+            left = corners[row, column, 0]
+            top = corners[row, column, 1]
+            sums = fill(np.int32(0), _RUN)
+            for at in range(0, side, _RUN):
+                own = fill(np.int32(0), _RUN)
+                for line in range(top + stride // 2, top + side, stride):
+                    own += cast(load_within(plane, (line, left + at), _RUN), np.int32)
+                sums += own & load(_MASKS, (max(_RUN + at - side, 0),), _RUN)
+            means[row, column] = total(sums) * scale
 
 
 @kernel
