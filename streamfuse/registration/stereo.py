@@ -11,7 +11,7 @@ from .lens import Rectifier, StereoGeometry, grid, half_diagonal
 
 _SIDE = 190  # the geometric mean of the sides at which the pictures are matched
 _MAX_EXTENT = 1.3  # of the rectified plane from its centre, in half diagonals
-_RUN_UP = 6  # pixels
+_RUN_UP = 24, 6  # columns and rows around a box. Occlusions and repeating patterns are settled along the rows.
 
 Box = tuple[slice, slice]
 """Rows and columns."""
@@ -109,8 +109,8 @@ class StereoMatcher:
     def _window(self, cells: np.ndarray) -> Box:
         """The part of the rectified plane that holds these cells, and in which their paths can settle."""
         rim = np.hstack([cells[:, 0], cells[:, -1], cells[:, :, 0], cells[:, :, -1]])
-        left, top = (max(int(least) - _RUN_UP, 0) for least in rim.min(axis=1))
-        right, bottom = (int(most) + 2 + _RUN_UP for most in rim.max(axis=1))
+        left, top = np.maximum(rim.min(axis=1).astype(int) - _RUN_UP, 0).tolist()
+        right, bottom = (rim.max(axis=1).astype(int) + 2 + _RUN_UP).tolist()
         return slice(top, bottom), _whole_vectors(left, right, self._maps.shape[2])
 
 
