@@ -41,9 +41,9 @@ class Canvas:
         cover = Image.new("L", (width, height))
         ImageDraw.Draw(cover).text((width / 2, height / 2), words, 255, font, anchor="mm", stroke_width=1)
         corner = round(centre[1] * FINE - height / 2), round(centre[0] * FINE - width / 2)
-        self.lay(np.array(_paint(paint)), np.asarray(cover) / 255, corner)
+        self.composite(np.array(_paint(paint)), np.asarray(cover) / 255, corner)
 
-    def lay(self, paint: np.ndarray, cover: np.ndarray, corner: tuple[int, int] = (0, 0)) -> None:
+    def composite(self, paint: np.ndarray, cover: np.ndarray, corner: tuple[int, int] = (0, 0)) -> None:
         """Blend in `paint`, one or one a pixel, by `cover` (0 to 1), whose first fine pixel goes to `corner`."""
         if paint.shape[-1] == 3:
             paint = np.concatenate([paint, np.full_like(paint[..., :1], 255)], -1)

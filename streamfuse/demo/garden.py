@@ -118,7 +118,7 @@ def _bloom(
         inside = ((length - distance[on]) * radius * FINE).clip(0, 1)
         paint[on] += inside[:, None] * (sunlit[on] * (0.96 + veins[:, None]) - paint[on])
         cover[on] += inside * (1 - cover[on])
-    canvas.lay(paint / np.maximum(cover, 0.01)[..., None], cover, corner)
+    canvas.composite(paint / np.maximum(cover, 0.01)[..., None], cover, corner)
     # The florets sit on a golden-angle spiral.
     canvas.oval(centre, 0.21 * radius, 0.2 * radius * squash, (110, 58, 10))
     for floret in range(90, 0, -1):

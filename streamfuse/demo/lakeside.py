@@ -29,10 +29,10 @@ def lakeside(random: np.random.Generator) -> np.ndarray:
 def _sky(canvas: Canvas, random: np.random.Generator) -> None:
     shape = (280 * FINE, COLUMNS * FINE)
     rows = np.arange(shape[0])[:, None] / FINE
-    canvas.lay(ramp(rows, [0, 130, 260], [(58, 122, 204), (138, 186, 232), (240, 230, 216)]), np.ones(shape))
+    canvas.composite(ramp(rows, [0, 130, 260], [(58, 122, 204), (138, 186, 232), (240, 230, 216)]), np.ones(shape))
     cloud = fractal(random, shape, (4, 5), 7)
     lit = 232 + 60 * (cloud - np.roll(cloud, 9, 0))
-    canvas.lay(lit[..., None] + np.array([12, 10, 12], np.float32), (1.7 * cloud - 0.15).clip(0, 0.95))
+    canvas.composite(lit[..., None] + np.array([12, 10, 12], np.float32), (1.7 * cloud - 0.15).clip(0, 0.95))
 
 
 def _mountains(canvas: Canvas, random: np.random.Generator, peaks: list[tuple[int, int]], haze: float) -> None:
@@ -48,7 +48,7 @@ def _mountains(canvas: Canvas, random: np.random.Generator, peaks: list[tuple[in
     shaded = ramp(level, stops, [(150, 176, 218), (66, 80, 112), (48, 70, 92), (28, 66, 66)])
     mist = (haze + (rows - ridge.astype(np.float32)) / 520).clip(0, 0.8)[..., None]
     paint = (shaded + (sunny - shaded) * light) * (1 - mist) + _HAZE.astype(np.float32) * mist
-    canvas.lay(paint, ((rows - ridge) * FINE).clip(0, 1), (top * FINE, 0))
+    canvas.composite(paint, ((rows - ridge) * FINE).clip(0, 1), (top * FINE, 0))
 
 
 def _hilltop(column: float) -> float:
@@ -131,7 +131,7 @@ def _lake(canvas: Canvas, random: np.random.Generator) -> None:
     mirrored = cv2.remap(canvas.pixels, sideways, upward, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT)[..., :3]
     water = ramp(rows[:, :1] / shape[0], [0, 1], [(44, 112, 136), (14, 70, 104)])
     share = (0.62 - 0.4 * rows / shape[0] + 0.1 * ripple)[..., None]
-    canvas.lay(water + share * (blur(mirrored, 1) - water), np.ones(shape), (_SHORE * FINE, 0))
+    canvas.composite(water + share * (blur(mirrored, 1) - water), np.ones(shape), (_SHORE * FINE, 0))
 
 
 def _boat(canvas: Canvas, column: float, row: float, size: float) -> None:

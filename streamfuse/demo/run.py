@@ -46,9 +46,9 @@ def run_demo(folder: Path, run: Callable[[JobSettings, Process | None], object])
         run(job(sources, RESULTS[mode], mode=mode), None)
         panels += [*sources, folder / RESULTS[mode]]
     log.info("Putting the sources beside the results.")
-    board = ContactSheet([label for scene in SCENES.values() for label in scene.labels])
+    sheet = ContactSheet([label for scene in SCENES.values() for label in scene.labels])
     # A picture as an output gets the last frame.
-    run(job(panels, VIDEO, PICTURE, preset="superfast"), board.compose)
+    run(job(panels, VIDEO, PICTURE, preset="superfast"), sheet.compose)
     log.info("Play %s, or look at %s.", folder / VIDEO, folder / PICTURE)
 
 
@@ -63,13 +63,13 @@ class ContactSheet:
     def compose(self, frames: Sequence[Frame]) -> Frame:
         colour = frames[0].colour
         self._paper = convert(self._paper, colour)
-        board = frames[0].with_planes(plane.copy() for plane in self._paper.planes)
+        sheet = frames[0].with_planes(plane.copy() for plane in self._paper.planes)
         for index, (frame, label) in enumerate(zip(frames, self._labels, strict=True)):
             (top, left), shape = _PANELS[index % 3]
             top += index // 3 * (ROWS + _GAP)
-            _paste(board, convert(frame, colour, shape), top, left)
-            _paste(board, convert(label, colour), top + _INSET, left + _INSET)
-        return board
+            _paste(sheet, convert(frame, colour, shape), top, left)
+            _paste(sheet, convert(label, colour), top + _INSET, left + _INSET)
+        return sheet
 
 
 def _label(words: str, size: int) -> Frame:
@@ -79,7 +79,7 @@ def _label(words: str, size: int) -> Frame:
     return from_array(np.asarray(tag))
 
 
-def _paste(board: Frame, part: Frame, top: int, left: int) -> None:
-    corners = board.colour.plane_shapes((top, left))
-    for target, plane, (row, column) in zip(board.planes, part.planes, corners, strict=True):
+def _paste(sheet: Frame, part: Frame, top: int, left: int) -> None:
+    corners = sheet.colour.plane_shapes((top, left))
+    for target, plane, (row, column) in zip(sheet.planes, part.planes, corners, strict=True):
         target[row : row + plane.shape[0], column : column + plane.shape[1]] = plane

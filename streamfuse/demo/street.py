@@ -44,7 +44,7 @@ def street(random: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
 def _skyline(things: Canvas, lights: Canvas, random: np.random.Generator) -> None:
     shape = (PAVEMENT * FINE, COLUMNS * FINE)
     rows = np.arange(shape[0])[:, None] / FINE
-    things.lay(ramp(rows, [0, 300], [(14, 22, 76, 8), (150, 100, 190, 40)]), np.ones(shape))
+    things.composite(ramp(rows, [0, 300], [(14, 22, 76, 8), (150, 100, 190, 40)]), np.ones(shape))
     for column, row, shine in random.uniform((0, 0, 40), (COLUMNS, 130, 170), (110, 3)):
         lights.oval((column, row), 0.5, 0.5, (shine, shine, shine))
     lights.oval((590, 52), 15, 15, (226, 226, 210))

@@ -32,7 +32,7 @@ _DISTRUST = 1.5  # times the noise that is taken off the broad score
 _WHITE_NOISE = 0.892, 0.053, 0.0098  # the energy of noise of variance 1 in the first levels; then a quarter a level
 _QUIET = 0.1  # the share of a picture that is taken to hold nothing finer than noise
 _QUIET_BIAS = 1.15
-_WHITENESS = 1.5  # how much stronger than white noise grain may be in the second level
+_WHITENESS = 1.5  # how much stronger than white noise a sensor's may be in the second level
 _MAX_NOISE = 1 / 16  # of the brightest level; anything stronger is texture
 _ROUNDING = 0.1  # the variance that even a clean picture has, in its own steps
 _FLAT = 0.02  # an energy that only a clipped area stays under
@@ -80,7 +80,7 @@ class Sharpness:
     """By cell: the brightness of the brightest spot, which may be smaller than the cell."""
     noise: float
     """The energy of the picture's quietest parts."""
-    grain: float
+    white_noise: float
     """As much of that as has the spectrum of white noise, and so cannot be texture."""
     noise_by_level: np.ndarray
     """The noise for each `level_bin`, and infinite for one that the picture lacks."""
@@ -130,9 +130,9 @@ def measure(frame: Frame, reach: float, pooling: Pooling, workers: Workers) -> S
 
     noise = variance * _WHITE_NOISE[0]
     coarser = _quantile(blurred(pooled[1], 1).ravel(), _QUIET) / _WHITE_NOISE[1] if len(pooled) > 1 else 0
-    grain = noise * min(_WHITENESS * variance / (coarser + 1e-6), 1)
-    broad = _broad(pooled, variance + grain / _WHITE_NOISE[0], _BROAD_TAIL * (reach / _USUAL_REACH) ** 0.25)
-    return Sharpness(fine, broad, detail, brightness, lights, noise, grain, noise_by_level)
+    white_noise = noise * min(_WHITENESS * variance / (coarser + 1e-6), 1)
+    broad = _broad(pooled, variance + white_noise / _WHITE_NOISE[0], _BROAD_TAIL * (reach / _USUAL_REACH) ** 0.25)
+    return Sharpness(fine, broad, detail, brightness, lights, noise, white_noise, noise_by_level)
 
 
 def _measure_finest(frame: Frame, halves: list[np.ndarray], start: int, stop: int) -> None:

@@ -24,7 +24,7 @@ _BROAD_POWER = 40.0
 # The fine result's energy must pass the sum of these: a share of the broad one's, the noise, and the spilt light.
 _RIVAL = 0.21
 _NOISE = 0.8
-_GRAIN = 1.5
+_WHITE_NOISE = 1.5
 _MAX_NOISE_BY_LEVEL = 3.0  # times that of the quietest parts
 _SPILL = 0.25
 _SHORTFALL = 1.1  # in the logarithm of the energy
@@ -52,13 +52,13 @@ class _Layer:
         self._step = 2 if np.prod(first.shape) > _LARGE else 1  # pixels that share a weight, each way
         self._total = np.full([-(-side // self._step) for side in first.shape], -1e30, np.float32)
         cells = [-(-side // CELL) for side in first.shape]
-        self._share, self.detail, self.nearby, self.brightness, self.grain = np.zeros((5, *cells), np.float32)
+        self._share, self.detail, self.nearby, self.brightness, self.white_noise = np.zeros((5, *cells), np.float32)
         self.gains = np.zeros((3, *self._share[:: self._step, :: self._step].shape), np.float32)
 
     def add(self, frame: Frame, score: np.ndarray, sharpness: Sharpness, gains: np.ndarray) -> None:
         self._workers.run(self._add_rows, frame.shape[0], frame, score, step=BAND)
-        means = self.detail, self.nearby, self.brightness, self.grain
-        measured = sharpness.detail, sharpness.broad, sharpness.brightness, sharpness.grain
+        means = self.detail, self.nearby, self.brightness, self.white_noise
+        measured = sharpness.detail, sharpness.broad, sharpness.brightness, sharpness.white_noise
         for mean, own in zip(means, measured, strict=True):
             cv2.accumulateProduct(self._share, own - mean, mean)
         self.gains += self._share[:: self._step, :: self._step] * (gains[:, None, None] - self.gains)
@@ -166,7 +166,7 @@ class StackAccumulator:
         excess = (own - other) * shortfall
         spilt = _SPILL * np.maximum(excess, 0)
         glare = _GLARE * np.maximum(blurred(excess, _GLARE_POOL), 0) * self._near_highlights()
-        noise = np.maximum(_NOISE * self._noise_at(fine.brightness), _GRAIN * fine.grain)
+        noise = np.maximum(_NOISE * self._noise_at(fine.brightness), _WHITE_NOISE * fine.white_noise)
         needed = _RIVAL * np.exp(broad.detail) + noise + spilt**2 + glare**2
         verdict = blurred(fine.detail - np.log(needed, dtype=np.float32), _VERDICT_POOL)
         return np.clip(0.5 + verdict / _VERDICT_WIDTH, 0, 1)

@@ -22,8 +22,8 @@ from .lens import (
     grid,
     half_diagonal,
     normalised,
+    pixel_matrix,
     source_places,
-    to_pixels,
     transformed,
     undistort,
 )
@@ -44,7 +44,7 @@ _DIRECTIONS = np.radians(np.arange(-45, 135, 5))
 _MIN_ALONG = 0.7  # of the blocks off the plane
 _MIN_DISTORTION_WORTH = 0.012
 _SETTLED_DISTORTION = 0.002
-_SPREADS = np.array([0.02, 0.01, 0.01, 0.1, 1, 1, 1, 0.1, 0.1])
+_SPREADS = np.array([0.02, 0.01, 0.01, 0.1, 1, 1, 1, 0.1, 0.1])  # how far from 0 each term of a `_Fit` is expected
 
 
 @dataclass(frozen=True, eq=False)
@@ -247,7 +247,7 @@ class _Fit:
         left = offsets(terms) / self._pixel
         if not (abs(terms[8]) > _MIN_DISTORTION_WORTH and MIN_DISTORTION < terms[8] < MAX_DISTORTION):
             terms = _robust_fit(residuals, terms, np.array([1.0] * 8 + [1e-6]), (4, 3)) * (np.arange(9) < 8)
-        first, source = map(to_pixels, self._shapes)
+        first, source = map(pixel_matrix, self._shapes)
         matrix = source @ np.linalg.pinv(homography(terms)) @ np.linalg.inv(first)
         return matrix / matrix[2, 2], float(terms[8]), left
 

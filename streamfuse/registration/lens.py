@@ -27,7 +27,7 @@ def in_pixels(offsets: np.ndarray, shape: Shape) -> np.ndarray:
     return offsets * half_diagonal(shape) + (np.array(shape[::-1]) - 1) / 2
 
 
-def to_pixels(shape: Shape) -> np.ndarray:
+def pixel_matrix(shape: Shape) -> np.ndarray:
     """`in_pixels` as a matrix."""
     radius = half_diagonal(shape)
     return np.array([[radius, 0, (shape[1] - 1) / 2], [0, radius, (shape[0] - 1) / 2], [0, 0, 1]])
@@ -102,7 +102,7 @@ class StereoGeometry:
     @classmethod
     def of_homography(cls, matrix: np.ndarray, distortion: float, first: Shape, source: Shape) -> Self:
         """The geometry of cameras side by side, in which the plane that `matrix` suits has no disparity."""
-        homography = np.linalg.inv(to_pixels(first)) @ np.linalg.inv(matrix) @ to_pixels(source)
+        homography = np.linalg.inv(pixel_matrix(first)) @ np.linalg.inv(matrix) @ pixel_matrix(source)
         return cls(
             Rectifier(first, 0.0, np.eye(3)), Rectifier(source, distortion, homography / homography[2, 2]), (0, 0)
         )
@@ -126,5 +126,5 @@ def fault_of_geometry(geometry: StereoGeometry) -> str | None:
     if not 0.5 < zoom(first.homography, (0, 0)) < 2:
         return "does not keep the first picture's scale"
     between = np.linalg.solve(source.homography, shift @ first.homography)
-    matrix = to_pixels(source.shape) @ between @ np.linalg.inv(to_pixels(first.shape))
+    matrix = pixel_matrix(source.shape) @ between @ np.linalg.inv(pixel_matrix(first.shape))
     return fault_of(matrix, first.shape, source.shape)

@@ -14,6 +14,7 @@ from ..frame import Frame
 from ..media.convert import luma
 from .lens import grid
 from .pyramid import ImagePyramid
+from .stereo import Box
 
 _SIDE = 450  # the geometric mean of the sides of the level that is searched
 # Shares of that level's side.
@@ -30,8 +31,6 @@ _MIN_GAIN = 0.15  # over the score where the object is
 _MIN_DEVIATIONS = 3.4  # of the best score over the others
 _MAX_RIVAL = 0.5  # of the best score
 _HELD = 0.6  # how much of each demand holds for a shift that the last frame had
-
-Box = tuple[slice, slice]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,11 +50,6 @@ class WarmObjects:
         self._context = context
         self._layers: list[_Layer] = []
 
-    @property
-    def count(self) -> int:
-        """The number of objects that were moved in the last frame."""
-        return len(self._layers)
-
     def apply(self, frame: Frame, first: Frame) -> Frame:
         """`frame`, which is in the geometry of `first`, with its near objects moved. Itself if there are none."""
         factor = max(1, round(np.sqrt(np.prod(first.shape)) / _SIDE))
@@ -67,9 +61,9 @@ class WarmObjects:
             down, across = frame.colour.subsampling if index else (1, 1)
             out = self._context.pool.take(plane.shape, plane.dtype)
             out[:] = plane
-            for draw in (_lift, _lay):
+            for step in (_erase, _draw):
                 for layer in self._layers:
-                    draw(plane, layer, np.array([factor / across, factor / down]), out)
+                    step(plane, layer, np.array([factor / across, factor / down]), out)
             planes.append(out)
         return frame.with_planes(planes)
 
@@ -188,7 +182,7 @@ def _cover(plane: np.ndarray, layer: _Layer, scale: np.ndarray) -> tuple[Box, np
     return (box[0], box[1]), cv2.resize(soft, plane[box].shape[::-1])
 
 
-def _lift(plane: np.ndarray, layer: _Layer, scale: np.ndarray, out: np.ndarray) -> None:
+def _erase(plane: np.ndarray, layer: _Layer, scale: np.ndarray, out: np.ndarray) -> None:
     """Fill the object's place from what surrounds it, since the infrared camera did not see behind it."""
     box, cover = _cover(plane, layer, scale)
     patch = out[box].astype(np.float32)
@@ -202,7 +196,7 @@ def _lift(plane: np.ndarray, layer: _Layer, scale: np.ndarray, out: np.ndarray) 
     out[box] = patch + (behind - patch) * cover + 0.5
 
 
-def _lay(plane: np.ndarray, layer: _Layer, scale: np.ndarray, out: np.ndarray) -> None:
+def _draw(plane: np.ndarray, layer: _Layer, scale: np.ndarray, out: np.ndarray) -> None:
     box, cover = _cover(plane, layer, scale)
     move = np.column_stack([np.eye(2), layer.shift * scale])
     size = cover.shape[::-1]

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..jit import inline, shared_kernel
 from ..simd import Vector, fill, load, maximum, minimum, square_root, store, total
-from .filters import DOUBLE, WIDTH, share
+from ..vectors import saturate
+from .filters import DOUBLE, WIDTH
 from .refine import add_cells
 
 SPACINGS = 0, 1, 2, 4
@@ -69,13 +70,14 @@ def judge(
                 error = load(energies, (index, row, at), WIDTH)
                 step = load(energies, (_BLURS + index - 1, row, at), WIDTH) + 1e-3
                 slope = before - error + step
-                mix = share(slope / (step + step))
+                mix = saturate(slope / (step + step))
                 best = minimum(best, (before - mix * (slope - mix * step)) * _HIDDEN[index])
                 before = error
             best = maximum(best, 0)
-            helps = share((_NO_HELP - (best * caution + _NOISE) / (unblurred + _NOISE)) * (1 / (_NO_HELP - _FULL_HELP)))
-            smooth = share(2 - load(energies, (ENERGIES - 1, row, at), WIDTH) * (1 / _MAX_ROUGHNESS))
-            sure = load(visible, (row, at), WIDTH) * smooth * share(2 - square_root(best) * (1 / _MAX_ERROR))
+            unexplained = (best * caution + _NOISE) / (unblurred + _NOISE)
+            helps = saturate((_NO_HELP - unexplained) * (1 / (_NO_HELP - _FULL_HELP)))
+            smooth = saturate(2 - load(energies, (ENERGIES - 1, row, at), WIDTH) * (1 / _MAX_ROUGHNESS))
+            sure = load(visible, (row, at), WIDTH) * smooth * saturate(2 - square_root(best) * (1 / _MAX_ERROR))
             store(confidence, (row, at), sure)
             store(weight, (row, at), sure * helps)
 
@@ -88,7 +90,7 @@ def _unchanged(now: np.ndarray, past: np.ndarray, index: int, row: int, at: int)
     left = min(at, columns - WIDTH - 1)
     across = abs(load(now, (index, row, left + 1), WIDTH) - load(now, (index, row, left), WIDTH))
     down = abs(load(now, (index, min(row + 1, rows - 1), at), WIDTH) - load(now, (index, max(row - 1, 0), at), WIDTH))
-    return share(2 - abs(level - load(past, (index, row, at), WIDTH)) / (across * 0.5 + down * 0.25 + 3))
+    return saturate(2 - abs(level - load(past, (index, row, at), WIDTH)) / (across * 0.5 + down * 0.25 + 3))
 
 
 @shared_kernel
@@ -128,7 +130,7 @@ def hold_disparity(now: np.ndarray, past: np.ndarray, memory: float) -> None:
         for at in range(0, now.shape[2], WIDTH):
             own = load(now, (DISPARITY, row, at), WIDTH)
             change = load(past, (DISPARITY, row, at), WIDTH) - own
-            kept = _unchanged(now, past, FIRST, row, at) * share(2 - abs(change) * 0.7) * memory
+            kept = _unchanged(now, past, FIRST, row, at) * saturate(2 - abs(change) * 0.7) * memory
             store(now, (DISPARITY, row, at), own + change * kept)
 
 
@@ -140,7 +142,7 @@ def hold_weight(now: np.ndarray, past: np.ndarray) -> None:
             own = load(now, (WEIGHT, row, at), WIDTH)
             kept = minimum(_unchanged(now, past, FIRST, row, at), _unchanged(now, past, SOURCE, row, at)) * _MEMORY
             change = load(past, (WEIGHT, row, at), WIDTH) - own
-            kept *= share(2 + change * (1 / _QUICK_RISE))
+            kept *= saturate(2 + change * (1 / _QUICK_RISE))
             change = minimum(change, _MAX_HELD)
             # Never exactly 0, towards which it would decay through slow subnormal numbers.
             store(now, (WEIGHT, row, at), own + change * kept + 1e-9)

@@ -22,21 +22,11 @@ from ..simd import (
     wide_evens,
     wide_odds,
 )
+from ..vectors import pair_sums
 
 WIDTH = 8
 DOUBLE = 2 * WIDTH
 _QUADRUPLE = 4 * WIDTH
-
-
-@inline
-def share(value: Vector) -> Vector:
-    """Clipped to 0 to 1, with 0 for NaN."""
-    return minimum(maximum(value, 0), 1)
-
-
-@inline
-def pair_sums(vector: Vector) -> Vector:
-    return evens(vector) + odds(vector)
 
 
 @kernel

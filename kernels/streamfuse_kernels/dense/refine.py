@@ -8,7 +8,8 @@ import numpy as np
 
 from ..jit import inline, kernel, shared_kernel
 from ..simd import Vector, fill, load, maximum, minimum, square_root, store, total
-from .filters import DOUBLE, WIDTH, pair_sums, share
+from ..vectors import pair_sums, saturate
+from .filters import DOUBLE, WIDTH
 from .remap import COLUMN, ROW
 
 # The means over a cell, of products of: the error, the change that more blur makes, and the gradients along and
@@ -50,7 +51,7 @@ def locate(
             y += right * aside
             store(mesh, (COLUMN, row, at), x)
             store(mesh, (ROW, row, at), y)
-            store(inside, (row, at), share(minimum(minimum(x, size[1] - 1 - x), minimum(y, size[0] - 1 - y)) + 1))
+            store(inside, (row, at), saturate(minimum(minimum(x, size[1] - 1 - x), minimum(y, size[0] - 1 - y)) + 1))
 
 
 @shared_kernel

@@ -25,7 +25,8 @@ from ..simd import (
     total,
     view,
 )
-from .filters import DOUBLE, WIDTH, bilinear, share
+from ..vectors import as_float, saturate
+from .filters import DOUBLE, WIDTH, bilinear
 
 COLUMN, ROW, GAIN, WEIGHT = range(4)
 MIN_SIDE = 4
@@ -96,7 +97,7 @@ def _split(place: Vector, size: int) -> tuple[Vector, Vector]:
 @inline
 def _cubic(ahead: Vector, tension: float) -> tuple[Vector, Vector, Vector, Vector]:
     """The four samples' weights. Outside the middle two, which happens only beside an edge, they are linear."""
-    phase = share(ahead)
+    phase = saturate(ahead)
     rest = 1 - phase
     bulge = phase * rest * tension
     early = bulge * rest
@@ -105,11 +106,6 @@ def _cubic(ahead: Vector, tension: float) -> tuple[Vector, Vector, Vector, Vecto
     after = maximum(ahead - 1, 0)
     smooth = phase * phase * (rest + rest + 1)
     return before - early, 1 - smooth + late - before, smooth + early - after, after - late
-
-
-@inline
-def _real(pixels: Vector) -> Vector:
-    return cast(cast(pixels, np.int32), np.float32)
 
 
 @inline
@@ -124,8 +120,8 @@ def gathered(plane: np.ndarray, x: Vector, y: Vector, tension: float) -> Vector:
     offset = 0
     for weight in _cubic(down, tension):
         taps = gather(plane, offset, index, 4)
-        even = _real(evens(evens(taps))) * a + _real(odds(evens(taps))) * c
-        odd = _real(evens(odds(taps))) * b + _real(odds(odds(taps))) * d
+        even = as_float(evens(evens(taps))) * a + as_float(odds(evens(taps))) * c
+        odd = as_float(evens(odds(taps))) * b + as_float(odds(odds(taps))) * d
         value += (even + odd) * weight
         offset += columns
     return value
@@ -247,9 +243,9 @@ def remap(
         for span in needed[:count]:
             if weights[4, span] < limit:
                 top, left = starts[0, span], starts[1, span]
-                blend = _real(load(plane, (top, left), DOUBLE)) * weights[0, span]
+                blend = as_float(load(plane, (top, left), DOUBLE)) * weights[0, span]
                 for line in range(1, 4):
-                    blend += _real(load(plane, (top + line, left), DOUBLE)) * weights[line, span]
+                    blend += as_float(load(plane, (top + line, left), DOUBLE)) * weights[line, span]
                 store(columns, (span, 0), blend)
                 prefetch(pixels, (top + 5) * plane.shape[1] + left)
         for span in needed[:count]:
@@ -266,6 +262,6 @@ def remap(
                 lines, GAIN, at, phase
             ) + lift_out
             if not whole[span]:
-                own = _real(load_within(first, (row, at), WIDTH)) + 0.5
-                value = own + (value - own) * share(_between(lines, WEIGHT, at, phase))
+                own = as_float(load_within(first, (row, at), WIDTH)) + 0.5
+                value = own + (value - own) * saturate(_between(lines, WEIGHT, at, phase))
             store_within(out, (row, at), cast(minimum(maximum(cast(value, np.int32), 0), peak), out.dtype))

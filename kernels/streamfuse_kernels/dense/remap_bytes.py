@@ -30,7 +30,7 @@ from ..simd import (
     upper_half,
     view,
 )
-from .filters import share
+from ..vectors import as_float, saturate
 from .remap import COLUMN, GAIN, ROW, WEIGHT, Places, gathered, widen_mesh
 
 _PIXEL = 4096  # in a 16-bit place
@@ -187,8 +187,8 @@ def remap_strips(
                 for row in range(top, bottom):
                     part = (row - top) * per_row
                     value = gathered(plane, x + (last_x - x) * part, y + (last_y - y) * part, tension) * gain + lift
-                    own = cast(cast(load_within(first, (row, at), _PATCH), np.int32), np.float32) + 0.5
-                    value = own + (value - own) * share(weight + (last_weight - weight) * part)
+                    own = as_float(load_within(first, (row, at), _PATCH)) + 0.5
+                    value = own + (value - own) * saturate(weight + (last_weight - weight) * part)
                     store_within(out, (row, at), cast(cast(minimum(maximum(value, 0), 255), np.int32), np.uint8))
                 continue
 

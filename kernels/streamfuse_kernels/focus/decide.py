@@ -8,6 +8,7 @@ import numpy as np
 
 from ..simd import TILE, Vector, cast, fill, load, maximum, minimum, store, transpose
 from ..tasks import part
+from ..vectors import as_float, distance, saturate
 from .maps import BLOCK, STRIP, Maps, Scratch
 
 WHITE_NOISE = 0.8 * (20**0.5 / 2 + 2**0.5 / 2) / 4  # the sharpness that noise of standard deviation 1 has
@@ -22,21 +23,6 @@ _NEARBY = 12  # cells to each side
 _HISTORY = 8192  # steps of the stored evidence in 1
 _TIE = 65535
 _SHARPEST, _MOVED, _DARKEST, _BRIGHTEST, _ACROSS, _DOWN = range(6)  # of all sources, in a `summary`
-
-
-@part
-def _real(cells: Vector) -> Vector:
-    return cast(cast(cells, np.int32), np.float32)
-
-
-@part
-def _apart(one: Vector, other: Vector) -> Vector:
-    return maximum(one, other) - minimum(one, other)
-
-
-@part
-def _share(value: Vector) -> Vector:
-    return minimum(maximum(value, 0), 1)
 
 
 @part
@@ -55,7 +41,7 @@ def _look_around(maps: Maps, top: int, floor: float, peaks: np.ndarray, nearby: 
             peak = fill(np.uint16(0), TILE)
             for shift in range(TILE - _NEARBY, TILE + _NEARBY + 1):
                 peak = maximum(peak, load(peaks, (cell + shift,), TILE))
-            store(nearby, (source, cell), _real(peak) - _DISTRUST * WHITE_NOISE * noise[source])
+            store(nearby, (source, cell), as_float(peak) - _DISTRUST * WHITE_NOISE * noise[source])
     for cell in range(0, cells, TILE):
         best = fill(np.float32(0), TILE)
         for source in range(sources):
@@ -81,8 +67,8 @@ def _summarise_row(maps: Maps, row: int, reach: float, summary: np.ndarray, righ
             sharpest = load(sharpness, (source, row, cell), TILE)
             moved = cast(load(movement, (source, row, cell), TILE), np.uint16)
             darkest = brightest = load(brightness, (source, row, cell), TILE)
-            across = _apart(darkest, load(brightness, (source, row, cell + 1), TILE))
-            down = _apart(darkest, load(brightness, (source, above, cell), TILE))
+            across = distance(darkest, load(brightness, (source, row, cell + 1), TILE))
+            down = distance(darkest, load(brightness, (source, above, cell), TILE))
             if source:
                 sharpest = maximum(sharpest, load(summary, (_SHARPEST, cell), TILE))
                 moved = maximum(moved, load(summary, (_MOVED, cell), TILE))
@@ -98,8 +84,8 @@ def _summarise_row(maps: Maps, row: int, reach: float, summary: np.ndarray, righ
             store(summary, (_ACROSS, cell), across)
             store(summary, (_DOWN, cell), down)
     for cell in range(0, cells, TILE):
-        store(right, (cell,), 1 / (_real(load(summary, (_ACROSS, cell), TILE)) * per_level + loose))
-        upwards = _TIE / (_real(load(summary, (_DOWN, cell), TILE)) * per_level + loose)
+        store(right, (cell,), 1 / (as_float(load(summary, (_ACROSS, cell), TILE)) * per_level + loose))
+        upwards = _TIE / (as_float(load(summary, (_DOWN, cell), TILE)) * per_level + loose)
         store(ties, (row, cell), cast(minimum(maximum(cast(upwards, np.int32), 0), _TIE), np.uint16))
 
 
@@ -126,20 +112,20 @@ def _weigh_row(
     noisier = np.float32(_DISTRUST * WHITE_NOISE * (maps.noise[source] - maps.noise[0]))
     # Short loops, because the processor cannot overlap the turns of a long one.
     for cell in range(0, out.size, TILE):
-        first = _real(load(ours, (cell,), TILE))
-        own = _real(load(theirs, (cell,), TILE))
-        lead = (own - first - noisier) / (_real(load(summary, (_SHARPEST, cell), TILE)) + floor)
+        first = as_float(load(ours, (cell,), TILE))
+        own = as_float(load(theirs, (cell,), TILE))
+        lead = (own - first - noisier) / (as_float(load(summary, (_SHARPEST, cell), TILE)) + floor)
         # Light or shade that only a plain source shows, near something that another shows sharper, is spilt.
         spread = load(summary, (_BRIGHTEST, cell), TILE) - load(summary, (_DARKEST, cell), TILE)
-        glare = _real(spread) * per_glare
-        spilt = _share(glare - first * per_detail) * load(nearby, (0, cell), TILE)
-        spilt -= _share(glare - own * per_detail) * load(nearby, (source, cell), TILE)
+        glare = as_float(spread) * per_glare
+        spilt = saturate(glare - first * per_detail) * load(nearby, (0, cell), TILE)
+        spilt -= saturate(glare - own * per_detail) * load(nearby, (source, cell), TILE)
         store(out, (cell,), lead + spilt * _GLARE)
     for cell in range(0, out.size, TILE):
         lead = minimum(maximum(load(out, (cell,), TILE), -3), 3)
-        still = _share(2 - _real(load(summary, (_MOVED, cell), TILE)) * per_movement) * memory
-        surprise = _real(load(history, (cell,), TILE)) * (1 / _HISTORY) - lead
-        lead += surprise * still * _share(3 - abs(surprise) * 4)
+        still = saturate(2 - as_float(load(summary, (_MOVED, cell), TILE)) * per_movement) * memory
+        surprise = as_float(load(history, (cell,), TILE)) * (1 / _HISTORY) - lead
+        lead += surprise * still * saturate(3 - abs(surprise) * 4)
         store(history, (cell,), cast(minimum(maximum(cast(lead * _HISTORY, np.int32), -32768), 32767), np.int16))
         # Never exactly 0, towards which the filter would decay through slow subnormal numbers.
         store(out, (cell,), lead - 1e-9)
@@ -196,5 +182,5 @@ def spread_strip(maps: Maps, rows: int, source: int, strip: int) -> None:
         row = step if step < rows else 2 * rows - 2 - step
         previous = row - 1 if step < rows else row + 1
         for cell in range(strip * STRIP, min((strip + 1) * STRIP, lead.shape[1]), TILE):
-            tie = _real(load(ties, (max(row, previous), cell), TILE)) * (1 / _TIE)
+            tie = as_float(load(ties, (max(row, previous), cell), TILE)) * (1 / _TIE)
             store(lead, (row, cell), _pass_on(load(lead, (previous, cell), TILE), load(lead, (row, cell), TILE), tie))

@@ -37,7 +37,7 @@ def histogram_distances(
     `known` (side, side; at most 127) count, in every patch. The six inner bins span the values of the first patch.
     """
     side = len(known)
-    (rows, columns) = out.shape
+    rows, columns = out.shape
     lowest, highest = np.float32(65535), np.float32(0)
     for down, right in np.ndindex(side, side):
         if known[down, right]:
@@ -217,10 +217,10 @@ def pursue(misses: np.ndarray, chosen: np.ndarray, weights: np.ndarray) -> int:
         gram[count, count] += _RIDGE * norms[best]
         for _ in range(_SWEEPS):
             for one in range(count + 1):
-                slope = tie
+                gradient = tie
                 for other in range(count + 1):
-                    slope -= gram[one, other] * weights[other]
-                weights[one] = max(weights[one] + slope / gram[one, one], Real(0))
+                    gradient -= gram[one, other] * weights[other]
+                weights[one] = max(weights[one] + gradient / gram[one, one], Real(0))
         total = Real(0)
         residual.fill(0)
         for one in range(count + 1):

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..jit import exact_kernel, inline, kernel
 from ..simd import Vector, cast, fill, load, maximum, minimum, store, total
+from ..vectors import as_float
 from . import LEVEL, UNFILLED
 
 _NO_EDGE = 0.002  # so that confidence still orders a flat front
@@ -42,9 +43,9 @@ def _edge_into_hole(luma: np.ndarray, when: np.ndarray, row: int, column: int) -
     for y in range(row - 2, row + 3):
         for x in range(column - 2, column + 3):
             if max(when[y - 1, x], when[y + 1, x], when[y, x - 1], when[y, x + 1]) < UNFILLED:
-                slope_down = float(luma[y + 1, x]) - float(luma[y - 1, x])
-                slope_right = float(luma[y, x + 1]) - float(luma[y, x - 1])
-                strongest = max(strongest, abs(slope_down * normal_right - slope_right * normal_down))
+                gradient_down = float(luma[y + 1, x]) - float(luma[y - 1, x])
+                gradient_right = float(luma[y, x + 1]) - float(luma[y, x - 1])
+                strongest = max(strongest, abs(gradient_down * normal_right - gradient_right * normal_down))
     return strongest / (2 * 255 * LEVEL * max(np.hypot(normal_down, normal_right), 1.0))
 
 
@@ -95,7 +96,7 @@ def nearness_table(side: int) -> np.ndarray:
 
 @inline
 def _floats(flat: np.ndarray, start: int) -> Vector:
-    return cast(cast(load(flat, (start,), _SIMD_WIDTH), np.int32), np.float32)
+    return as_float(load(flat, (start,), _SIMD_WIDTH))
 
 
 @inline

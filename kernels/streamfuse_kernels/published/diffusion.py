@@ -71,7 +71,7 @@ def diffuse(
     start: int,
     stop: int,
 ) -> None:
-    """`change` is `rate` times the diffusion operator (eq. 5.45), and `edges` the slope across structure (eq. 5.46)."""
+    """`change` is `rate` times the diffusion operator (eq. 5.45); `edges` the gradient across structure (eq. 5.46)."""
     along = np.float32(1 / k_along**2)
     across = np.float32(1 / k_across**2)
     scale = np.float32(rate)

@@ -70,7 +70,7 @@ def pursue(
     each unit impulse. Each signal's atoms go to its row of `chosen` and their coefficients, then zeros, to `weights`.
     The state and the orthonormal directions have that layout too, so one update serves residual and products.
     """
-    (atoms, width) = table.shape
+    atoms, width = table.shape
     length = len(pixels)
     maximum = chosen.shape[1]
     enough = np.float32(bound * bound)

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..jit import inline, kernel
 from ..simd import TILE, Vector, cast, load, store, transpose
+from ..vectors import as_float
 from .planes import decay
 
 _FULL = 65535
@@ -59,7 +60,7 @@ def feedback(
 
 @inline
 def _real(array: np.ndarray, index: tuple[int, ...]) -> Vector:
-    return cast(cast(load(array, index, TILE), np.int32), np.float32)
+    return as_float(load(array, index, TILE))
 
 
 @inline

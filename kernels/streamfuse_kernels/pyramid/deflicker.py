@@ -8,8 +8,8 @@ import numpy as np
 
 from ..simd import Vector, aligned_zeros, load, maximum, minimum, prefetch, store
 from ..tasks import part
+from ..vectors import distance
 from .layout import SPAN
-from .resample import distance
 
 _DRIFT_PERIOD = 8  # frames between the steps of one grey level by which a held pixel returns to its true value
 

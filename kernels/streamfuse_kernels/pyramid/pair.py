@@ -11,9 +11,10 @@ import numpy as np
 from .. import tasks
 from ..simd import load, load_within, maximum, minimum, store, store_within
 from ..tasks import part
+from ..vectors import distance
 from .deflicker import deflicker_span, limits, new_history, prefetch_row
 from .layout import SIMD_WIDTH, SPAN, Level, Scratch, Task, bands, entry, new_pyramid, pad_row, place
-from .resample import blurred, changed, distance, doubled, enlarged, halve, pixel_rows, shrink, stretch, weighted
+from .resample import blurred, changed, doubled, enlarged, halve, pixel_rows, shrink, stretch, weighted
 
 PLANES = 7
 FIRST, SECOND, FIRST_ACTIVITY, SECOND_ACTIVITY, WEIGHT, REST, LIFT = range(PLANES)

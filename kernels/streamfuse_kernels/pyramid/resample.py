@@ -33,6 +33,7 @@ from ..simd import (
     wide_odds,
 )
 from ..tasks import part
+from ..vectors import as_float, distance, pair_sums
 from .layout import CELL, SIMD_WIDTH, SPAN, Level, pad_row, place
 
 NO_PLANE = -1
@@ -83,7 +84,7 @@ def _four_rows(maps: np.ndarray, rows: tuple[int, int, int, int], column: int) -
 def halve(maps: np.ndarray, fine: Level, coarse: Level, plane: int, activity: int, start: int, stop: int) -> None:
     """Make rows of a plane from the level below, through the filter 1 3 3 1.
 
-    The plane `activity`, unless it is NO_PLANE, gets the mean slope below, as absolute central differences both ways.
+    The plane `activity`, unless it is NO_PLANE, gets the mean gradient below: absolute central differences both ways.
     """
     for row in range(start, stop):
         top = 2 * row
@@ -98,17 +99,11 @@ def halve(maps: np.ndarray, fine: Level, coarse: Level, plane: int, activity: in
             store(maps, (out + column,), (evens(left) + odds(right) + (odds(left) + evens(right)) * 3) * (1 / 64))
             if activity != NO_PLANE:
                 i, j, k, m = _four_rows(maps, rows, 2 * column)
-                slope = abs(f - b) + abs(g - c) + abs(k - i) + abs(m - j)
-                store(maps, (gradients + column,), (evens(slope) + odds(slope)) * 0.125)
+                steps = abs(f - b) + abs(g - c) + abs(k - i) + abs(m - j)
+                store(maps, (gradients + column,), pair_sums(steps) * 0.125)
         pad_row(maps, out, coarse[1])
         if activity != NO_PLANE:
             pad_row(maps, gradients, coarse[1])
-
-
-@part
-def distance(a: Vector, b: Vector) -> Vector:
-    """|a - b| of unsigned numbers."""
-    return maximum(a, b) - minimum(a, b)
 
 
 def _byte_pairs(pixels: Vector, weights: Vector) -> Vector:
@@ -126,7 +121,7 @@ _weighted_pairs = by_lane_bits({8: _byte_pairs, 16: _word_pairs})
 @part
 def _by_cell(pairs: Vector) -> Vector:
     """The sums of neighbours, which count as unsigned."""
-    return cast(cast(wide_evens(pairs) + wide_odds(pairs), np.int32), np.float32)
+    return as_float(wide_evens(pairs) + wide_odds(pairs))
 
 
 @part

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..jit import inline, kernel, shared_kernel
-from ..simd import Vector, cast, load, load_within, maximum, minimum, prefetch, store_within
+from ..simd import cast, load, load_within, maximum, minimum, prefetch, store_within
+from ..vectors import as_float
 from .warp_bytes import bounded
 
 _RUN = 16
@@ -34,11 +35,6 @@ def _bounds(edges: np.ndarray, row: int, width: int) -> tuple[int, int, int, int
     return int(a), int(b), int(bounded(inner_right, b, d)), int(d)
 
 
-@inline
-def _real(pixels: Vector) -> Vector:
-    return cast(cast(pixels, np.int32), np.float32)
-
-
 @shared_kernel
 def fade_outside(
     first: np.ndarray, gain: float, offset: float, edges: np.ndarray, out: np.ndarray, start: int, stop: int
@@ -54,7 +50,7 @@ def fade_outside(
                 column = max(column, inner_right & -_RUN)
                 if column >= width:
                     break
-            level = minimum(maximum(_real(load_within(first, (row, column), _RUN)) * gain + offset, 0), peak)
+            level = minimum(maximum(as_float(load_within(first, (row, column), _RUN)) * gain + offset, 0), peak)
             prefetch(first, (row + _AHEAD) * width + column)
             if outer_left < column + _RUN and column < outer_right:
                 columns = load(_NUMBERS, (0,), _RUN) + column
@@ -62,7 +58,7 @@ def fade_outside(
                 for edge in range(len(edges)):
                     part = minimum(part, columns * edges[edge, 0] + (edges[edge, 1] * row + edges[edge, 2]))
                 part = maximum(part, 0)
-                level += (_real(load_within(out, (row, column), _RUN)) - level) * part * part * (3 - part - part)
+                level += (as_float(load_within(out, (row, column), _RUN)) - level) * part * part * (3 - part - part)
             store_within(out, (row, column), cast(cast(level + 0.5, np.int32), out.dtype))
             column += _RUN
 
@@ -88,8 +84,8 @@ def fill_outside(
         shares[:] = 1
         for edge in range(len(edges)):
             rates[edge], shares[edge] = edges[edge, 0], edges[edge, 1] * row + edges[edge, 2]
-        (p, q, r, s) = (rates[0], rates[1], rates[2], rates[3])
-        (t, u, v, w) = (shares[0], shares[1], shares[2], shares[3])
+        p, q, r, s = rates[0], rates[1], rates[2], rates[3]
+        t, u, v, w = shares[0], shares[1], shares[2], shares[3]
         for low, high in ((a, b), (c, d)):
             for column in range(np.uint32(low), np.uint32(high)):
                 at = np.float32(np.int32(column))

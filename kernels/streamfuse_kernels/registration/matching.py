@@ -3,7 +3,8 @@
 import numpy as np
 
 from ..jit import kernel, shared_kernel
-from ..simd import cast, evens, fill, gather, load, load_within, odds, store, store_within, total
+from ..simd import cast, fill, gather, load, load_within, store, store_within, total
+from ..vectors import pair_sums
 
 _RUN = 16
 _DOUBLE_RUN = 2 * _RUN
@@ -28,8 +29,7 @@ def shrink(plane: np.ndarray, factor: int, out: np.ndarray) -> None:
         while left % 2 == 0 and factor <= _MAX_PAIRED:
             left //= 2
             for at in range(0, width * left, _RUN):
-                pairs = load(sums, (2 * at,), _DOUBLE_RUN)
-                store(sums, (at,), evens(pairs) + odds(pairs))
+                store(sums, (at,), pair_sums(load(sums, (2 * at,), _DOUBLE_RUN)))
         for at in range(0, width, _RUN):
             totals = fill(np.float32(0), _RUN)
             if left == 1:
@@ -51,7 +51,7 @@ def orient(plane: np.ndarray, softness: float, field: np.ndarray) -> None:
     if min(rows, columns) < 5:
         return
     two, four, six = np.float32(2), np.float32(4), np.float32(6)
-    smooth, slope = np.empty(columns, np.float32), np.empty(columns, np.float32)
+    smooth, vertical = np.empty(columns, np.float32), np.empty(columns, np.float32)
     overall = 0.0
     for row in range(2, rows - 2):
         a = plane[row - 2]
@@ -67,13 +67,13 @@ def orient(plane: np.ndarray, softness: float, field: np.ndarray) -> None:
                 np.float32(d[at]),
                 np.float32(e[at]),
             )
-            smooth[at], slope[at] = p + t + four * (q + s) + six * r, t - p + two * (s - q)
+            smooth[at], vertical[at] = p + t + four * (q + s) + six * r, t - p + two * (s - q)
         across = field[0, row]
         down = field[1, row]
         strength = np.float32(0)
         for at in range(columns - 4):
             x = smooth[at + 4] - smooth[at] + two * (smooth[at + 3] - smooth[at + 1])
-            y = slope[at] + slope[at + 4] + four * (slope[at + 1] + slope[at + 3]) + six * slope[at + 2]
+            y = vertical[at] + vertical[at + 4] + four * (vertical[at + 1] + vertical[at + 3]) + six * vertical[at + 2]
             across[at + 2], down[at + 2] = x, y
             strength += abs(x) + abs(y)
         overall += float(strength)

@@ -1,30 +1,20 @@
-"""Resample an 8 or 16 bit plane through a homography, by cubic convolution (Keys, 1981) of a SIMD vector at once.
-
-These are written as portable LLVM vector code, because the compiler does not find the lane permutation that
-stands in for a gather. They check no bounds: the caller keeps `SIMD_WIDTH` samples readable or writable at each index.
-"""
-
-from collections.abc import Callable, Sequence
-from typing import Any
+"""Resample an 8 or 16 bit plane through a homography, by cubic convolution (Keys, 1981) of a SIMD vector at once."""
 
 import numpy as np
-from llvmlite import binding, ir
-from numba import types
-from numba.core import cgutils, config
-from numba.extending import intrinsic
+from llvmlite import binding
+from numba.core import config
 
 from ..jit import inline, kernel
-from ..simd import permuted, prefetch
+from ..simd import Vector, cast, load, maximum, minimum, permute, prefetch, store
+from ..vectors import as_float
 from .warp_bytes import bounded
-
-_INDEX = ir.IntType(32)
-_FUSED = ("contract",)
 
 _FAR = 1e6
 _STEEPEST = 64.0
 
 
-def _lanes() -> int:
+def _simd_width() -> int:
+    """The floats in a register, within which a permutation stands in for a gather."""
     if config.CPU_FEATURES is not None:
         return 16 if "+avx512f" in config.CPU_FEATURES else 8
     try:
@@ -33,97 +23,40 @@ def _lanes() -> int:
         return 8
 
 
-SIMD_WIDTH = _lanes()
-_FLOATS = ir.VectorType(ir.FloatType(), SIMD_WIDTH)
-_INTEGERS = ir.VectorType(_INDEX, SIMD_WIDTH)
-
-
-class _Code:
-    """Emits the operations that both passes share."""
-
-    def __init__(self, context: Any, builder: Any) -> None:
-        self.context = context
-        self.builder = builder
-
-    def address(self, kind: Any, array: Any, index: Any) -> Any:
-        data = self.context.make_array(kind)(self.context, self.builder, array).data
-        vector = ir.VectorType(self.context.get_data_type(kind.dtype), SIMD_WIDTH)
-        return self.builder.bitcast(self.builder.gep(data, [index]), vector.as_pointer())
-
-    def load(self, kind: Any, array: Any, index: Any) -> Any:
-        vector = ir.VectorType(self.context.get_data_type(kind.dtype), SIMD_WIDTH)
-        values = self.builder.load(self.address(kind, array, index), align=1, typ=vector)
-        return values if vector == _FLOATS else self.builder.sitofp(self.builder.zext(values, _INTEGERS), _FLOATS)
-
-    def spread(self, value: Any) -> Any:
-        one = self.builder.insert_element(_FLOATS(ir.Undefined), value, _INDEX(0))
-        return self.builder.shuffle_vector(one, one, _INTEGERS([0] * SIMD_WIDTH))
-
-    def times_plus(self, one: Any, other: Any, plus: Any) -> Any:
-        return self.builder.fadd(self.builder.fmul(one, other, flags=_FUSED), plus, flags=_FUSED)
-
-    def ramp(self, start: Any, step: Any) -> Any:
-        return self.times_plus(
-            _FLOATS([float(lane) for lane in range(SIMD_WIDTH)]), self.spread(step), self.spread(start)
-        )
-
-    def cubic(self, taps: Sequence[Any], phase: Any, tension: Any) -> Any:
-        """The Hermite curve between the middle taps, whose slopes are `tension` times the central differences."""
-        build = self.builder
-        gain = self.spread(tension)
-        fall = build.fsub(taps[1], taps[2])
-        early = self.times_plus(build.fsub(taps[2], taps[0]), gain, fall)
-        late = self.times_plus(build.fsub(taps[3], taps[1]), gain, fall)
-        curvature = self.times_plus(build.fneg(phase), build.fadd(early, late), early)
-        rise = self.times_plus(build.fsub(_FLOATS([1.0] * SIMD_WIDTH), phase), curvature, build.fneg(fall))
-        return self.times_plus(phase, rise, taps[1])
-
-    def levels(self, values: Any, bits: int) -> Any:
-        """Round and clip to unsigned integers."""
-        whole = self.builder.fptosi(self.builder.fadd(values, _FLOATS([0.5] * SIMD_WIDTH)), _INTEGERS)
-        for order, bound in (("<", 0), (">", 2**bits - 1)):
-            limit = _INTEGERS([bound] * SIMD_WIDTH)
-            whole = self.builder.select(self.builder.icmp_signed(order, whole, limit), limit, whole)
-        return self.builder.trunc(whole, ir.VectorType(ir.IntType(bits), SIMD_WIDTH))
-
-
-@intrinsic
-def blend_down(
-    typing: Any, pixels: Any, starts: Any, phase: Any, step: Any, tension: Any, line: Any, at: Any
-) -> tuple[Any, Callable[..., None]]:
-    """line[at + i] = the cubic through pixels[start + i] for the four `starts`, at `phase + i * step`."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        code = _Code(context, builder)
-        taps = [code.load(pixels, values[0], start) for start in cgutils.unpack_tuple(builder, values[1])]
-        result = code.cubic(taps, code.ramp(values[2], values[3]), values[4])
-        builder.store(result, code.address(line, values[5], values[6]), align=1)
-
-    real = types.float32
-    return types.void(pixels, types.UniTuple(types.intp, 4), real, real, real, line, types.intp), emit
-
-
-@intrinsic
-def blend_along(
-    typing: Any, line: Any, start: Any, phase: Any, step: Any, tension: Any, out: Any, at: Any
-) -> tuple[Any, Callable[..., None]]:
-    """out[at + i] = the cubic through `line` at `start + 1 + phase + i * step`, where `phase + i * step < LANES`."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        code = _Code(context, builder)
-        places = code.ramp(values[2], values[3])
-        whole = builder.fptosi(places, _INTEGERS)
-        lanes = builder.and_(whole, _INTEGERS([SIMD_WIDTH - 1] * SIMD_WIDTH))
-        starts = [builder.add(values[1], values[1].type(tap)) for tap in range(4)]
-        taps = [permuted(context, builder, code.load(line, values[0], index), lanes) for index in starts]
-        result = code.cubic(taps, builder.fsub(places, builder.sitofp(whole, _FLOATS)), values[4])
-        builder.store(code.levels(result, out.dtype.bitwidth), code.address(out, values[5], values[6]), align=1)
-
-    real = types.float32
-    return types.void(line, types.intp, real, real, real, out, types.intp), emit
-
-
+SIMD_WIDTH = _simd_width()
+_NUMBERS = np.arange(SIMD_WIDTH, dtype=np.float32)
 _MARGIN = SIMD_WIDTH + 4  # copies of the edge on each side of a line, enough for a whole block of taps
+
+
+@inline
+def _cubic(a: Vector, b: Vector, c: Vector, d: Vector, phase: Vector, tension: float) -> Vector:
+    """The Hermite curve from `b` to `c`, with slopes of `tension` times the central differences."""
+    fall = b - c
+    early = (c - a) * tension + fall
+    late = (d - b) * tension + fall
+    return b + phase * ((1 - phase) * (early - phase * (early + late)) - fall)
+
+
+@inline
+def _down(pixels: np.ndarray, rows: tuple[int, int, int, int], column: int, phases: Vector, tension: float) -> Vector:
+    """The cubic through four rows, which start at these places of the flat `pixels`."""
+    a = as_float(load(pixels, (rows[0] + column,), SIMD_WIDTH))
+    b = as_float(load(pixels, (rows[1] + column,), SIMD_WIDTH))
+    c = as_float(load(pixels, (rows[2] + column,), SIMD_WIDTH))
+    d = as_float(load(pixels, (rows[3] + column,), SIMD_WIDTH))
+    return _cubic(a, b, c, d, phases, tension)
+
+
+@inline
+def _along(line: np.ndarray, start: int, places: Vector, tension: float) -> Vector:
+    """The cubic through `line` at `start + 1 + places`, which lie under `SIMD_WIDTH`."""
+    whole = cast(places, np.int32)
+    order = whole & SIMD_WIDTH - 1
+    a = permute(load(line, (start,), SIMD_WIDTH), order)
+    b = permute(load(line, (start + 1,), SIMD_WIDTH), order)
+    c = permute(load(line, (start + 2,), SIMD_WIDTH), order)
+    d = permute(load(line, (start + 3,), SIMD_WIDTH), order)
+    return _cubic(a, b, c, d, places - cast(whole, np.float32), tension)
 
 
 @inline
@@ -148,16 +81,15 @@ def _trace(
         upper = min(max(row, 0), last) * columns
         lower, below = min(max(row + 1, 0), last) * columns, min(max(row + 2, 0), last) * columns
         while column < end and below + column + SIMD_WIDTH <= pixels.size:
-            starts = above + column, upper + column, lower + column, below + column
-            blend_down(pixels, starts, phase, slope, tension, line, _MARGIN + column)
+            phases = load(_NUMBERS, (0,), SIMD_WIDTH) * slope + phase
+            store(line, (_MARGIN + column,), _down(pixels, (above, upper, lower, below), column, phases, tension))
             prefetch(pixels, below + column + 2 * columns)  # the processor cannot foresee a slanted line
             column += SIMD_WIDTH
             phase += np.float32(slope * SIMD_WIDTH)
         while column < end:  # a whole block would read past the plane's end
             a, b = float(pixels[above + column]), float(pixels[upper + column])
             c, d = float(pixels[lower + column]), float(pixels[below + column])
-            early, late = (c - a) * tension + b - c, (d - b) * tension + b - c
-            line[_MARGIN + column] = b + phase * (c - b + (1 - phase) * (early - phase * (early + late)))
+            line[_MARGIN + column] = _cubic(a, b, c, d, phase, tension)
             column += 1
             phase += np.float32(slope)
         column = end
@@ -177,6 +109,7 @@ def warp(plane: np.ndarray, matrix: np.ndarray, tension: float, out: np.ndarray,
     and turn by no more than about 45 degrees. `tension` is 0.5 for the Catmull-Rom spline, and more for a crisper one.
     """
     columns, width = plane.shape[1], out.shape[1]
+    peak = np.iinfo(out.dtype).max
     line = np.zeros(columns + 2 * _MARGIN + SIMD_WIDTH, np.float32)
     levels = np.empty(width + SIMD_WIDTH, out.dtype)
     wholes, phases, steps = np.empty(width, np.int32), np.empty(width, np.float32), np.empty(width, np.float32)
@@ -204,7 +137,9 @@ def warp(plane: np.ndarray, matrix: np.ndarray, tension: float, out: np.ndarray,
             phases[block] = place - np.int32(place)
             steps[block] = speed * nearness * nearness * (1 - deep * (count - 1) * nearness)  # at the block's middle
         for block in range(blocks):
-            blend_along(line, wholes[block], phases[block], steps[block], tension, levels, block * count)
+            places = load(_NUMBERS, (0,), SIMD_WIDTH) * steps[block] + phases[block]
+            rounded = cast(_along(line, wholes[block], places, tension) + 0.5, np.int32)
+            store(levels, (block * count,), cast(minimum(maximum(rounded, 0), peak), out.dtype))
         target = out[row]
         for column in range(width):
             target[column] = levels[column]

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..jit import inline
 from ..simd import Vector, cast, evens, load, load_within, maximum, minimum, odds, store
+from ..vectors import pair_sums
 from .terms import SPAN, real, window
 
 BLOCK = 4
@@ -35,11 +36,6 @@ class Expectation(NamedTuple):
     in_pairs: float
     in_blocks: float
     min_gain: float
-
-
-@inline
-def _pairs(values: Vector) -> Vector:
-    return evens(values) + odds(values)
 
 
 @inline
@@ -69,16 +65,17 @@ def measure(plane: np.ndarray, carried: np.ndarray, block_row: int, maps: np.nda
     columns = plane.shape[1]
     slot = _slot(block_row)
     for column in range(0, columns, _WIDE):
-        (a, change_a) = _read(plane, carried, top, column)
-        (b, change_b) = _read(plane, carried, top + 1, column)
-        (c, change_c) = _read(plane, carried, top + 2, column)
-        (d, change_d) = _read(plane, carried, top + 3, column)
-        upper, lower = real(_pairs(change_a + change_b)), real(_pairs(change_c + change_d))
+        a, change_a = _read(plane, carried, top, column)
+        b, change_b = _read(plane, carried, top + 1, column)
+        c, change_c = _read(plane, carried, top + 2, column)
+        d, change_d = _read(plane, carried, top + 3, column)
+        upper, lower = real(pair_sums(change_a + change_b)), real(pair_sums(change_c + change_d))
         at = SPAN + column // BLOCK
-        store(maps, (slot + _DRIFT, at), _pairs(upper + lower))
-        store(maps, (slot + _COARSE, at), _pairs(upper * upper + lower * lower))
-        store(maps, (slot + _FINEST, at), _pairs(real(_pairs(abs(change_a - change_b) + abs(change_c - change_d)))))
-        store(maps, (slot + _DOWN, at), real(_pairs(_pairs(abs(a - b - c + d)))))
+        store(maps, (slot + _DRIFT, at), pair_sums(upper + lower))
+        store(maps, (slot + _COARSE, at), pair_sums(upper * upper + lower * lower))
+        finest = abs(change_a - change_b) + abs(change_c - change_d)
+        store(maps, (slot + _FINEST, at), pair_sums(real(pair_sums(finest))))
+        store(maps, (slot + _DOWN, at), real(pair_sums(pair_sums(abs(a - b - c + d)))))
         store(maps, (slot + _ACROSS, at), real(_curvature(a) + _curvature(b) + _curvature(c) + _curvature(d)))
     last = SPAN + max(columns // BLOCK, 1) - 1  # a partial block has read past the row's end
     for row in range(slot, slot + _MEASURES):

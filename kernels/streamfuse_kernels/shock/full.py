@@ -7,8 +7,8 @@ second derivative across the edges, and so tells on which side of an edge a pixe
 import numpy as np
 
 from ..jit import inline, kernel
-from ..simd import Vector, load, maximum, minimum, store
-from .terms import SPAN, Window, across_edge, curvatures, gradient, limited_gradient, repeat_ends, root, window
+from ..simd import Vector, load, maximum, minimum, square_root, store
+from .terms import SPAN, Window, across_edge, curvatures, gradient, limited_gradient, repeat_ends, window
 
 TINY = np.float32(4e-6)
 _SIGN_SLOPE = 1e4  # under its inverse, a curvature is only rounding
@@ -55,7 +55,7 @@ def step(
             )
             down, right = limited_gradient(pixels)
             diffusion = across * across_rate - edge_across * feedback + along * along_rate
-            rate = diffusion * complex_share - push * root(down * down + right * right)
+            rate = diffusion * complex_share - push * square_root(down * down + right * right)
             # The equation makes no new extremes. Its differences can, and the shock would then feed on them.
             store(next_picture, (row, at), _within(pixels[4] + rate * time, pixels))
             # The thesis prints a minus before the second term; the complex product has a plus.
@@ -83,7 +83,7 @@ def flow_curvature(
     for row in range(start, stop):
         for at in range(SPAN, SPAN + columns, SPAN):
             cosine, sine = load(tensor, (0, row, at), SPAN), load(tensor, (1, row, at), SPAN)
-            scale = 0.5 / (root(cosine * cosine + sine * sine) + TINY)
+            scale = 0.5 / (square_root(cosine * cosine + sine * sine) + TINY)
             direction = cosine * scale + 0.5, sine * scale * 0.5, 0.5 - cosine * scale
             pixels = window(smooth, max(row - 1, 0), row, min(row + 1, len(smooth) - 1), at)
             store(out, (row, at), curvatures(pixels, direction)[0])

@@ -178,9 +178,9 @@ def advance(
     A state is the carried picture and the gains. `scratch` is (threads, RING_ROWS, like the picture) and
     (threads, MAP_ROWS, like the gains).
     """
-    (carried, errors) = state
-    (next_carried, gains) = next_state
-    (height, columns) = plane.shape
+    carried, errors = state
+    next_carried, gains = next_state
+    height, columns = plane.shape
     band = start * len(scratch[0]) // height
     rows = scratch[0][band]
     maps = scratch[1][band]

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import DTypeLike
 
@@ -83,18 +82,6 @@ def times(typing: Any, vector: Any, share: Any) -> Any:
         return builder.ashr(builder.add(twice, _every(twice, 1)), _every(twice, 1))
 
     return vector(vector, vector), generate
-
-
-@intrinsic
-def root(typing: Any, floats: Any) -> Any:
-    """The square roots of float32 lanes."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = values[0].type
-        name = f"llvm.sqrt.v{floats.count}f32"
-        return builder.call(cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name), values)
-
-    return floats(floats), generate
 
 
 def padded(rows: tuple[int, ...], columns: int, dtype: DTypeLike) -> np.ndarray:

@@ -78,12 +78,12 @@ class Variational(Published):
         return tabled._replace(**self.parameters.model_dump(exclude={"noise"}, exclude_none=True))
 
     def _diffusion(self, plane: np.ndarray, index: int, setting: _Setting) -> tuple[np.ndarray, np.ndarray]:
-        """The change that diffusion makes in one step, and the slope across edges."""
+        """The change that diffusion makes in one step, and the gradient across edges."""
         workspace = self.workspace
         taps = box(int(setting.window // 2) * 2 + 1)
         change, edges = (
             workspace.buffer(("change", index), plane.shape),
-            workspace.buffer(("slope", index), plane.shape),
+            workspace.buffer(("gradient", index), plane.shape),
         )
         workspace.run(diffusion.gradient_products, plane, change, edges)
         cosine, sine = workspace.smooth("cosine", change, taps), workspace.smooth("sine", edges, taps)
