@@ -6,6 +6,7 @@ This builds on numba's private interface. Where that has changed, numba's own pi
 """
 
 import gc
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -22,6 +23,7 @@ _NEEDED = (
 )
 _ARRAY_PASSES = "nopython_rewrites", "inline_closure_likes"  # for array expressions and comprehensions
 _FEW_COLLECTIONS = 20_000, 50, 1000
+_STACK_SLOTS = 1 << 15  # blocks are powers of two, so nearly as many again are left free
 _KNOWN = all(hasattr(_Library, name) for name in _NEEDED) and hasattr(codegen.CPUCodegen, "_module_pass_manager")
 
 
@@ -55,6 +57,18 @@ class _HelperLibrary(_KernelLibrary):
         return SimpleNamespace(set_env=lambda name, environment: None)
 
 
+def _with_stack_room(work: Callable[[Any], Any], argument: Any) -> Any:
+    """Call `work` from a frame so large that Python maps one block for it and for all the frames below.
+
+    Python maps frames 16 kB at a time and unmaps each block as it empties, which a deep recursion like numba's
+    does tens of thousands of times: up to a tenth of the compiling.
+    """
+    return work(argument)
+
+
+_with_stack_room.__code__ = _with_stack_room.__code__.replace(co_stacksize=_STACK_SLOTS)
+
+
 class KernelCompiler(compiler.Compiler):
     """numba's own pipeline, with the garbage collector held back: it would walk the growing code again and again."""
 
@@ -62,7 +76,7 @@ class KernelCompiler(compiler.Compiler):
         before = gc.get_threshold()
         gc.set_threshold(*_FEW_COLLECTIONS)
         try:
-            return super().compile_extra(function)
+            return _with_stack_room(super().compile_extra, function)
         finally:
             gc.set_threshold(*before)
 
