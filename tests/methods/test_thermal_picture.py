@@ -7,7 +7,7 @@ import pytest
 import streamfuse
 from tests.registration.rigs import write_rig
 from tests.support import data, pictures, tool
-from tests.support.thermal import levels, texture
+from tests.support.thermal import levels, texture, vifb_pairs
 
 THERMAL = {"mode": "thermal", "align": "off"}
 SHAPE = (240, 320)
@@ -15,6 +15,18 @@ HORIZON = 70
 FIGURE = np.s_[140:190, 152:168]
 INSIDE = np.s_[146:184, 156:164]
 BESIDE = np.s_[140:190, 176:186]
+SKIES = ["carWhite", "manWalking", "road_00233", "road_04424"]
+DAYS = [
+    "thermal/road_04424",
+    "thermal/road_00233",
+    "thermal/manWalking",
+    "thermal/snow",
+    "thermal/walking",
+    "people_extra/road_08721",
+    "people_extra/road_08756",
+    "people_extra/road_00548",
+    "people_extra/road_04229",
+]
 
 
 def street(ground=150, sky=230, coat=None, heat=200):
@@ -71,6 +83,25 @@ def test_by_night_a_lamp_or_a_sign_stays_bright_even_beside_a_figure(place):
     fused = streamfuse.fuse([visible, infrared], **THERMAL)
     assert fused[place].mean() > 200
     assert contrast(fused) > 85
+
+
+@pytest.mark.full
+def test_by_night_a_lamp_that_is_warm_stays_bright():
+    visible, infrared = street(ground=15, sky=10)
+    lamp = np.s_[88:100, 60:72]
+    visible[lamp] = 245
+    infrared[lamp] = 190
+    assert streamfuse.fuse([visible, infrared], **THERMAL)[92:96, 64:68].min() > 225
+
+
+@pytest.mark.full
+def test_by_night_a_lit_road_is_not_dimmed_by_a_dark_infrared_picture():
+    visible = levels(texture(SHAPE, 20, 3))
+    visible[160:] += 50
+    infrared = np.full(SHAPE, 12, np.uint8)
+    infrared[60:110, 270:286] = 140
+    fused = streamfuse.fuse([visible, infrared], **THERMAL)
+    assert fused[190:, :150].mean() > 0.85 * visible[190:, :150].mean()
 
 
 def test_by_day_an_even_road_stays_even_however_it_is_warmed():
@@ -175,7 +206,7 @@ def real_pair(name):
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("name", ["carWhite", "manWalking", "road_00233", "road_04424"])
+@pytest.mark.parametrize("name", SKIES)
 def test_a_real_sky_is_kept(name):
     pair = real_pair(f"thermal/{name}")
     kept = tool("judge").sky_kept(*pair, streamfuse.fuse(pair, mode="thermal"))
@@ -205,25 +236,71 @@ def test_a_night_that_the_haze_of_lamps_makes_bright_shows_the_infrared_picture(
     assert np.corrcoef(pair[1].ravel(), streamfuse.fuse(pair, **THERMAL).ravel())[0, 1] > 0.8
 
 
+def with_figure_in_glare(name, across, size=1.0):
+    """A real pair with both drawn in, and the figure's mask. At `size` 1 the figure is a third of the height."""
+    visible, infrared = real_pair(name)
+    rows, columns = visible.shape
+    x = int(across * columns)
+    y = int(0.62 * rows)
+    figure = np.zeros(visible.shape, np.float32)
+    unit = int(size * rows)
+    cv2.ellipse(figure, (x, y), (unit // 20, unit // 7), 0, 0, 360, 1, -1)
+    cv2.circle(figure, (x, y - unit // 6), unit // 32, 1, -1)
+    scene = 0.75 * infrared
+    infrared = levels(scene + cv2.GaussianBlur(figure, (0, 0), 1) * (min(scene.max() + 40, 235) - scene))
+    return [with_glare(visible, (y, x), rows / 5, 600), infrared], figure
+
+
 @pytest.mark.full
 @pytest.mark.parametrize(
     "name", ["thermal/manCall", "thermal/carWhite", "thermal/walkingnight", "people_extra/road_04598"]
 )
 @pytest.mark.parametrize("across", [0.33, 0.6])
 def test_a_drawn_figure_shows_inside_drawn_glare_on_a_real_scene(name, across):
-    visible, infrared = real_pair(name)
-    rows, columns = visible.shape
-    x = int(across * columns)
-    y = int(0.62 * rows)
-    figure = np.zeros(visible.shape, np.float32)
-    cv2.ellipse(figure, (x, y), (rows // 20, rows // 7), 0, 0, 360, 1, -1)
-    cv2.circle(figure, (x, y - rows // 6), rows // 32, 1, -1)
-    scene = 0.75 * infrared
-    infrared = levels(scene + cv2.GaussianBlur(figure, (0, 0), 1) * (min(scene.max() + 40, 235) - scene))
-    fused = streamfuse.fuse([with_glare(visible, (y, x), rows / 5, 600), infrared], **THERMAL)
-    kept = tool("judge").target_contrast(infrared, fused)
+    pair, _ = with_figure_in_glare(name, across)
+    kept = tool("judge").target_contrast(pair[1], streamfuse.fuse(pair, **THERMAL))
     print(f"target contrast {kept:.3f}")
     assert kept >= 0.6
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("name", DAYS)
+def test_so_it_does_by_day_among_sunlit_things(name):
+    """The judge takes the hottest 2% of the pixels. Only the large figure fills them: the small one shares them with
+    sunlit things outside the glare, which by day stay as the visible camera shows them, so its own outline is used.
+    """
+    pair, _ = with_figure_in_glare(name, 0.5, 1.5)
+    large = tool("judge").target_contrast(pair[1], streamfuse.fuse(pair, **THERMAL))
+    pair, figure = with_figure_in_glare(name, 0.5)
+    fused = streamfuse.fuse(pair, **THERMAL)
+    ring = cv2.dilate(figure, np.ones((31, 31))) > cv2.dilate(figure, np.ones((11, 11)))
+    kept, there = (picture[figure > 0].mean() - picture[ring].mean() for picture in (fused, pair[1]))
+    among = tool("judge").target_contrast(pair[1], fused)
+    print(f"target contrast: large {large:.3f}, small {kept / there:.3f}, small and the sunlit things {among:.3f}")
+    assert large >= 0.6
+    assert kept / there >= 0.7
+
+
+def at_1080_rows(pair):
+    scale = 1080 / len(pair[0])
+    return [cv2.resize(plane, None, fx=scale, fy=scale, interpolation=cv2.INTER_CUBIC) for plane in pair]
+
+
+@pytest.mark.full
+def test_large_pictures_with_their_larger_cells_score_as_small_ones_do():
+    judge = tool("judge")
+    scores = []
+    for pair in map(at_1080_rows, vifb_pairs()):
+        fused = streamfuse.fuse(pair, **THERMAL)
+        scores.append(judge.qabf(*pair, fused))
+        assert judge.burnt_out(*pair, fused) <= 0.01
+    print(f"Qabf {np.mean(scores):.4f}")
+    assert np.mean(scores) >= 0.63
+    for name in SKIES:
+        pair = at_1080_rows(real_pair(f"thermal/{name}"))
+        assert 0.95 <= judge.sky_kept(*pair, streamfuse.fuse(pair, **THERMAL)) <= 1.02
+    pair = at_1080_rows(real_pair("glare/elecbike"))
+    assert judge.target_contrast(pair[1], streamfuse.fuse(pair, **THERMAL)) >= 0.7
 
 
 @pytest.mark.full

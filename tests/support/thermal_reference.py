@@ -117,8 +117,8 @@ def _scene(m, visible_activity, infrared_activity):
     dark_sky = (dark_sky * m.distinct)[: -(-len(seen) // 4)].mean()
     hazy = ramp(dark_sky, 0.42, 0.6) * ramp(np.float64(brightest), 230, 245) * (1 - ramp(detail, 17, 25))
     m.night = float(ramp(1 - (1 - hazy) * (1 - (1 - bright) * (1 - max(detailed, even))), 0.3, 0.75))
-    lead = ramp(np.float64(m.spread), 22, 40) * (1 - ramp(ratio, 1, 1.5)) * (1 - ramp(np.float64(sky), 160, 190))
-    m.fading = float(0.85 * m.night * lead)
+    m.haze = float(ramp(usual, 20, 35) * (1 - ramp(ratio, 1, 1.5)) * (1 - ramp(np.float64(sky), 160, 190)))
+    m.fading = 0.85 * m.night * m.haze
 
 
 def _sky(m):
@@ -206,7 +206,8 @@ def measure(visible, infrared):
     m.near_target = blurred(dilated(target * ramp(contrast, 20, 40), 2), 2)
     m.contrast = blurred(dilated(contrast, 1), 2)
     dazzled = larger(
-        ramp(m.peak - m.beside, 10, 25) * ramp(m.visible_mean, 170, 220), target * ramp(m.visible, 190, 240)
+        ramp(m.peak - m.beside, 10, 25) * ramp(m.visible_mean, 170, 220),
+        target * ramp(m.visible, 190, 240) * ramp(m.visible_mean, 130, 170),
     )
     m.dazzled = blurred(dilated(dazzled, 2), 2)
     m.lamp_level = (blurred(opened(m.visible, 4), 2) + 25).clip(min=m.visible_median + 50) + 400 * m.dazzled
@@ -221,7 +222,8 @@ def _tile_gains(m, tuning):
     day = m.distinct * (1 - m.night)
 
     def shaded(level):
-        return level + night * (middle + 0.35 * (level - m.visible_median) - level)
+        floor = level.clip(max=80 - 35 * m.haze)
+        return level + night * (larger(middle + 0.35 * (level - m.visible_median), floor) - level)
 
     headroom = larger(m.headroom * m.distinct * (1 - m.sky), night * max(185 - middle, 0))
     level = shaded(m.visible_mean)
@@ -278,7 +280,8 @@ def fuse(m, tuning, array=np.asarray):
     cells = visible * m.light + infrared * m.heat + offset
 
     stroke = m.light + 1.5 * m.fine_visible
-    lamp = ramp(stroke - lamp_level, 0, 50) * ramp(stroke - cells, 0, 20) * (1 - target**2) * m.night
+    lamp = ramp(stroke - lamp_level, 0, 50) * ramp(stroke - cells, 0, 20) * m.night
+    lamp = lamp * larger(1 - target**2, ramp(m.light, 190, 230))
     cells = cells + lamp * (m.light - cells)
     visible = visible + lamp * (1 - visible)
     edges = edges * warmer * (1 - target) * ramp(m.fine_infrared / (m.fine_visible + 1), 1, 2)

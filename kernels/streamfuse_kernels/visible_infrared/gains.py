@@ -42,7 +42,7 @@ from .objects import (
     WELL_INSIDE,
     detail_ratio,
 )
-from .scene import COLDEST, DETAIL, HOTTEST_LATELY, INFRARED_MEDIAN, SEEN, VISIBLE_MEDIAN
+from .scene import COLDEST, DETAIL, HAZE, HOTTEST_LATELY, INFRARED_MEDIAN, SEEN, VISIBLE_MEDIAN
 from .tiles import COVERAGE, DISTINCT, Grid, get, put, ramp, scalar_ramp
 
 FIELDS = 14
@@ -67,6 +67,8 @@ TILE_PLANES = FIRST_GAIN_PLANE + FIELDS
 
 _TARGET_WHITE = 242.0  # the level that a target's warmest cell may reach
 _NIGHT_SHADING = 0.35  # the gain of the visible picture's broad shading by night: pools of light, and glare
+_DIM = 80.0  # the night takes nothing off visible levels up to this one
+_DIM_IN_HAZE = 45.0  # even smoke at a higher level would show the headroom of each figure as a dark cloud
 _BLIND_GAIN = 1.4
 
 
@@ -83,6 +85,12 @@ def _compression(level: Vector, headroom: Vector) -> Vector:
     level = maximum(level, 0)
     over = maximum(level - maximum(255 - headroom - width, 0), 0)
     return 1 - over * over / ((over + width + 1) * (level + 1)) * ramp(headroom, 0.0, 30.0)
+
+
+@part
+def _shaded(level: Vector, pedestal: float, dim: float, share: Vector) -> Vector:
+    """A broad visible level, this `share` of the way to what the night picture makes of it."""
+    return level + share * (maximum(level * _NIGHT_SHADING + pedestal, minimum(level, dim)) - level)
 
 
 @part
@@ -104,6 +112,7 @@ def tile_gains(tiles: np.ndarray, grid: Grid, scene: np.ndarray, look: Look, sta
     middle = scene[VISIBLE_MEDIAN] + look.balance * (median - scene[VISIBLE_MEDIAN])
     middle = min(max(middle, median - scene[COLDEST]), max(_TARGET_WHITE - hottest + median, 0.85 * median))
     pedestal = middle - _NIGHT_SHADING * scene[VISIBLE_MEDIAN]
+    dim = _DIM + scene[HAZE] * (_DIM_IN_HAZE - _DIM)
     # Broad levels that changed only within a narrower view would show it as a box. There, only objects are added.
     whole_view = scalar_ramp(np.float64(scene[SEEN]), 0.7, 0.85)
     dull = 1 - 0.9 * scalar_ramp(np.float64(scene[DETAIL]), 21.0, 27.0)  # a crisp picture needs no help
@@ -127,7 +136,7 @@ def tile_gains(tiles: np.ndarray, grid: Grid, scene: np.ndarray, look: Look, sta
             headroom *= get(tiles, WELL_INSIDE, row, column) * distinct * (1 - sky)
             headroom = maximum(headroom, relit * max(185 - middle, 0.0))
             mean = get(tiles, VISIBLE_MEAN, row, column)
-            level = mean + relit * (mean * (_NIGHT_SHADING - 1) + pedestal)
+            level = _shaded(mean, pedestal, dim, relit)
             compression = _compression(level, headroom)
             wide_ratio = get(tiles, INFRARED_WIDE_DETAIL, row, column) + 0.3
             wide_ratio = wide_ratio / (get(tiles, VISIBLE_WIDE_DETAIL, row, column) + 0.3)
@@ -147,7 +156,7 @@ def tile_gains(tiles: np.ndarray, grid: Grid, scene: np.ndarray, look: Look, sta
 
             surround = get(tiles, SURROUND, row, column)
             target_background = get(tiles, TARGET_BACKGROUND, row, column)
-            ground = (surround + relit * (surround * (_NIGHT_SHADING - 1) + pedestal)) * compression
+            ground = _shaded(surround, pedestal, dim, relit) * compression
             ground += broad * target_background - reference
             fitting = maximum(_TARGET_WHITE - ground, 0) / (get(tiles, CONTRAST, row, column) + 1)
             gain = minimum(fitting, target_gain)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..tasks import part
-from .scene import HOTTEST, INFRARED_LEAD, INFRARED_MEDIAN, LOWER_QUARTILE, NIGHT, SEEN, UPPER_QUARTILE
+from .scene import HAZE, HOTTEST, INFRARED_MEDIAN, LOWER_QUARTILE, NIGHT, SEEN, UPPER_QUARTILE
 from .tiles import scalar_ramp
 
 _MIN_SPREAD = 12.0  # grey levels between the quartiles: in an even scene, noise makes no target
@@ -94,5 +94,5 @@ def colour_fading(scene: np.ndarray, look: Look) -> float:
     detector. A narrower infrared view leaves the colour alone, as much of the picture is then the visible one.
     """
     levels = scene.tolist()  # faster than numpy's scalars
-    fading = levels[NIGHT] * levels[INFRARED_LEAD] * scalar_ramp(levels[SEEN], 0.7, 0.85) * min(2 * look.balance, 1)
+    fading = levels[NIGHT] * levels[HAZE] * scalar_ramp(levels[SEEN], 0.7, 0.85) * min(2 * look.balance, 1)
     return _MAX_FADING * fading if fading > 0.004 else 0.0  # less would change no pixel

@@ -138,7 +138,8 @@ def cell_gains(
                 if night > 0:  # lamps and lit signs stay as they are
                     stroke = light + fine_visible * _STROKE
                     lamp = ramp(stroke - _field(fields, LAMP_FROM, position), 0.0, 50.0)
-                    lamp *= ramp(stroke - fused, 0.0, 20.0) * (1 - target * target) * night
+                    lamp *= ramp(stroke - fused, 0.0, 20.0) * night
+                    lamp *= maximum(1 - target * target, ramp(light, 190.0, 230.0))  # a lamp may be warm itself
                     fused += lamp * (light - fused)
                     visible += lamp * (1 - visible)
                     infrared -= lamp * infrared

@@ -29,7 +29,7 @@ STATISTICS = 12
     UPPER_QUARTILE,
     HOTTEST,
     DETAIL,  # the mean visible activity
-    INFRARED_LEAD,  # from 0 to 1: how far the shapes of the night picture would all be the infrared source's
+    HAZE,  # from 0 to 1, and only of use by night: the visible picture has light, but fewer shapes than the infrared
     HOTTEST_LATELY,  # for what moves the whole picture, which must not pump as people come and go
     NIGHT,  # from 0 to 1
     SEEN,  # the share of the picture in the infrared view
@@ -151,8 +151,8 @@ def _night(median: float, brightest: float, sky: float, dark_sky: float, detail:
     detailed = max(scalar_ramp(ratio, 0.9, 1.5), crisp) * scalar_ramp(median, 66.0, 86.0)
     lamps = scalar_ramp(brightest / (median + 1), 2.5, 3.1)
     even = (1 - lamps) * scalar_ramp(detail / (median + 1), 0.16, 0.22) * scalar_ramp(median, 40.0, 60.0)
-    haze = scalar_ramp(dark_sky, 0.42, 0.6) * scalar_ramp(brightest, 230.0, 245.0) * (1 - crisp)
-    return scalar_ramp(haze + (1 - haze) * (1 - bright) * (1 - max(detailed, even)), 0.3, 0.75)
+    lamplit = scalar_ramp(dark_sky, 0.42, 0.6) * scalar_ramp(brightest, 230.0, 245.0) * (1 - crisp)
+    return scalar_ramp(lamplit + (1 - lamplit) * (1 - bright) * (1 - max(detailed, even)), 0.3, 0.75)
 
 
 @subroutine
@@ -178,10 +178,10 @@ def update_scene(tiles: np.ndarray, grid: Grid, scene: Scene, fading: bool) -> N
     detail, infrared_detail, statistics[SEEN] = _means(tiles, grid)
     ratio = (detail + 1) / (infrared_detail + 1)
     night = _night(median, brightest, sky, _dark_sky(tiles, grid, median, middle), detail, ratio)
-    lead = scalar_ramp(upper - lower, 22.0, 40.0) * (1 - scalar_ramp(ratio, 1.0, 1.5))
-    lead *= 1 - scalar_ramp(sky, 160.0, 190.0)  # a sky at dusk is the visible one
+    haze = scalar_ramp(median, 20.0, 35.0) * (1 - scalar_ramp(ratio, 1.0, 1.5))
+    haze *= 1 - scalar_ramp(sky, 160.0, 190.0)  # a sky at dusk is the visible one
 
-    for index, level in enumerate((median, coldest, lower, middle, upper, hottest, detail, lead)):
+    for index, level in enumerate((median, coldest, lower, middle, upper, hottest, detail, haze)):
         statistics[index] = level if at_once else statistics[index] + _FOLLOW * (level - statistics[index])
     rise = hottest - statistics[HOTTEST_LATELY]
     lately = statistics[HOTTEST_LATELY] + rise * (_ATTACK if rise > 0 else _RELEASE)
