@@ -43,8 +43,10 @@ def test_by_night_the_tint_of_the_lamps_fades_and_traffic_lights_keep_their_colo
     before = chroma_of(frames[0])
     after = chroma_of(fusion("thermal").push(frames))
     assert np.median(after[60:], (0, 1)) == pytest.approx(0.15 * before[100, 100], abs=1.5)
-    for column in 50, 90, 130:
-        assert after[30, column] == pytest.approx(before[30, column], rel=0.25, abs=8)
+    # As complex numbers, a ratio is that of the saturations at the angle between the hues. A new luma may clip both.
+    kept = (after[30, [50, 90, 130]] @ (1, 1j)) / (before[30, [50, 90, 130]] @ (1, 1j))
+    assert abs(kept).min() > 0.7
+    assert abs(np.angle(kept, deg=True)).max() < 12
 
 
 @pytest.mark.full

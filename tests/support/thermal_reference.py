@@ -117,7 +117,7 @@ def _scene(m, visible_activity, infrared_activity):
     dark_sky = (dark_sky * m.distinct)[: -(-len(seen) // 4)].mean()
     hazy = ramp(dark_sky, 0.42, 0.6) * ramp(np.float64(brightest), 230, 245) * (1 - ramp(detail, 17, 25))
     m.night = float(ramp(1 - (1 - hazy) * (1 - (1 - bright) * (1 - max(detailed, even))), 0.3, 0.75))
-    m.haze = float(ramp(usual, 20, 35) * (1 - ramp(ratio, 1, 1.5)) * (1 - ramp(np.float64(sky), 160, 190)))
+    m.haze = float(ramp(usual, 18, 28) * (1 - ramp(ratio, 1, 1.5)) * (1 - ramp(np.float64(sky), 160, 190)))
     m.fading = 0.85 * m.night * m.haze
 
 
@@ -207,10 +207,11 @@ def measure(visible, infrared):
     m.contrast = blurred(dilated(contrast, 1), 2)
     dazzled = larger(
         ramp(m.peak - m.beside, 10, 25) * ramp(m.visible_mean, 170, 220),
-        target * ramp(m.visible, 190, 240) * ramp(m.visible_mean, 130, 170),
+        target * ramp(m.visible, 190, 240) * ramp(slope, -1.5, -0.7),
     )
     m.dazzled = blurred(dilated(dazzled, 2), 2)
-    m.lamp_level = (blurred(opened(m.visible, 4), 2) + 25).clip(min=m.visible_median + 50) + 400 * m.dazzled
+    m.unlit = blurred(opened(m.visible, 4), 2)
+    m.lamp_level = (m.unlit + 25).clip(min=max(m.visible_median + 50, 180 * m.haze)) + 400 * m.dazzled
     return m
 
 
@@ -222,7 +223,7 @@ def _tile_gains(m, tuning):
     day = m.distinct * (1 - m.night)
 
     def shaded(level):
-        floor = level.clip(max=80 - 35 * m.haze)
+        floor = smaller(level, m.unlit).clip(max=80 - 35 * m.haze)
         return level + night * (larger(middle + 0.35 * (level - m.visible_median), floor) - level)
 
     headroom = larger(m.headroom * m.distinct * (1 - m.sky), night * max(185 - middle, 0))

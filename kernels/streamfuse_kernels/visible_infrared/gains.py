@@ -69,6 +69,7 @@ _TARGET_WHITE = 242.0  # the level that a target's warmest cell may reach
 _NIGHT_SHADING = 0.35  # the gain of the visible picture's broad shading by night: pools of light, and glare
 _DIM = 80.0  # the night takes nothing off visible levels up to this one
 _DIM_IN_HAZE = 45.0  # even smoke at a higher level would show the headroom of each figure as a dark cloud
+_LAMP_IN_HAZE = 180.0  # what is less bright is only lit by a lamp, and is clutter among infrared shapes
 _BLIND_GAIN = 1.4
 
 
@@ -88,7 +89,7 @@ def _compression(level: Vector, headroom: Vector) -> Vector:
 
 
 @part
-def _shaded(level: Vector, pedestal: float, dim: float, share: Vector) -> Vector:
+def _shaded(level: Vector, pedestal: float, dim: Vector, share: Vector) -> Vector:
     """A broad visible level, this `share` of the way to what the night picture makes of it."""
     return level + share * (maximum(level * _NIGHT_SHADING + pedestal, minimum(level, dim)) - level)
 
@@ -112,7 +113,8 @@ def tile_gains(tiles: np.ndarray, grid: Grid, scene: np.ndarray, look: Look, sta
     middle = scene[VISIBLE_MEDIAN] + look.balance * (median - scene[VISIBLE_MEDIAN])
     middle = min(max(middle, median - scene[COLDEST]), max(_TARGET_WHITE - hottest + median, 0.85 * median))
     pedestal = middle - _NIGHT_SHADING * scene[VISIBLE_MEDIAN]
-    dim = _DIM + scene[HAZE] * (_DIM_IN_HAZE - _DIM)
+    max_dim = _DIM + scene[HAZE] * (_DIM_IN_HAZE - _DIM)
+    min_lamp = max(scene[VISIBLE_MEDIAN] + 50.0, _LAMP_IN_HAZE * scene[HAZE])
     # Broad levels that changed only within a narrower view would show it as a box. There, only objects are added.
     whole_view = scalar_ramp(np.float64(scene[SEEN]), 0.7, 0.85)
     dull = 1 - 0.9 * scalar_ramp(np.float64(scene[DETAIL]), 21.0, 27.0)  # a crisp picture needs no help
@@ -123,9 +125,10 @@ def tile_gains(tiles: np.ndarray, grid: Grid, scene: np.ndarray, look: Look, sta
             sky = get(tiles, SKY, row, column) * (1 - get(tiles, NEAR_BLIND, row, column))
             night = distinct * darkness * (1 - sky)  # at dusk, and against the light, the sky stays as it is
             relit = night * whole_view
-            unlit = maximum(get(tiles, UNLIT, row, column) + 25, scene[VISIBLE_MEDIAN] + 50)
+            unlit = get(tiles, UNLIT, row, column)
+            dim = minimum(unlit, max_dim)  # or lamps would get a glow
             dazzled = get(tiles, DAZZLED, row, column)
-            _set(tiles, LAMP_FROM, row, column, unlit + dazzled * 400)
+            _set(tiles, LAMP_FROM, row, column, maximum(unlit + 25, min_lamp) + dazzled * 400)
             distinct *= coverage
             night *= coverage
             day = distinct * (1 - darkness) * look.warmth

@@ -189,12 +189,12 @@ def choose_polarity(tiles: np.ndarray, grid: Grid, scene: np.ndarray, look: Look
             background = minimum(get(tiles, BACKGROUND, row, column), median + 1.5 * spread)
             contrast = maximum(peak - background, 0)
             hidden = blind * ramp(contrast + glare * 25, 40.0, 60.0) * (contrast * 0.9 + glare * 30 + 15)
-            # A wide light gives way to anything warm, and a small one only to a target. A lamp gives way to none.
+            near = get(tiles, _FIGURE_COVARIANCE, row, column) / (get(tiles, _FIGURE_VARIANCE, row, column) + 10)
+            # A wide light gives way to anything warm, and a small one only to a target that is not the lamp itself.
             dazzled = ramp(peak - get(tiles, BESIDE, row, column), 10.0, 25.0) * ramp(mean, 170.0, 220.0)
-            small = ramp(get(tiles, VISIBLE, row, column), 190.0, 240.0) * ramp(mean, 130.0, 170.0)
+            small = ramp(get(tiles, VISIBLE, row, column), 190.0, 240.0) * ramp(near, -1.5, -0.7)
             dazzled = maximum(dazzled, target * small)
             # A figure is hidden if the visible picture does not follow its heat, from near by or from further off.
-            near = get(tiles, _FIGURE_COVARIANCE, row, column) / (get(tiles, _FIGURE_VARIANCE, row, column) + 10)
             figure = get(tiles, FIGURE, row, column) * (1 - ramp(maximum(abs(near), slope * 1.3), 0.22, 0.57))
             put(tiles, HIDDEN_FIGURE, row, column, figure * (1 - blind))
             put(tiles, BLIND, row, column, blind)

@@ -178,7 +178,7 @@ def update_scene(tiles: np.ndarray, grid: Grid, scene: Scene, fading: bool) -> N
     detail, infrared_detail, statistics[SEEN] = _means(tiles, grid)
     ratio = (detail + 1) / (infrared_detail + 1)
     night = _night(median, brightest, sky, _dark_sky(tiles, grid, median, middle), detail, ratio)
-    haze = scalar_ramp(median, 20.0, 35.0) * (1 - scalar_ramp(ratio, 1.0, 1.5))
+    haze = scalar_ramp(median, 18.0, 28.0) * (1 - scalar_ramp(ratio, 1.0, 1.5))
     haze *= 1 - scalar_ramp(sky, 160.0, 190.0)  # a sky at dusk is the visible one
 
     for index, level in enumerate((median, coldest, lower, middle, upper, hottest, detail, haze)):
