@@ -7,6 +7,9 @@ import pytest
 import streamfuse
 from streamfuse.frame import RGB, Colour
 from streamfuse.media.convert import convert, from_array, to_array
+from streamfuse.pipeline.fusion import Fusion
+from streamfuse.settings.fusion import FusionSettings
+from streamfuse_kernels.visible_infrared.colour import fade_chroma
 from tests.support.thermal import VIDEO, fusion, levels, texture, with_target
 
 THERMAL = {"mode": "thermal", "align": "off"}
@@ -65,10 +68,36 @@ def test_the_colour_stays_by_day_and_without_balance_or_an_infrared_source(colou
 @pytest.mark.full
 def test_the_colour_fades_smoothly_at_dusk():
     fuser = fusion("thermal")
-    lights = [*np.linspace(2, 1, 50), *[1] * 150]
-    blues = [np.median(fuser.push(hazy_street(VIDEO, light)).planes[1]) for light in lights]
+    frames = [hazy_street(VIDEO, light) for light in np.linspace(2, 1, 50)]
+    blues = [np.median(fuser.push(pair).planes[1]) for pair in frames + frames[-1:] * 550]
     assert np.abs(np.diff(blues)).max() <= 2
     assert blues[-1] == pytest.approx(128, abs=6)
+
+
+@pytest.mark.full
+def test_headlights_that_light_a_dark_night_for_a_second_do_not_take_its_colour():
+    fuser = fusion("thermal")
+    fuser.push(hazy_street(VIDEO, 0.1))
+    lit = hazy_street(VIDEO, 0.25)
+    for _ in range(30):
+        fused = fuser.push(lit)
+    assert np.median(fused.planes[1]) == pytest.approx(np.median(lit[0].planes[1]), abs=1)
+
+
+@pytest.mark.full
+def test_a_live_stream_compiles_the_fading_by_day_and_keeps_its_colour(monkeypatch):
+    fadings = []
+
+    def recorded(chroma, fading, *others):
+        fadings.append(fading)
+        fade_chroma(chroma, fading, *others)
+
+    monkeypatch.setattr("streamfuse.modes.thermal.fade_chroma", recorded)
+    day = hazy_street(VIDEO, light=2.0)
+    fuser = Fusion(FusionSettings.checked(THERMAL | {"threads": 1}), live=True)
+    for _ in range(3):
+        assert np.array_equal(fuser.push(day).planes[1:], day[0].planes[1:])
+    assert fadings == [0]
 
 
 def test_yuv_chroma_is_shared_and_luma_stays_in_video_levels():

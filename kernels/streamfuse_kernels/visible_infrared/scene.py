@@ -29,9 +29,9 @@ STATISTICS = 12
     UPPER_QUARTILE,
     HOTTEST,
     DETAIL,  # the mean visible activity
-    HAZE,  # from 0 to 1, and only of use by night: the visible picture has light, but fewer shapes than the infrared
     HOTTEST_LATELY,  # for what moves the whole picture, which must not pump as people come and go
     NIGHT,  # from 0 to 1
+    HAZE,  # the same, and only of use by night: the visible picture has light, but fewer shapes than the infrared
     SEEN,  # the share of the picture in the infrared view
     AGE,  # the scene's frames, and 0 before the first
 ) = range(STATISTICS)
@@ -47,6 +47,7 @@ _RELEASE = 0.001
 # The largest steps of NIGHT in a frame. Headlights pass in a second or two, so light must last to count as day.
 _DUSK_STEP = 0.02
 _DAWN_STEP = 0.002
+_HAZE_STEP = 0.002  # either way
 
 
 class Scene(NamedTuple):
@@ -181,10 +182,12 @@ def update_scene(tiles: np.ndarray, grid: Grid, scene: Scene, fading: bool) -> N
     haze = scalar_ramp(median, 18.0, 28.0) * (1 - scalar_ramp(ratio, 1.0, 1.5))
     haze *= 1 - scalar_ramp(sky, 160.0, 190.0)  # a sky at dusk is the visible one
 
-    for index, level in enumerate((median, coldest, lower, middle, upper, hottest, detail, haze)):
+    for index, level in enumerate((median, coldest, lower, middle, upper, hottest, detail)):
         statistics[index] = level if at_once else statistics[index] + _FOLLOW * (level - statistics[index])
     rise = hottest - statistics[HOTTEST_LATELY]
     lately = statistics[HOTTEST_LATELY] + rise * (_ATTACK if rise > 0 else _RELEASE)
     statistics[HOTTEST_LATELY] = hottest if at_once else lately
     step = min(max(_FOLLOW * (night - statistics[NIGHT]), -_DAWN_STEP), _DUSK_STEP)
     statistics[NIGHT] = night if at_once else statistics[NIGHT] + step
+    step = min(max(_FOLLOW * (haze - statistics[HAZE]), -_HAZE_STEP), _HAZE_STEP)
+    statistics[HAZE] = haze if at_once else statistics[HAZE] + step
