@@ -250,6 +250,13 @@ class Encoders:
         self.audio = audio
         self._running: dict[object, SharedEncoder] = {}
         self._lock = threading.Lock()
+        self._wants_threads = False
+
+    def want_threads(self, wanted: bool) -> None:
+        """Set `wants_threads` of every encoder, also of those that start later."""
+        self._wants_threads = wanted
+        for shared in self.running:
+            shared.wants_threads = wanted
 
     @property
     def running(self) -> list[SharedEncoder]:
@@ -262,6 +269,7 @@ class Encoders:
         with self._lock:
             if key not in self._running or self._running[key].error:
                 self._running[key] = SharedEncoder(codec, first, rate)
+                self._running[key].wants_threads = self._wants_threads
             self._running[key].users += 1
             return self._running[key]
 

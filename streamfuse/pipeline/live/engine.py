@@ -190,9 +190,8 @@ class Engine:
         for reader in self.readers:
             reader.source.skip_nonref = self.overload.skip_nonref
             reader.source.wants_threads = f"source {reader.number}" in self.overload.threaded
-        shape = self.fused.shape if self.fused else None
-        for encoder in self.encoders.running:
-            encoder.wants_threads = self._wants_threads(overload.ENCODING, shape)
+        shape = self.fused.shape if self.fused else self.readers[0].shape
+        self.encoders.want_threads(self._wants_threads(overload.ENCODING, shape))
         if self._workers and self._wants_threads("fusion", shape):
             self._workers.active = self._workers.threads
         elif self._workers:
@@ -236,6 +235,7 @@ class Engine:
         with self.meter:
             fused = self._fuse(match)
         self._rehearsed += 1
+        self.encoders.want_threads(self._wants_threads(overload.ENCODING, fused.shape))
         for output in self._outputs:
             output.rate = self.rate
         for sink_worker in self.sink_workers:

@@ -154,13 +154,14 @@ class Overload:
         # A decoder that catches up takes more than its due, and not for long.
         self._loads = [*self._loads, load] if load > _HIGH_LOAD and not catching_up else []
         least = min(self._loads[-_SLOW_UPDATES:], default=0.0)
-        slow_updates = _LASTING_UPDATES if is_reluctant and least < _ONE_STEP_LOAD else _SLOW_UPDATES
+        behind = [name for name, _, backlog in stages if (backlog or 0) > _HIGH_BACKLOG]  # they stretch all loads
+        slow_updates = _LASTING_UPDATES if is_reluctant and (behind or least < _ONE_STEP_LOAD) else _SLOW_UPDATES
         self._opened_starved &= now < self._threads_given + _THREADS_SETTLE
         # Work that has only begun, as dense registration does after a survey, goes before any frame does.
         if self.max_rate < inf and self._shed_optional(inf):
             self._loads = []
             self._report(now)
-        elif self._opened_starved and (behind := [name for name, _, late in stages if (late or 0) > _HIGH_BACKLOG]):
+        elif self._opened_starved and behind:
             self._start_low(now, behind[0], rate)
         elif len(self._loads) >= slow_updates:
             is_new = self._give_threads(now, {slowest})

@@ -112,9 +112,13 @@ def test_a_busy_passage_does_not_take_the_rate_below_10_but_a_lasting_one_does_a
     assert machine.run(10)[-1] == (10,)
     machine.fusion = 0.12
     assert machine.run(4) == [(10,)]
-    machine.fusion = 0.06
     machine.decoding = 1.0
     machine.backlog = 0.8
+    machine.fusion = 0.06
+    machine.run(PERIOD)
+    machine.fusion = 0.3
+    assert machine.run(2) == [(10,)]
+    machine.fusion = 0.06
     assert machine.run(20) == [(10,)]
     machine.backlog = 1.2
     assert machine.run(4.5)[-1] == (5,)
@@ -168,8 +172,7 @@ def test_threads_come_before_the_rate_falls_and_go_long_after_all_else_has_retur
 def test_an_encoder_changes_its_threads_within_one_file(tmp_path):
     recorder = Recorder(OutputSettings.from_text(f"{tmp_path}/a.mp4"))
     for count in range(12):
-        for shared in recorder.encoders.running:
-            shared.wants_threads = 4 <= count < 8
+        recorder.encoders.want_threads(4 <= count < 8)
         recorder.write(Frame((counter_picture(count, (320, 256)),), GREY, count / 30))
     recorder.close()
     with av.open(tmp_path / "a.mp4") as container:
