@@ -177,6 +177,7 @@ class Aligner:
 
     def __init__(self, context: Context) -> None:
         self._context = context
+        self._dense_work = context.optional[DENSE_WORK]
         self._focus = context.settings.mode == "focus"
         self._sources: list[Registration] = []
         self._status: list[dict[str, Any]] = []
@@ -256,12 +257,9 @@ class Aligner:
         source = self._sources[index]
         frame = frames[index]
         warper = source.warper
-        if source.monitor and source.monitor.alarmed and not source.check:
-            source.check = checked_homography(self._context, warper)
-        field = source.active
         # A first source that fades is stale, and nothing can be checked against it.
-        if field and presence[0] >= 1 and presence[index] > 0:
-            return self._apply_field(index, field, frame, frames[0])
+        if (source.field or source.alarmed) and presence[0] >= 1 and presence[index] > 0:
+            return self._apply_field(index, frame, frames[0])
         if source.usable is not None:
             source.usable = None
             self._report()
@@ -269,18 +267,21 @@ class Aligner:
             # The heat look would show the first source as heat, so it masks the rest itself.
             filled = presence[0] > 0 and self._context.fill_outside and self._context.settings.look != "heat"
             frame = warper.apply(frame, frames[0] if filled else None)
-        if source.objects and presence[0] >= 1 and not (work := self._context.optional[DENSE_WORK]).shed:
-            with work:
+        if source.objects and presence[0] >= 1 and not self._dense_work.refuses():
+            with self._dense_work:
                 return source.objects.apply(frame, frames[0])
         return frame
 
-    def _apply_field(self, index: int, field: DenseField, frame: Frame, first: Frame) -> Frame:
+    def _apply_field(self, index: int, frame: Frame, first: Frame) -> Frame:
         source = self._sources[index]
-        work = self._context.optional[DENSE_WORK]
-        if work.shed:  # the first source alone is never wrong
+        work = self._dense_work
+        if work.refuses():  # the first source alone is never wrong
             source.usable = None
             self._status[index - 1]["usable"] = 0.0
             return convert(first, frame.colour)
+        field = source.field or source.check
+        if field is None:
+            field = source.check = checked_homography(self._context, source.warper)
         if source.usable is None:
             field.forget()
         with work:

@@ -57,6 +57,15 @@ class OptionalWork(Meter):
     """Work that a live stream can do without. Do it inside `with work:`, and leave it out while `shed` is set."""
 
     shed = False
+    barred = False
+    """Set while frames are given up, when any optional work that begins is shed at once."""
+
+    def refuses(self) -> bool:
+        """In place of `shed`, for work whose first run alone would hold up a stream that is short of time."""
+        if self.barred and not self.shed:
+            with self:  # counts as begun, so that it is shed and reported
+                pass
+        return self.shed or self.barred
 
 
 class Counter:

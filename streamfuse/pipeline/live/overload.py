@@ -178,6 +178,8 @@ class Overload:
                 self._threads_taken = now
         else:
             self._calm_since = inf
+        for work in dict(self._optional).values():
+            work.barred = self.max_rate < inf
 
     def _give_threads(self, now: float, names: set[str]) -> bool:
         """False if they have them already."""

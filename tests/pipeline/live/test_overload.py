@@ -17,7 +17,7 @@ from streamfuse.plugins.denoise import Denoise
 from streamfuse.settings.live import OutputSettings
 from streamfuse.sinks.encoder import Encoder
 from streamfuse.sinks.live.recording import Recorder
-from streamfuse.util.meter import Meter
+from streamfuse.util.meter import Meter, OptionalWork
 from tests.support.cameras import counter_picture, read_counter, wait_until
 from tests.support.live import running, sink_status
 
@@ -153,6 +153,18 @@ def test_optional_work_that_begins_under_overload_is_shed_at_once():
     assert machine.run(6)[-1] == (15,)
     machine.optional["dense"].busy = 0.01
     assert machine.run(PERIOD) == [("dense", 15)]
+
+
+def test_work_that_is_costly_to_begin_is_not_begun_under_overload_and_returns_after_it():
+    machine = Machine(0.04, dense=0.0)
+    work = machine.optional["dense"] = OptionalWork()
+    assert not work.refuses()
+    assert machine.run(6)[-1] == (15,)
+    assert work.refuses()
+    assert machine.run(PERIOD) == [("dense", 15)]
+    machine.fusion = 0.01
+    machine.run(10)
+    assert not work.refuses()
 
 
 def test_threads_come_before_the_rate_falls_and_go_long_after_all_else_has_returned():
