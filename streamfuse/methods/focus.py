@@ -14,7 +14,7 @@ from ..context import Context
 from ..frame import Frame
 from ..preprocess.exposure_match import ExposureMatcher, addresses_of, planes_of
 from ..settings import model
-from ..util.workers import Overload
+from ..util.workers import FixedSignature
 from .base import Method
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class FocusEngine:
         self._shape = model.shape
         self._planes = planes_of(colour, model.shape)
         self._plane_shapes = colour.plane_shapes(model.shape)
-        self._fuse = Overload(fuse)
+        self._fuse = FixedSignature(fuse)
         self._like = np.empty(0, colour.dtype)
         self.cells = np.s_[..., : -(-rows // CELL), : -(-columns // CELL)]
         """Cuts the padding off a map."""

@@ -15,7 +15,7 @@ from streamfuse_kernels.visible_infrared.tiles import COVERAGE, MARGIN, Grid
 from ..context import Context
 from ..frame import Frame, Shape
 from ..settings import model
-from ..util.workers import Overload
+from ..util.workers import FixedSignature
 from .pyramid import PairwiseMethod, Steadiness
 
 _FEATHER = 2.0  # tiles
@@ -58,7 +58,7 @@ class Thermal(PairwiseMethod):
         self._rule = kernel.Rule(*frames[0].colour.levels, self.parameters.steadiness, look)
         self._states = [kernel.new_state(shape, pixel, self._rule, threads) for _ in frames[1:]]
         self._scratch = layout.new_scratch(threads, 2, shape, pixel)
-        self._fuse = Overload(kernel.fuse)
+        self._fuse = FixedSignature(kernel.fuse)
         self._schedule = layout.schedule(kernel.phases(self._states[0]))
 
     def fuse_pair(self, index: int, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:

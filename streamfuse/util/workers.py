@@ -53,7 +53,7 @@ def cgroup_limits(controller: str, *names: str) -> Iterator[list[int]]:
             yield numbers
 
 
-class Overload:
+class FixedSignature:
     """A kernel whose arguments have the same types in every call, which numba then need not look up again.
 
     That takes 20 us for a kernel with many arrays, during which no other thread can start. Nothing is checked.
